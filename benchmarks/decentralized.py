@@ -15,9 +15,9 @@ import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 import mcpgym
-from mcpgym.cooperation.links import block_norms
-from mcpgym.decentralized.interval import DEFAULT_ROUNDS
-from mcpgym.decentralized.lanes import multiply_add, padded_zeros
+from mcpgym.algorithms.decentralized.interval import DEFAULT_ROUNDS
+from mcpgym.algorithms.decentralized.lanes import multiply_add, padded_zeros
+from mcpgym.algorithms.links import block_norms
 from mcpgym.radio import Channel, Network, Radio
 
 DROPS = 50

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import mcpgym
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "forward"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "algorithms" / "forward"))
 import forward_reference as plain
 
 ROUNDS = 5

@@ -9,14 +9,14 @@ import gymnasium as gym
 import numpy as np
 from timing import ENV_ID, machine, random_actions
 
-from mcpgym.cooperation import reference
-from mcpgym.cooperation.eigen import symmetric_eigen
-from mcpgym.cooperation.linear import covariance, full_lmmse
-from mcpgym.cooperation.links import block_norms
-from mcpgym.cooperation.rates import sinr_and_mse
-from mcpgym.cooperation.spectral import embedding, kmeans
-from mcpgym.simulator import observations, solvers
-from mcpgym.simulator.episode import Episode
+from mcpgym.algorithms import reference
+from mcpgym.algorithms.eigen import symmetric_eigen
+from mcpgym.algorithms.linear import covariance, full_lmmse
+from mcpgym.algorithms.links import block_norms
+from mcpgym.algorithms.rates import sinr_and_mse
+from mcpgym.algorithms.sparse.spectral import embedding, kmeans
+from mcpgym.envs import observations, solvers
+from mcpgym.envs.episode import Episode
 
 
 def phases(steps: int = 10_000) -> None:

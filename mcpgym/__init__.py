@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium
 
 from mcpgym._version import __version__
-from mcpgym.algorithms import (
+from mcpgym.algorithms.functions import (
     count_links,
     dynamic_clustering,
     lambda_for_links,
@@ -23,32 +23,31 @@ from mcpgym.algorithms import (
     user_rates,
     user_sinr,
 )
+from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul, CostModel
-from mcpgym.cooperation.options import Cooperation
-from mcpgym.cooperation.solution import Solution
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import MCPBackhaulEnv, MCPBackhaulVectorEnv
 from mcpgym.radio import Channel, ChannelModel, Network
 from mcpgym.radio.trace import ChannelTrace
 from mcpgym.scenario import Scenario, load_scenario
-from mcpgym.vector import MCPBackhaulVectorEnv
+from mcpgym.scenario.cooperation import Cooperation
 
 # Loaded on first use, so that a worker that only steps the env starts quickly.
 _LAZY = {
     "Evaluation": "evaluation",
     "MCPBackhaulVecEnv": "agents.vec_env",
-    "admm_lmmse": "decentralized",
-    "decentralized_clustering": "decentralized",
-    "decentralized_eigenvectors": "decentralized",
-    "evaluate": "study",
-    "forward_selection": "cooperation.forward",
-    "greedy_clustering": "cooperation.greedy",
-    "load_channels": "radio.files",
+    "admm_lmmse": "algorithms.decentralized",
+    "decentralized_clustering": "algorithms.decentralized",
+    "decentralized_eigenvectors": "algorithms.decentralized",
+    "evaluate": "evaluation",
+    "forward_selection": "algorithms.forward.selection",
+    "greedy_clustering": "algorithms.greedy",
+    "load_channels": "io.channels",
     "load_model": "agents",
     "load_policy": "agents",
-    "load_sites": "radio.sites_file",
+    "load_sites": "io.sites",
     "make_baseline": "baselines",
     "reproduce": "paper",
-    "sweep": "study",
+    "sweep": "evaluation",
     "train": "agents",
 }
 

@@ -25,7 +25,7 @@ def _pool(pid: int, workers: int) -> ThreadPoolExecutor:
 
 
 def share(threads: int, function: Callable[..., None], *args: object) -> None:
-    """Call `function(counter, *args)` on each thread; it takes its work with `claim(counter)`."""
+    """Call `function(counter, *args)` on each thread; it gets work from `next_job(counter)`."""
     counter = np.zeros(1, np.int64)
     if threads == 1:
         function(counter, *args)

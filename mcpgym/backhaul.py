@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym import _checks
-from mcpgym._jit import kernel
-from mcpgym.cooperation.links import INTRA_MODELS
+from mcpgym._numba import kernel
+
+INTRA_MODELS = ("mesh", "head")
 
 
 class CostModel(Protocol):

@@ -9,8 +9,8 @@ import mcpgym
 
 PACKAGE = Path(mcpgym.__file__).parent
 LAYERS = """
-    __main__ __init__ cli study agents paper evaluation baselines vector env simulator actions
-    rendering scenario algorithms decentralized backhaul cooperation radio
+    __main__ __init__ cli paper evaluation agents baselines vector env envs scenario rendering
+    algorithms backhaul io radio _numba
 """
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from gymnasium import spaces
 
 from mcpgym._files import PathLike
-from mcpgym.actions import Actions
 from mcpgym.agents import storage
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import make_env
+from mcpgym.envs.actions import Actions
 from mcpgym.scenario import Scenario, differences, load_scenario
 
 DESCRIPTION, WEIGHTS, SCENARIO = "policy.json", "policy.npz", "scenario.toml"
@@ -116,7 +116,7 @@ class TrainedPolicy:
     def check(self, env: Any) -> None:
         """Raise ValueError if the policy does not fit ``env``; warn if it fits but is new to it."""
         if self._grid_in_box is not None and scenario_of(env).action_mode == "box":
-            env = MCPBackhaulEnv(scenario_of(env), action_mode=self._interface["action_mode"])
+            env = make_env(scenario_of(env), action_mode=self._interface["action_mode"])
         misfits = storage.changes(self._interface, interface(env))
         others = differences(self._scenario, scenario_of(env))
         if misfits:
@@ -137,7 +137,7 @@ class TrainedPolicy:
 
     def _act_in_box(self, scenario: Scenario) -> None:
         """From now on, give each choice on the grid as the Box action of the same λ and N_C."""
-        n_sites = MCPBackhaulEnv(scenario).n_sites
+        n_sites = make_env(scenario).n_sites
         box = Actions("box", scenario.cooperation, n_sites)
         counts = range(1, n_sites + 1)
         self._grid_in_box = np.array([[box.encode(lam, k) for k in counts] for lam in box.lams])

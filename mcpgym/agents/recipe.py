@@ -11,7 +11,7 @@ from typing import Any
 from mcpgym import _checks
 from mcpgym._files import PathLike, read_toml
 from mcpgym.agents.storage import FORMAT
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import make_env
 from mcpgym.scenario import Scenario
 
 ALGORITHMS = ("ppo", "sac", "dqn")
@@ -151,10 +151,10 @@ def worth_of_a_link(scenario: Scenario) -> float:
     It is measured on a few training drops, and is good to one digit. It cannot exceed the price
     of leasing the link.
     """
-    env, gains = MCPBackhaulEnv(scenario), []
+    env, gains = make_env(scenario), []
     for seed in range(_PRICING_DROPS):
         alone = env.reset(seed=seed)[1]["reference_utility"]
-        full = env._sweep([0.0], [1], truth=True)
+        full = env.sweep([0.0], [1], true_utility=True)
         gains.append((full["true_utility"].item() - alone) / max(full["load"].item(), 1))
     net = sum(gains) / len(gains) - scenario.backhaul.link_price
     return float(f"{min(max(net, 0), scenario.backhaul.overflow_price):.1g}")

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 
 from mcpgym._checks import known_keys
 from mcpgym.agents.extra import require_agents_extra
-from mcpgym.vector import MCPBackhaulVectorEnv
+from mcpgym.envs import make_batch
 
 require_agents_extra()
 
@@ -46,7 +46,7 @@ class MCPBackhaulVecEnv(VecEnv):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self._batch = MCPBackhaulVectorEnv(
+        self._batch = make_batch(
             num_envs,
             scenario,
             autoreset_mode=AutoresetMode.SAME_STEP,

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from mcpgym.cooperation.solution import Solution
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.algorithms.solution import Solution
+from mcpgym.envs import MCPBackhaulEnv
 
 
 def core_of(env: Any) -> MCPBackhaulEnv:

@@ -7,11 +7,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mcpgym.algorithms import sparse_lmmse
+from mcpgym.algorithms.forward.selection import forward_selection
+from mcpgym.algorithms.functions import sparse_lmmse
+from mcpgym.algorithms.greedy import greedy_clustering
+from mcpgym.algorithms.solution import Solution
 from mcpgym.baselines.base import Baseline
-from mcpgym.cooperation.forward import forward_selection
-from mcpgym.cooperation.greedy import greedy_clustering
-from mcpgym.cooperation.solution import Solution
 
 # Keeps the baselines' random numbers apart from those that the env draws from the same seed.
 _STREAM = 0xBA5E

@@ -14,7 +14,7 @@ import numpy as np
 from mcpgym.baselines import tables
 from mcpgym.baselines.names import Recipe
 from mcpgym.baselines.tables import Table
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import MCPBackhaulEnv, make_env
 from mcpgym.scenario import Scenario
 
 INTERVALS = 3
@@ -36,7 +36,7 @@ def stride(scenario: Scenario) -> int:
 
 def sample(scenario: Scenario, drops: Sequence[Drop], recipes: Sequence[Recipe] | None) -> Table:
     """The (drops, `INTERVALS`, candidates) table of `recipes`, or with None of the action grid."""
-    env = MCPBackhaulEnv(central(scenario))
+    env = make_env(central(scenario))
     policies = None if recipes is None else [recipe(env) for recipe in recipes]
     idle = env.encode_action(math.inf, env.n_sites)
     rows = []
@@ -54,7 +54,7 @@ def sample(scenario: Scenario, drops: Sequence[Drop], recipes: Sequence[Recipe] 
 
 def signalling(scenario: Scenario, drop: Drop, lam: float) -> list[float]:
     """The scalars that the decentralized solver sends at `lam` for each N_C, after one warm-up."""
-    env = MCPBackhaulEnv(scenario)
+    env = make_env(scenario)
     sent = []
     for n_clusters in tables.cluster_counts(env.n_sites):
         for _ in range(min(2, _begin(env, drop))):
@@ -75,14 +75,14 @@ def central(scenario: Scenario) -> Scenario:
 
 def mean_length(scenario: Scenario, drops: Sequence[Drop]) -> int:
     """Steps in these episodes, which a short trace cuts."""
-    env = MCPBackhaulEnv(central(scenario))
+    env = make_env(central(scenario))
     return round(float(np.mean([_begin(env, drop) for drop in drops])))
 
 
 def _begin(env: MCPBackhaulEnv, drop: Drop) -> int:
     """Reset `env` to this episode, and return its length."""
     env.reset(seed=drop.seed, options=None if drop.episode is None else {"episode": drop.episode})
-    return env._length
+    return env.episode_length
 
 
 def _steps(length: int, stride: int, position: float) -> list[int]:

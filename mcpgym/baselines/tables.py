@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym.backhaul import Backhaul, settle
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import MCPBackhaulEnv
 
 _ALL_COUNTS_UP_TO = 24
 _COARSE_COUNTS = 12
@@ -40,12 +40,12 @@ def cluster_counts(n_sites: int) -> list[int]:
 
 def grid_lams(env: MCPBackhaulEnv) -> np.ndarray:
     """The values of λ that searches try: those of the discrete action modes."""
-    return env._simulator.actions.lams
+    return env.scenario.cooperation.lam_grid
 
 
 def sweep_grid(env: MCPBackhaulEnv, *, truth: bool) -> Table:
     """Every grid action on the present channel. Without `truth`, `paid` is only the estimate."""
-    found = env._sweep(None, cluster_counts(env.n_sites), truth)
+    found = env.sweep(None, cluster_counts(env.n_sites), true_utility=truth)
     utility, paid = found["utility"], found["true_utility" if truth else "utility"]
     pairs = pair_bits(found["clusters"].reshape(-1, env.n_sites), env.scenario.backhaul)
     return Table(utility.ravel(), paid.ravel(), found["load"].ravel(), pairs)

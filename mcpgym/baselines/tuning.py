@@ -13,7 +13,7 @@ from mcpgym.baselines import samples, seeds, tables
 from mcpgym.baselines.names import Recipe
 from mcpgym.baselines.replay import Replay
 from mcpgym.baselines.tables import Table
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import make_env
 from mcpgym.radio.options import imperfectly_known
 from mcpgym.scenario import Scenario
 
@@ -66,7 +66,7 @@ class Tuner:
     ) -> None:
         self._refine = scenario.action_mode == "box"
         self._original, self._map = scenario, mapper
-        self._env = MCPBackhaulEnv(samples.central(scenario))
+        self._env = make_env(samples.central(scenario))
         self._lams = tables.grid_lams(self._env)
         self._found: dict[tuple[Any, ...], dict[str, Any]] = {}
         self.first_seed = first_seed

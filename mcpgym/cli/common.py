@@ -52,7 +52,7 @@ _OVERRIDES = (
 
 def parse_assignments(flag: str, assignments: Iterable[str]) -> dict[str, Any]:
     """``["a.b=1", "c=x"]`` as ``{"a": {"b": 1}, "c": "x"}``: values are TOML, or else text."""
-    from mcpgym._scenario_files import parse_value
+    from mcpgym.scenario.files import parse_value
 
     tree: dict[str, Any] = {}
     for assignment in assignments:
@@ -102,8 +102,8 @@ def override_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_overrides(*args: Any, **given: Any) -> Any:
-        from mcpgym.radio.files import load_channels
-        from mcpgym.radio.sites_file import load_sites
+        from mcpgym.io.channels import load_channels
+        from mcpgym.io.sites import load_sites
         from mcpgym.scenario import parse_overrides
 
         overrides = parse_overrides(given.pop("changes"))

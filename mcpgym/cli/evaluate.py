@@ -48,15 +48,15 @@ def evaluate(
                one-step, tracker, lookahead, forward
     With values of your own: fixed:lam=6,n_clusters=19   greedy:cluster_size=4
     """
-    from mcpgym import study
-    from mcpgym.study.policies import named, scenario_for
+    from mcpgym import evaluation
+    from mcpgym.evaluation.policies import named, scenario_for
 
     if json_file and csv_file and json_file.resolve() == csv_file.resolve():
         raise click.UsageError(f"--json and --csv both name {json_file}.")
     chosen = scenario_for(named(policies).values(), scenario, overrides)
     for path in filter(None, (json_file, csv_file)):
         _check_writable(path)
-    result = study.evaluate(policies, chosen, **options)
+    result = evaluation.evaluate(policies, chosen, **options)
     click.echo(result.table())
     if json_file:
         result.to_json(json_file)

@@ -51,8 +51,8 @@ def render(
     from mcpgym._checks import number
     from mcpgym._files import atomic_writer
     from mcpgym._progress import progress_bar
+    from mcpgym.evaluation.policies import open_policy
     from mcpgym.rendering.gif import episode_frames, write_gif
-    from mcpgym.study.policies import open_policy
 
     path = Path(out)
     number("--fps", fps)

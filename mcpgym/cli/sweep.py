@@ -45,14 +45,14 @@ def sweep(out: str, scenarios: tuple[str, ...], overrides: dict[str, Any], **opt
 
     Finished jobs are kept: give the same command again to go on after an interruption.
     """
-    from mcpgym import study
+    from mcpgym import evaluation
+    from mcpgym.evaluation.sweeps import named_scenarios
     from mcpgym.scenario import load_scenario
-    from mcpgym.study.sweeps import named_scenarios
 
     chosen = {
         name: load_scenario(scenario, **overrides)
         for name, scenario in named_scenarios(scenarios).items()
     }
-    for name, result in study.sweep(out, chosen, **options).items():
+    for name, result in evaluation.sweep(out, chosen, **options).items():
         click.echo(f"{name}\n{result.table()}\n")
     click.echo(f"The results are in {click.format_filename(out)}.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcpgym.baselines.seeds import takes_turns
-from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import MCPBackhaulEnv
 from mcpgym.evaluation.statistics import LEVELS
 
 _STEP_MEANS = ("sum_rate", "inter_links", "intra_links", "load", "backlog", "overflow")

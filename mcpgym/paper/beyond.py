@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.algorithms import lambda_max, regularization_path, sparse_lmmse
-from mcpgym.cooperation.forward import forward_selection
-from mcpgym.cooperation.forward_exhaustive import best_sum_rates
-from mcpgym.cooperation.problem import Problem
+from mcpgym.algorithms.forward.exhaustive import best_sum_rates
+from mcpgym.algorithms.forward.selection import forward_selection
+from mcpgym.algorithms.functions import lambda_max, regularization_path, sparse_lmmse
+from mcpgym.algorithms.problem import Problem
 from mcpgym.paper import claims
 from mcpgym.paper.charts import CELL_RATE, LINKS, Outcome, Panel, chart, mean_curve
 from mcpgym.paper.distributed import COMPARED, FRACTIONS, SIZE_NAMES, SIZES

@@ -5,8 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.algorithms import dynamic_clustering, lambda_max, regularization_path, sparse_lmmse
-from mcpgym.cooperation.solution import Solution
+from mcpgym.algorithms.functions import (
+    dynamic_clustering,
+    lambda_max,
+    regularization_path,
+    sparse_lmmse,
+)
+from mcpgym.algorithms.solution import Solution
 from mcpgym.paper import claims
 from mcpgym.paper.charts import CELL_RATE, LINKS, Outcome, Panel, chart, mean_curve, rate_cdf
 from mcpgym.paper.distributed import COMPARED, fairness_claims, greedy_curves, greedy_rates

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.algorithms import lambda_max, sparse_lmmse, user_mse
-from mcpgym.cooperation.links import block_norms
-from mcpgym.decentralized import admm_lmmse, decentralized_eigenvectors
+from mcpgym.algorithms.decentralized import admm_lmmse, decentralized_eigenvectors
+from mcpgym.algorithms.functions import lambda_max, sparse_lmmse, user_mse
+from mcpgym.algorithms.links import block_norms
 from mcpgym.paper import claims
 from mcpgym.paper.charts import Curve, Outcome, Panel, chart
 from mcpgym.paper.drops import N_SITES, Drop, Sampler, network

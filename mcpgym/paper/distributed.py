@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.algorithms import lambda_max, regularization_path, sparse_lmmse, user_mse
+from mcpgym.algorithms.functions import lambda_max, regularization_path, sparse_lmmse, user_mse
 from mcpgym.paper import claims
 from mcpgym.paper.charts import CELL_RATE, LINKS, Curve, Outcome, Panel, chart, mean_curve, rate_cdf
 from mcpgym.paper.drops import GREEDY_READINGS, N_SITES, Drop, Sampler, network

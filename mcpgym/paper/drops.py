@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.algorithms import lambda_for_links, lmmse, sparse_lmmse, user_rates
-from mcpgym.cooperation.greedy import greedy_clustering
-from mcpgym.cooperation.solution import Solution
+from mcpgym.algorithms.functions import lambda_for_links, lmmse, sparse_lmmse, user_rates
+from mcpgym.algorithms.greedy import greedy_clustering
+from mcpgym.algorithms.solution import Solution
 from mcpgym.radio import Channel, Network, Radio
 
 N_SITES = 19

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.algorithms import sparse_lmmse
-from mcpgym.cooperation.solution import Solution
+from mcpgym.algorithms.functions import sparse_lmmse
+from mcpgym.algorithms.solution import Solution
 from mcpgym.paper import claims
 from mcpgym.paper.charts import Outcome
 from mcpgym.paper.clustered import dynamic_path

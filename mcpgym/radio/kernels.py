@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpgym._jit import kernel
+from mcpgym._numba import kernel
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

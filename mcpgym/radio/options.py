@@ -229,7 +229,7 @@ def _site_array(value: Any) -> np.ndarray:
     if isinstance(value, str | os.PathLike):
         value = {"path": value}
     if isinstance(value, Mapping):
-        from mcpgym.radio.sites_file import load_sites
+        from mcpgym.io.sites import load_sites
 
         value = _load_file("network.sites", load_sites, value)
     return checked_positions("network.sites", value)
@@ -262,7 +262,7 @@ def _trace(value: Any) -> ChannelTrace:
             f"channel.trace is a {type(value).__name__}; give a file's path, the result of "
             "mcpgym.load_channels, or mcpgym.ChannelTrace(array)"
         )
-    from mcpgym.radio.files import load_channels
+    from mcpgym.io.channels import load_channels
 
     options = dict(value)
     digest = options.pop("digest", None)

@@ -1,0 +1,6 @@
+"""The only code that touches numba's internals. Check it before raising numba's upper bound."""
+
+from mcpgym._numba import notice  # noqa: F401 (listens from its import on)
+from mcpgym._numba.jit import in_place, kernel, next_job
+
+__all__ = ["in_place", "kernel", "next_job"]

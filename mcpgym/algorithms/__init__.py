@@ -1,0 +1,1 @@
+"""Equalizers and clustering on one channel matrix."""

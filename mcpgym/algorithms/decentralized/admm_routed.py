@@ -1,0 +1,157 @@
+"""The default ADMM iteration: Table II with a ρ for each antenna on each edge.
+
+An antenna matters mostly to the sites around it. With one ρ everywhere, the copies at all other
+sites are dead weight that the consensus must drag along. Here each site states how strongly it
+depends on an antenna, that demand travels to the antenna's site along shortest paths, and an
+edge's ρ is the demand that crosses it.
+
+The penalty on a block lies whole with the site whose antennas it weighs, which gives exact zeros
+there. It also lets a site minimise its cost and its penalty in one step, so U_b and V_b go:
+
+    W_b ← argmin f_b(W) + penalty on b's columns + Σ_a d_ba ‖W[:, a] − anchor_b[:, a]‖²
+
+where d_ba sums ρ/2 over the site's edges, and the anchor is the mean of their edge variables
+(`midpoints`) less their multipliers. These two are updated with over-relaxation.
+
+One strong user makes the antennas of a site nearly parallel, which no ρ per antenna can mend. So
+the rounds see each site's antennas in the eigenbasis of its block of R = HHᴴ + I. The rotation
+changes neither the noise nor the norm of a block.
+"""
+
+import numpy as np
+
+from mcpgym.algorithms.decentralized.admm import Admm, State
+from mcpgym.algorithms.decentralized.lanes import padded_zeros
+from mcpgym.algorithms.decentralized.messages import Messages
+from mcpgym.algorithms.decentralized.round_kernels import LocalProblems, Neighbours, run_rounds
+from mcpgym.algorithms.problem import Problem
+
+# ρ/2 per unit of demand, and the over-relaxation: a compromise over λ and 0 to 30 dB. Closer to 2,
+# the copies oscillate along the paths and take longer to settle.
+RHO_SCALE = 0.12
+RELAXATION = 1.4
+# The demand, over R_aa / N_B, of a site that does not hear the antenna: its copy must still follow.
+_IDLE_DEMAND = 0.01
+
+
+class RoutedAdmm(Admm):
+    """The iteration of this module. The user axis of its arrays is padded for SIMD."""
+
+    def __init__(self, problem: Problem, messages: Messages) -> None:
+        super().__init__(problem, messages)
+        shape = (problem.n_sites, *problem.H.shape)
+        self._columns, self._midpoints, self._anchors = (padded_zeros(shape) for _ in range(3))
+        power, self._bases = self._agree_on_bases()
+        self.neighbours = self._route_demands(power)
+        self.take_channels()
+        self.copies = self._rotated(self._columns, back=True)
+        columns = messages.graph.routes.used.sum() * problem.antennas
+        self._scalars_per_round = float(2 * columns * problem.n_users)
+
+    def _agree_on_bases(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues (N_A,) and eigenvectors (N_B, A, A) of R's diagonal blocks."""
+        n_sites, antennas = self.problem.n_sites, self.problem.antennas
+        h = self.channels.reshape(n_sites, -1, n_sites, antennas)
+        shares = np.einsum("bmci,bmcj->bcij", h.conj(), h)
+        # A Hermitian matrix travels as one real one: its parts are symmetric and antisymmetric.
+        packed = self.messages.total(shares.real + shares.imag) * (1 + 1j) / 2
+        power, bases = np.linalg.eigh(packed + _adjoint(packed))
+        return 1 + np.maximum(power.ravel(), 0), bases
+
+    def _rotated(self, columns: np.ndarray, *, back: bool = False) -> np.ndarray:
+        """Copies (N_B, N_A, users) in the sites' eigenbases, or from there back to antennas."""
+        if self.problem.antennas == 1:
+            return columns
+        blocks = columns.reshape(len(columns), *self._bases.shape[:2], -1)
+        return ((self._bases if back else _adjoint(self._bases)) @ blocks).reshape(columns.shape)
+
+    def _rotated_channels(self) -> np.ndarray:
+        return _adjoint(self._rotated(_adjoint(self.channels)))
+
+    def _route_demands(self, power: np.ndarray) -> Neighbours:
+        graph, antennas = self.messages.graph, self.problem.antennas
+        routes = graph.routes
+        # The diagonal that bounds a site's h hᴴ from above, once each antenna is scaled by R_aa.
+        size = np.abs(self._rotated_channels()) / np.sqrt(power)
+        demand = (size * size.sum(axis=2, keepdims=True)).sum(axis=1) + _IDLE_DEMAND / graph.n_sites
+        split = np.repeat(routes.split, antennas, axis=1)
+        arrives = (routes.heads == np.arange(graph.n_sites)[:, None]).astype(float)
+        flow = np.zeros(split.shape)
+        for _ in range(graph.hops.max()):
+            flow = split * (demand + arrives @ flow)[routes.tails]
+        self.messages.scalars += np.count_nonzero(split)
+        half_rho = RHO_SCALE * power * (flow + flow[routes.reverse])
+        slots = np.repeat(routes.slots, antennas, axis=1)
+        at_site = half_rho[slots, np.arange(len(power))[:, None]]
+        stiffness = at_site.sum(axis=2)
+        shares = at_site / np.maximum(stiffness, np.finfo(float).tiny)[:, :, None]
+        # A blank slot points at the site itself, so nothing is read from beyond its neighbours.
+        itself = np.arange(graph.n_sites)[:, None, None]
+        sites = np.where(slots == len(flow) - 1, itself, routes.heads[slots])
+        counts = np.repeat(routes.used, antennas, axis=1)
+        return Neighbours(counts, sites, shares, stiffness, RELAXATION)
+
+    def take_channels(self) -> None:
+        """Eliminate the unpenalised columns from each site's problem, and diagonalise the rest."""
+        n_sites, antennas = self.problem.n_sites, self.problem.antennas
+        sites = np.arange(n_sites)
+        stiffness = self.neighbours.stiffness
+        own_stiffness = stiffness[self.owns].reshape(n_sites, 1, antennas)
+        channels = self._rotated_channels()
+        own = channels.reshape(n_sites, -1, n_sites, antennas)[sites, :, sites]
+        other = channels * ~self.owns[:, None]
+        scaled = _adjoint(other) / np.where(self.owns, 1.0, stiffness)[:, :, None]
+        damping = np.linalg.inv(np.eye(own.shape[1]) + other @ scaled)
+        hessian = _adjoint(own) @ damping @ own + np.eye(antennas) * (1 + own_stiffness)
+        curvature, basis = np.linalg.eigh(hessian)
+        wanted = padded_zeros(self.wanted.shape)
+        wanted[:, :, : self.problem.n_users] = self.wanted
+        parts = (
+            wanted,
+            -other,
+            -own @ basis,
+            _adjoint(own @ basis) @ damping,
+            _adjoint(basis) * own_stiffness,
+            np.maximum(curvature, 1.0),
+            basis,
+            scaled @ damping,
+        )
+        self.local = LocalProblems(*(np.ascontiguousarray(part) for part in parts))
+
+    def advance(self, links: np.ndarray, rounds: int) -> np.ndarray:
+        self.messages.scalars += rounds * self._scalars_per_round
+        state = self._columns, self._midpoints, self._anchors
+        residuals = run_rounds(
+            *state, self.local, self.neighbours, links, self.problem.serving, rounds
+        )
+        self.copies = self._rotated(self._columns, back=True)
+        return residuals
+
+    def state(self) -> State:
+        # Unscaled and unrotated, the multipliers still sum to zero under another channel's ρ.
+        multipliers = (self._midpoints - self._anchors) * self.neighbours.stiffness[:, :, None]
+        columns = self._columns.copy(), self._midpoints.copy(), multipliers
+        return tuple(self._rotated(array, back=True) for array in columns)
+
+    def restore(self, state: State) -> None:
+        self._columns[:], self._midpoints[:], multipliers = (self._rotated(x) for x in state)
+        stiffness = self.neighbours.stiffness[:, :, None]
+        self._anchors[:] = self._midpoints - multipliers * (1 / np.where(stiffness, stiffness, 1))
+        self.copies = self._rotated(self._columns, back=True)
+
+    def close(self, links: np.ndarray) -> np.ndarray:
+        """As each site's columns arrive, the others write them into their copies."""
+        W = super().close(links)
+        self.copies[:, :, : len(W)] = W.T
+        return W
+
+    def _equalizer(self, links: np.ndarray, messages: Messages) -> np.ndarray:
+        return np.ascontiguousarray(self.copies[self.owns][:, : self.problem.n_users].T)
+
+    def _local_objective(self, links: np.ndarray) -> float:
+        penalties = self._penalties(self._equalizer(links, self.messages), links)
+        return float((self._costs(self.copies[:, :, : self.problem.n_users]) + penalties).sum())
+
+
+def _adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().transpose(0, 2, 1)

@@ -1,0 +1,202 @@
+"""The paper's Table I by neighbour messages, within a budget of ADMM rounds."""
+
+import numpy as np
+
+from mcpgym.algorithms.decentralized.admm import Admm, History, State, link_weights
+from mcpgym.algorithms.decentralized.admm_paper import PaperAdmm
+from mcpgym.algorithms.decentralized.admm_routed import RoutedAdmm
+from mcpgym.algorithms.decentralized.eigenvectors import Settings, accelerated_iteration
+from mcpgym.algorithms.decentralized.graph import Graph
+from mcpgym.algorithms.decentralized.kmeans import consensus_kmeans
+from mcpgym.algorithms.decentralized.messages import Messages
+from mcpgym.algorithms.links import block_norms
+from mcpgym.algorithms.problem import Problem
+from mcpgym.algorithms.solution import Solution
+from mcpgym.algorithms.sparse.dynamic import MAX_ITERATIONS, MIN_DECREASE
+from mcpgym.algorithms.sparse.spectral import TIE_BREAK
+
+DEFAULT_ROUNDS = 2000
+STEP_TOLERANCE = 5e-4
+# A solve that only serves to draw or compare partitions may stop this much sooner,
+_ROUGH = 4.0
+# and may take this share of the budget.
+_SHARE = 4
+# With fewer rounds than this, a partition's objective says nothing about it.
+_FEWEST_ROUNDS = 40
+_EIGEN_SETTINGS = Settings(iterations=100, tolerance=1e-7)
+
+
+#: What the sites keep for the next interval: the iterates of each solve, under its link weights.
+Warm = dict[bytes, State]
+
+
+def set_up(problem: Problem, graph: Graph, rho: float | np.ndarray | None) -> Admm:
+    """The sites after the set-up exchange: the default iteration, or Table II for a given ρ."""
+    messages = Messages(graph)
+    return RoutedAdmm(problem, messages) if rho is None else PaperAdmm(problem, messages, rho)
+
+
+def _arrays(history: History | None) -> dict[str, np.ndarray] | None:
+    return None if history is None else {name: np.array(x) for name, x in history.items()}
+
+
+def finish(
+    sites: Admm,
+    links: np.ndarray,
+    clusters: np.ndarray,
+    converged: bool,
+    iterations: int,
+    history: History | None,
+) -> Solution:
+    """Close the last solve and report the equalizer that the sites really hold."""
+    disagreement = sites.disagreement()
+    return sites.problem.solution(
+        sites.close(links),
+        clusters,
+        converged=converged,
+        iterations=iterations,
+        rounds=sites.rounds,
+        disagreement=disagreement,
+        signalling=sites.messages.scalars,
+        history=_arrays(history),
+    )
+
+
+def spectral_partition(
+    affinity: np.ndarray, n_clusters: int, seed: int, messages: Messages
+) -> tuple[np.ndarray, bool]:
+    """Lines 4 to 7 of Table I. Site b needs row and column b of `affinity`, the paper's W̃."""
+    n_sites = len(affinity)
+    degree = affinity.sum(axis=1)
+    # The central solver's way to tell equal eigenvalues apart; the largest degree is one sweep.
+    messages.swept(1)
+    scale = degree.max() or 1.0
+    L = (np.diag(degree) - (affinity + affinity.T) / 2) / scale
+    L += np.diag(TIE_BREAK * np.arange(n_sites) / n_sites)
+    rng = np.random.default_rng(seed)
+    found = accelerated_iteration(L, n_clusters, messages, rng, _EIGEN_SETTINGS)
+    clusters, settled = consensus_kmeans(found.vectors, n_clusters, seed, messages)
+    return clusters, found.converged and settled
+
+
+def _without_cooperation(problem: Problem) -> np.ndarray:
+    """Each site's LMMSE equalizer on its own antennas, whose covariance it can measure alone."""
+    n_sites, antennas = problem.n_sites, problem.antennas
+    received = problem.H.reshape(n_sites, antennas, -1)
+    covariance = received @ received.conj().transpose(0, 2, 1) + np.eye(antennas)
+    users = np.arange(problem.n_users)
+    filters = np.linalg.solve(covariance, received)[problem.serving, :, users]
+    W = np.zeros((problem.n_users, n_sites, antennas), complex)
+    W[users, problem.serving] = filters.conj()
+    return W.reshape(problem.n_users, -1)
+
+
+def _ratio_cut(lam: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+    return link_weights(lam / np.bincount(clusters)[clusters], clusters)
+
+
+class _Alternation:
+    """One run of Table I. `converged` stays true while every part meets its stopping rule."""
+
+    def __init__(
+        self, sites: Admm, rounds: int, tolerance: float, warm: Warm, history: History | None
+    ) -> None:
+        self.sites, self.budget, self.tolerance, self.history = sites, rounds, tolerance, history
+        self.warm = warm
+        self.kept: Warm = {}
+        self.converged = True
+        self.partitions = 0
+
+    @property
+    def left(self) -> int:
+        return self.budget - self.sites.rounds
+
+    def solve(self, links: np.ndarray, rounds: int, tolerance: float) -> None:
+        """Solve from the iterates of the same penalty if there are any, else from the latest."""
+        key = links.tobytes()
+        start = self.kept.get(key) or self.warm.get(key)
+        if start is None and not self.kept and self.warm:
+            start = next(iter(self.warm.values()))
+        if start is not None:
+            self.sites.restore(start)
+        self.converged &= self.sites.solve(links, rounds, tolerance)
+        self.kept[key] = self.sites.state()
+
+    def rough_equalizer(self, links: np.ndarray, rounds: int) -> np.ndarray:
+        self.solve(links, rounds, _ROUGH * self.tolerance)
+        return self.sites.close(links)
+
+    def partition(self, W: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
+        problem = self.sites.problem
+        affinity = block_norms(W, problem.antennas, problem.serving)
+        clusters, converged = spectral_partition(affinity, n_clusters, seed, self.sites.messages)
+        self.converged &= converged
+        self.partitions += 1
+        return clusters
+
+    def best_partition(self, lam: np.ndarray, clusters: np.ndarray, seed: int) -> np.ndarray:
+        """Alternate from `clusters` until the objective stops falling or the rounds run out."""
+        best, lowest = clusters, np.inf
+        allowance = max(self.budget // _SHARE, _FEWEST_ROUNDS)
+        # The first partition is worth judging only if there will be rounds for a rival.
+        needed = 2 * _FEWEST_ROUNDS
+        while self.left >= needed and self.partitions <= MAX_ITERATIONS:
+            links = _ratio_cut(lam, clusters)
+            W = self.rough_equalizer(links, min(allowance, self.left))
+            objective = self.sites.objective(W, links)
+            if self.history is not None:
+                self.history["objective"].append(objective)
+                self.history["clusters"].append(clusters)
+                self.history["rounds"].append(self.sites.rounds)
+            if not objective < lowest * (1 - MIN_DECREASE):
+                return best
+            best, lowest, needed = clusters, objective, _FEWEST_ROUNDS
+            clusters = self.partition(W, int(clusters.max()) + 1, seed)
+            if np.array_equal(clusters, best):
+                return best
+        self.converged = False
+        return best
+
+
+def solve_interval(
+    problem: Problem,
+    lam: float | np.ndarray,
+    n_clusters: int,
+    seed: int,
+    graph: Graph,
+    *,
+    rounds: int | None = None,
+    rho: float | np.ndarray | None = None,
+    warm: Warm | None = None,
+    tolerance: float = STEP_TOLERANCE,
+    history: bool = False,
+) -> tuple[Solution, Warm]:
+    """Table I on one channel, from the iterates `warm` (None: zeros), which it leaves unchanged.
+
+    `rounds` bounds the ADMM rounds of all its solves together. The LMMSE start and each partition
+    get a share of them, and what remains refines the best partition's equalizer.
+    """
+    n_sites = problem.n_sites
+    lam = np.broadcast_to(lam, n_sites).astype(float)
+    curves: History | None = {"objective": [], "clusters": [], "rounds": []} if history else None
+    if n_clusters == n_sites and np.isinf(lam).all():
+        W = _without_cooperation(problem)
+        alone = problem.solution(W, np.arange(n_sites), iterations=1, history=_arrays(curves))
+        return alone, warm or {}
+
+    sites = set_up(problem, graph, rho)
+    sites.messages.flooded(1 + len(np.unique(lam)))  # the action
+    run = _Alternation(sites, rounds or DEFAULT_ROUNDS, tolerance, warm or {}, curves)
+
+    clusters = np.arange(n_sites) if n_clusters == n_sites else np.zeros(n_sites, np.int64)
+    if 1 < n_clusters < n_sites:
+        # Weights on other sites appear in the second round. The last belongs to the penalty.
+        allowance = min(max(run.budget // _SHARE, 2), run.budget - 1)
+        W = run.rough_equalizer(np.zeros((n_sites, n_sites)), allowance)
+        clusters = run.partition(W, n_clusters, seed)
+        if lam.any():
+            clusters = run.best_partition(lam, clusters, seed)
+
+    links = _ratio_cut(lam, clusters)
+    run.solve(links, run.left, tolerance)
+    return finish(sites, links, clusters, run.converged, max(run.partitions, 1), curves), run.kept

@@ -1,0 +1,1 @@
+"""Forward selection: links and clusters chosen for their gain in sum rate."""

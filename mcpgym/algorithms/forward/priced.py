@@ -1,0 +1,163 @@
+"""Links chosen by their gain in sum rate, and the env's `scheme="forward"`.
+
+A link brings one site's samples to another, and changes only the rates of the receiver's users.
+At a fixed price the sites therefore choose independently.
+"""
+
+import numpy as np
+
+from mcpgym._numba import in_place, kernel
+from mcpgym.algorithms.forward.clusters import (
+    MOVES_PER_SITE,
+    SIGNIFICANT,
+    balance_clusters,
+    load_cluster,
+)
+from mcpgym.algorithms.forward.tableau import (
+    NONE,
+    Tableau,
+    add,
+    adopt,
+    new_tableau,
+    restart,
+    score,
+    track,
+    write_weights,
+)
+from mcpgym.algorithms.problem import relabel
+
+
+@in_place
+def load_site(t: Tableau, site: int, sources: np.ndarray) -> None:
+    """Make S the sites marked in `sources`, with the users of `site` at home.
+
+    Starting afresh after a drop or swap keeps rounding errors from piling up.
+    """
+    restart(t)
+    adopt(t, site)
+    for source in range(len(sources)):
+        if sources[source]:
+            add(t, source)
+
+
+@in_place
+def best_addition(t: Tableau, out: int, ratio: np.ndarray) -> tuple[float, int, float]:
+    """The best site to add after dropping `out` (or NONE).
+
+    Returns the factor by which the product of MSEs changes, the site, and the drop's own factor.
+    """
+    alone = score(t, out, t.mse, ratio)
+    best, newcomer = np.inf, NONE
+    for site in range(len(ratio)):
+        if ratio[site] < best:
+            best, newcomer = ratio[site], site
+    return best, newcomer, alone
+
+
+@in_place
+def best_removals(
+    t: Tableau, clusters: np.ndarray, label: int, ratio: np.ndarray
+) -> tuple[float, int, float, int, int]:
+    """Among links from outside the cluster `label`, the cheapest drop and the best swap.
+
+    Returns (factor, source) of the drop, then (factor, old source, new source) of the swap.
+    """
+    drop = swap = np.inf
+    dropped = old = new = NONE
+    for source in range(len(clusters)):
+        if t.chosen[source] and clusters[source] != label:
+            factor, newcomer, alone = best_addition(t, source, ratio)
+            if alone < drop:
+                drop, dropped = alone, source
+            if factor < swap:
+                swap, old, new = factor, source, newcomer
+    return drop, dropped, swap, old, new
+
+
+@in_place
+def cluster_equalizer(t: Tableau, clusters: np.ndarray, W: np.ndarray) -> None:
+    """Write each cluster's own LMMSE equalizer into W. The tableau must track every user."""
+    last = 0
+    for label in clusters:
+        last = max(last, label)
+    for label in range(last + 1):
+        load_cluster(t, clusters, label)
+        write_weights(t, W)
+
+
+@kernel
+def priced_links(
+    t: Tableau,
+    H: np.ndarray,
+    serving: np.ndarray,
+    clusters: np.ndarray,
+    price: float,
+    W: np.ndarray,
+) -> tuple[int, bool]:
+    """Write into W a local optimum of sum rate − price × links between `clusters`.
+
+    Each site adds its best link while that gains more than the price, then makes its best drop or
+    swap and tries adding again. Returns the number of changes, and whether all searches ended by
+    themselves.
+    """
+    n_sites = len(clusters)
+    if price == 0.0 or price == np.inf:
+        track(t, H, serving, NONE)
+        cluster_equalizer(t, np.zeros(n_sites, np.int64) if price == 0.0 else clusters, W)
+        return 0, True
+    worth = np.exp2(-price)
+    ratio, sources = np.empty(n_sites), np.empty(n_sites, np.bool_)
+    changes, converged = 0, True
+    for site in range(n_sites):
+        track(t, H, serving, site)
+        if t.first[-1] == 0:
+            continue
+        for source in range(n_sites):
+            sources[source] = clusters[source] == clusters[site]
+        load_site(t, site, sources)
+        for _ in range(MOVES_PER_SITE * n_sites):
+            factor, new, _alone = best_addition(t, NONE, ratio)
+            if factor < worth * SIGNIFICANT:
+                sources[new] = True
+                add(t, new)
+            else:
+                drop, dropped, swap, old, new = best_removals(t, clusters, clusters[site], ratio)
+                if drop * worth < min(swap, SIGNIFICANT):
+                    sources[dropped] = False
+                elif swap < SIGNIFICANT:
+                    sources[old], sources[new] = False, True
+                else:
+                    break
+                load_site(t, site, sources)
+            changes += 1
+        else:
+            converged = False
+        write_weights(t, W)
+    return changes, converged
+
+
+@kernel
+def forward_interval(
+    H: np.ndarray,
+    antennas: int,
+    serving: np.ndarray,
+    price: float,
+    n_clusters: int,
+    seed: int,
+    W_out: np.ndarray,
+    clusters_out: np.ndarray,
+) -> tuple[int, bool]:
+    """Balanced clusters, then links between them at `price`. Fills both outputs completely.
+
+    Returns the number of changes made by both searches, and whether they ended by themselves.
+    """
+    t = new_tableau(H, antennas)
+    track(t, H, serving, NONE)
+    regroupings, settled = balance_clusters(t, n_clusters, seed, clusters_out)
+    labels = relabel(clusters_out)
+    for site in range(len(labels)):
+        clusters_out[site] = labels[site]
+    # One cluster has no link to choose, and all its users share one factorization.
+    price = np.inf if n_clusters == 1 else price
+    changes, converged = priced_links(t, H, serving, clusters_out, price, W_out)
+    return regroupings + changes, settled and converged

@@ -1,0 +1,1 @@
+"""The paper's sparse LMMSE equalizer and dynamic clustering, compiled."""

@@ -1,1 +1,0 @@
-"""Centralized equalizers and clustering on one channel matrix."""

@@ -1,0 +1,101 @@
+"""The action spaces, and how their points stand for λ and N_C."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mcpgym import _checks
+from mcpgym.scenario.cooperation import Cooperation
+
+_INSIDE_BOX = float(np.nextafter(np.float32(1), np.float32(0)))
+
+
+class Actions:
+    """The action space of one mode. `lams` is the grid of the discrete modes: 0, ..., ∞."""
+
+    def __init__(self, mode: str, cooperation: Cooperation, n_sites: int) -> None:
+        self.mode, self.n_sites = mode, n_sites
+        self.low, self.high = cooperation.lam_bounds
+        levels = cooperation.lam_levels
+        self.lams = np.array([0, *np.geomspace(self.low, self.high, levels - 2), math.inf])
+        self.space: spaces.Space[Any]
+        if mode == "box":
+            self.space = spaces.Box(-1, 1, (2,), np.float32)
+        elif mode == "multidiscrete":
+            self.space = spaces.MultiDiscrete([levels, n_sites])
+        else:
+            self.space = spaces.Discrete(levels * n_sites)
+
+    def decode(self, action: Any) -> tuple[float, int]:
+        """The λ and N_C of an action. A finite Box action out of bounds is clipped."""
+        try:
+            values = np.asarray(action)
+        except ValueError:
+            raise self._refusal(action, "is ragged") from None
+        if values.dtype.kind not in "fiu":
+            raise self._refusal(action, "is not numeric")
+        if values.shape != self.space.shape:
+            raise self._refusal(action, f"has shape {values.shape}")
+        if self.mode == "box":
+            x, y = values.tolist()
+            if not (math.isfinite(x) and math.isfinite(y)):
+                raise self._refusal(action, "is not finite")
+            if values is action and values.dtype.kind != "f" and max(x, y) > 1:
+                warnings.warn(
+                    "a Box action of whole numbers was clipped; if it is meant for "
+                    'action_mode="multidiscrete", make the env with that',
+                    stacklevel=1,
+                )
+            return self._box_point(x, y)
+        entries = values.ravel().tolist()
+        if not all(entry % 1 == 0 for entry in entries):
+            raise self._refusal(action, "is not whole")
+        level, index = entries if len(entries) == 2 else divmod(entries[0], self.n_sites)
+        if not (0 <= level < len(self.lams) and 0 <= index < self.n_sites):
+            raise self._refusal(action, "is out of range")
+        return float(self.lams[int(level)]), int(index) + 1
+
+    def decode_all(self, actions: Any) -> list[tuple[float, int]]:
+        """`decode` for each action. A sound Box array is checked once, as a whole."""
+        whole = self.mode == "box" and isinstance(actions, np.ndarray) and actions.dtype.kind == "f"
+        if whole and actions.shape[1:] == (2,) and np.isfinite(actions).all():
+            return [self._box_point(x, y) for x, y in actions.tolist()]
+        return [self.decode(action) for action in actions]
+
+    def _box_point(self, x: float, y: float) -> tuple[float, int]:
+        share = 0 if y < -1 else 1 if y > 1 else (y + 1) / 2
+        n_clusters = min(int(share * self.n_sites) + 1, self.n_sites)
+        if -1 < x < 1:
+            return self.low * (self.high / self.low) ** ((x + 1) / 2), n_clusters
+        return (math.inf if x > 0 else 0.0), n_clusters
+
+    def _refusal(self, action: Any, fault: str) -> ValueError:
+        shown = " ".join(repr(action).split())[:200]
+        return ValueError(
+            f"action {shown} {fault}; give a point of {self.space}, "
+            "such as env.unwrapped.encode_action(lam, n_clusters)"
+        )
+
+    def encode(self, lam: float, n_clusters: int) -> Any:
+        """The action for λ and N_C; in the discrete modes, with λ at the nearest level."""
+        lam = _checks.number("lam", lam, 0, infinite=True)
+        n_clusters = _checks.integer("n_clusters", n_clusters, 1, self.n_sites)
+        if lam in (0, math.inf):
+            x, level = (1.0, len(self.lams) - 1) if lam else (-1.0, 0)
+        else:
+            position = math.log(lam / self.low) / math.log(self.high / self.low)
+            if not -1e-9 <= position <= 1 + 1e-9:
+                raise ValueError(
+                    f"lam={lam:g} has no action; give 0, inf or {self.low:g} to {self.high:g}, "
+                    "or widen cooperation.lam_range"
+                )
+            x = min(max(2 * position - 1, -_INSIDE_BOX), _INSIDE_BOX)
+            level = 1 + round(position * (len(self.lams) - 3))
+        if self.mode == "box":
+            return np.array([x, (2 * n_clusters - 1) / self.n_sites - 1], np.float32)
+        if self.mode == "multidiscrete":
+            return np.array([level, n_clusters - 1], np.int64)
+        return np.int64(level * self.n_sites + n_clusters - 1)

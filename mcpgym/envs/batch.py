@@ -1,0 +1,152 @@
+"""A batch of envs that steps as one, on several threads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from mcpgym import _checks
+from mcpgym._threads import usable_cores
+from mcpgym.envs.core import Simulator
+from mcpgym.envs.display import Display
+from mcpgym.envs.single import MCPBackhaulEnv
+from mcpgym.scenario import load_scenario
+
+
+class MCPBackhaulVectorEnv(VectorEnv):
+    """`num_envs` copies of `MCPBackhaulEnv`, with the results of a `SyncVectorEnv` over them.
+
+    Args:
+        num_envs: how many envs.
+        scenario, render_mode, **overrides: as for `MCPBackhaulEnv`.
+        autoreset_mode: a Gymnasium `AutoresetMode` or its value; by default the next step resets.
+        threads: threads for the native solver; by default one a core. Results do not depend on it.
+        max_episode_steps: ends episodes sooner than the scenario does.
+    """
+
+    metadata = MCPBackhaulEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Any = None,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.num_envs = n = _checks.integer("num_envs", num_envs, 1)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            names = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, names))
+        threads = usable_cores() if threads is None else _checks.integer("threads", threads, 1)
+        self.scenario = load_scenario(scenario, **overrides)
+        if max_episode_steps is not None:
+            limit = _checks.integer("max_episode_steps", max_episode_steps, 1)
+            steps = min(limit, self.scenario.episode_steps)
+            self.scenario = load_scenario(self.scenario, episode_steps=steps)
+        self._simulator = Simulator(self.scenario, n, min(threads, n))
+        self._displays = [Display(self._simulator, row, render_mode) for row in range(n)]
+        self._rngs: dict[int, np.random.Generator] = {}
+        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
+        self.render_mode = render_mode
+        self.single_action_space = self._simulator.actions.space
+        self.single_observation_space = self._simulator.observer.space
+        self.action_space = batch_space(self.single_action_space, n)
+        self.observation_space = batch_space(self.single_observation_space, n)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        """Begin episodes; env i gets `seed + i`, or `seed[i]`. Honours `options["reset_mask"]`."""
+        n, options = self.num_envs, dict(options or {})
+        if seed is None:
+            seeds: list[Any] = [None] * n
+        elif isinstance(seed, Sequence | np.ndarray):
+            seeds = [each if each is None else _checks.integer("seed", each, 0) for each in seed]
+        else:
+            seeds = [_checks.integer("seed", seed, 0) + row for row in range(n)]
+        if len(seeds) != n:
+            raise ValueError(
+                f"{len(seeds)} seeds were given; give one, or one for each of {n} envs"
+            )
+        mask = np.asarray(options.pop("reset_mask", [True] * n))
+        if mask.shape != (n,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask={mask.tolist()} must hold {n} booleans")
+        if not mask.all():
+            self._simulator.require_start()
+        rngs = {
+            row: self._rngs[row]
+            if seeds[row] is None and row in self._rngs
+            else seeding.np_random(seeds[row])[0]
+            for row in np.flatnonzero(mask).tolist()
+        }
+        self._begin({row: self._simulator.draw(rng, options) for row, rng in rngs.items()})
+        self._rngs |= rngs
+        return self._simulator.observer.observation(slice(None)), self._with_reset_info({}, mask)
+
+    def _with_reset_info(self, infos: dict[str, Any], fresh: np.ndarray) -> dict[str, Any]:
+        name, reference = "reference_utility", self._simulator.state.reference_utility
+        infos[name] = np.where(fresh, reference, infos.get(name, 0.0))
+        infos[f"_{name}"] = fresh | infos.get(f"_{name}", False)
+        return infos
+
+    def _begin(self, episodes: dict[int, Any]) -> None:
+        self._simulator.start(episodes)
+        for row in episodes:
+            self._displays[row].restart()
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Play one interval in every env. A refused action leaves all of them as they were."""
+        simulator, n, mode = self._simulator, self.num_envs, self.metadata["autoreset_mode"]
+        simulator.require_start()
+        if not (isinstance(actions, np.ndarray) and actions.ndim):
+            actions = list(actions) if np.iterable(actions) else []
+        if len(actions) != n:
+            raise ValueError(f"give one action for each of the {n} envs: {self.action_space}")
+        episodes = [simulator.episodes[row] for row in range(n)]
+        live = np.array([not episode.over for episode in episodes])
+        rows = np.flatnonzero(live).tolist()
+        if mode == AutoresetMode.DISABLED and len(rows) < n:
+            raise ResetNeeded(f"env {live.argmin()} has ended; reset it with a reset_mask")
+        outcomes = simulator.outcomes(actions)
+        truncated = np.array([episode.elapsed + 1 == episode.length for episode in episodes])
+        ending = truncated if mode == AutoresetMode.SAME_STEP else ~live
+        # Drawn before anything moves, since a user's channel model may raise.
+        fresh = {row: simulator.draw(self._rngs[row]) for row in np.flatnonzero(ending).tolist()}
+
+        if self.render_mode is not None:
+            for row in rows:
+                self._displays[row].record(outcomes)
+        simulator.advance(outcomes, rows)
+        infos = outcomes.infos(~ending)
+        if fresh and mode == AutoresetMode.SAME_STEP:
+            infos["final_obs"] = np.full(n, None, object)
+            for row in fresh:
+                infos["final_obs"][row] = simulator.observer.observation(row)
+            infos["final_info"] = outcomes.infos(ending)
+            infos["_final_obs"], infos["_final_info"] = ending.copy(), ending.copy()
+        if fresh:
+            self._begin(fresh)
+            infos = self._with_reset_info(infos, ending)
+        rewards = np.where(live, outcomes.rewards, 0.0)
+        observations = simulator.observer.observation(slice(None))
+        return observations, rewards, np.zeros(n, bool), truncated, infos
+
+    def render(self) -> tuple[Any, ...]:
+        """Each env's last step."""
+        self._simulator.require_start()
+        return tuple(display.render() for display in self._displays)
+
+    def close_extras(self, **kwargs: Any) -> None:
+        for display in getattr(self, "_displays", ()):
+            display.close()

@@ -1,0 +1,80 @@
+"""What a reader must be told about a comparison that is less fair or exact than it looks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcpgym.baselines import seeds
+from mcpgym.baselines.names import Recipe
+from mcpgym.baselines.tables import charges_signalling
+from mcpgym.baselines.tuning import at_edge
+from mcpgym.evaluation.policies import BASELINE_MODES, Entrant
+from mcpgym.scenario import Scenario, differences, scenario_dict
+
+_REMEDY = "train on part='train' of a file and evaluate on part='eval'"
+
+
+def notes(
+    scenario: Scenario, entrants: Sequence[Entrant], episodes: range, tuned: bool
+) -> Iterator[str]:
+    """One sentence for each way in which the figures are less than they seem."""
+    trace = scenario.channel.trace
+    if trace is not None:
+        yield from _repeats(scenario, len(episodes))
+        if tuned and seeds.part_of(scenario) != "eval":
+            yield f"the baselines were tuned on the channels they are scored on; {_REMEDY}"
+    yield from _unpaid_signalling(scenario, entrants)
+    for entrant in entrants:
+        for key in at_edge(entrant.tuned):
+            yield (
+                f"the {key} of {entrant.name} was tuned to {entrant.tuned[key]:g}, the end of the "
+                "range tried; a value beyond it, given by name, may do better"
+            )
+        if entrant.trained_on is not None:
+            yield from _training(entrant.name, entrant.trained_on, scenario)
+            if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
+                yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
+
+
+def _unpaid_signalling(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
+    central = [
+        entrant.name
+        for entrant in entrants
+        if isinstance(entrant.make, Recipe) and entrant.make.name in ("greedy", "static", "forward")
+    ]
+    if central and scenario.cooperation.solver == "admm" and charges_signalling(scenario.backhaul):
+        yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
+
+
+def _repeats(scenario: Scenario, count: int) -> Iterator[str]:
+    trace = scenario.channel.trace
+    assert trace is not None
+    narrow = "so the intervals understate how much other channels would differ"
+    stretches = int(np.maximum(trace.lengths // scenario.episode_steps, 1).sum())
+    drops = int(trace._drops.max()) + 1
+    if count > stretches:
+        yield f"the trace has {stretches} episode(s) for {count} seeds: they repeat, {narrow}"
+    elif stretches > trace.n_episodes and count > 1:
+        yield f"each seed draws one of the trace's {stretches} stretches, and some may repeat"
+    if min(count, stretches) > 1 and drops < stretches:
+        yield f"the trace's {stretches} episodes come from {drops} drop(s), {narrow}"
+
+
+def _training(name: str, trained_on: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
+    expected = set(BASELINE_MODES)
+    seen, trace = trained_on["channel"].get("trace"), scenario.channel.trace
+    if seen is not None and trace is not None:
+        if seeds.part_of(scenario) == "eval" and seen["digest"] == _training_digest(scenario):
+            expected.add("channel.trace")
+        elif seen["digest"] == trace.digest:
+            yield f"{name} was trained on the channels it is scored on; {_REMEDY}"
+        elif trace.source and seen.get("path") == trace.source["path"]:
+            yield f"{name} was trained on the same file, perhaps on the same channels; {_REMEDY}"
+    found = differences(trained_on, scenario)
+    if changed := [line for line in found if line.partition(":")[0] not in expected]:
+        yield f"{name} was trained on another scenario ({'; '.join(changed)})"
+
+
+def _training_digest(scenario: Scenario) -> str:
+    return scenario_dict(seeds.trace_part(scenario, "train"))["channel"]["trace"]["digest"]

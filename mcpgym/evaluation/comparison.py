@@ -1,0 +1,204 @@
+"""Scores policies on the same episodes."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from mcpgym import _checks
+from mcpgym._files import PathLike
+from mcpgym._version import __version__
+from mcpgym.baselines import seeds
+from mcpgym.baselines.names import CLASSES, Recipe
+from mcpgym.baselines.search import Search
+from mcpgym.baselines.tuning import Tuner, default_episodes
+from mcpgym.envs import MCPBackhaulEnv, make_env
+from mcpgym.evaluation import caveats
+from mcpgym.evaluation.policies import BASELINE_MODES, Entrant, named, resolve, scenario_for
+from mcpgym.evaluation.result import Evaluation
+from mcpgym.evaluation.rollout import play
+from mcpgym.evaluation.statistics import by_metric
+from mcpgym.evaluation.store import Store, digest
+from mcpgym.evaluation.workers import Workers
+from mcpgym.scenario import Scenario, load_scenario, scenario_dict
+
+EPISODES = 20
+
+
+def evaluate(
+    policies: Any,
+    scenario: Scenario | PathLike | Mapping[str, Any] | None = None,
+    *,
+    episodes: int = EPISODES,
+    first_seed: int = seeds.EVALUATION,
+    reference: str | None = None,
+    tuning_episodes: int | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    cache: PathLike | None = None,
+    progress: bool = True,
+    **overrides: Any,
+) -> Evaluation:
+    """Tune the baselines among `policies`, then play every policy on the same episodes.
+
+    Every figure but the decision time is the same for any number of workers.
+
+    Args:
+        policies: One policy, a list, or a dict from names of your choice to policies. A policy is
+            a baseline's name ("all" in a list stands for every one), a run's folder, an object
+            with Stable-Baselines3's ``predict``, or a factory. A factory is called with the env
+            before each episode and returns such an object or a function of the observation.
+        scenario: As for `load_scenario`, to which `overrides` also go. Default: the scenario
+            that the runs among `policies` were trained on, or else the default one.
+        episodes: Episode k is that of ``reset(seed=first_seed + k)``.
+        first_seed: Training keeps below the default, and tuning keeps clear of these episodes.
+        reference: The policy that paired differences are taken from. Default: "best-fixed" if it
+            takes part, else the first.
+        tuning_episodes: Drops to tune on. Default: 192 up to 19 antennas, fewer beyond.
+        workers: Processes. Default: one for each core.
+        ray_address: "auto" or the HOST:PORT of a Ray cluster to run on instead.
+        cache: A folder in which to keep, and look for, tuned parameters and finished episodes of
+            baselines and runs.
+        progress: Whether to show progress bars.
+    """
+    given = named(policies)
+    if not given:
+        raise ValueError("there is no policy to evaluate; name one, or 'all' for the baselines")
+    comparison = Comparison(
+        scenario_for(given.values(), scenario, overrides), episodes, first_seed, tuning_episodes
+    )
+    comparison.enter(given)
+    if reference is not None:
+        _checks.choice("reference", reference, given)
+    with Workers(workers, ray_address, progress) as pool:
+        return comparison.run(pool, Store(cache), reference)
+
+
+class Comparison:
+    """Policies on the episodes of one scenario. All input is checked before `run` does any work."""
+
+    def __init__(
+        self, scenario: Scenario, episodes: int, first_seed: int, tuning_episodes: int | None
+    ) -> None:
+        first_seed = _checks.integer("first_seed", first_seed, 0, 2**62)
+        self.scenario = scenario
+        self.seeds = range(first_seed, first_seed + _checks.integer("episodes", episodes, 1, 10**6))
+        self.entrants: list[Entrant] = []
+        self._env = make_env(load_scenario(scenario, **BASELINE_MODES))
+        if tuning_episodes is None:
+            tuning_episodes = default_episodes(self._env.n_sites * self._env.antennas)
+        count = _checks.integer("tuning_episodes", tuning_episodes, 1, 100_000)
+        clash = self.seeds.start < seeds.TUNING + count and self.seeds.stop > seeds.TUNING
+        self._tuning = {"first_seed": self.seeds.stop if clash else seeds.TUNING, "episodes": count}
+
+    def enter(self, policies: Mapping[str, Any]) -> None:
+        """Add policies, refusing any that cannot play this scenario."""
+        for name, policy in policies.items():
+            entrant = resolve(name, policy, self.scenario, self._env.n_sites)
+            if isinstance(entrant.make, Recipe) and entrant.make.name == "fixed":
+                entrant.make(self._env)
+            if met := [seed for seed in entrant.training_seeds or () if seed in self.seeds]:
+                raise ValueError(
+                    f"{name} was trained on the episode of seed {min(met)}; "
+                    f"evaluate from first_seed={seeds.EVALUATION} on"
+                )
+            self.entrants.append(entrant)
+
+    def run(self, workers: Workers, store: Store, reference: str | None = None) -> Evaluation:
+        """Do the jobs that `store` lacks."""
+        world = digest(__version__, _without_modes(self.scenario), _fingerprint(self._env))
+        self._tune(workers, store, world)
+        tuned = any(entrant.tuned for entrant in self.entrants)
+        results = self._play(workers, store, world)
+        names = [entrant.name for entrant in self.entrants]
+        return Evaluation(
+            scenario=scenario_dict(self.scenario),
+            seeds=tuple(self.seeds),
+            reference=reference or ("best-fixed" if "best-fixed" in names else names[0]),
+            parameters={entrant.name: entrant.parameters for entrant in self.entrants},
+            tuning=self._tuning if tuned else None,
+            notes=tuple(caveats.notes(self.scenario, self.entrants, self.seeds, tuned)),
+            _values={name: by_metric([results[name, s] for s in self.seeds]) for name in names},
+        )
+
+    def _tune(self, workers: Workers, store: Store, world: str) -> None:
+        """Complete the baselines' recipes."""
+        tuner = Tuner(self._env.scenario, **self._tuning, mapper=workers.map)
+        for entrant in self.entrants:
+            recipe = entrant.make
+            if not isinstance(recipe, Recipe) or entrant.identity is not None:
+                continue
+            key = digest(world, dataclasses.astuple(recipe), self._tuning)
+            parameters = store.load(key, "parameters")
+            if parameters is None:
+                parameters = tuner.complete(recipe).parameters
+                store.save(key, "parameters", parameters)
+            entrant.tuned = {k: v for k, v in parameters.items() if k not in recipe.parameters}
+            entrant.make, entrant.identity = (
+                Recipe(recipe.name, parameters),
+                (recipe.name, parameters),
+            )
+            entrant.parameters = entrant.make(self._env).parameters
+
+    def _play(self, workers: Workers, store: Store, world: str) -> dict[tuple[str, int], Any]:
+        keys = {e.name: e.identity and digest(world, e.identity) for e in self.entrants}
+        results = {
+            (name, seed): result
+            for name, key in keys.items()
+            for seed in self.seeds
+            if (result := store.load(key, seed)) is not None
+        }
+        # Searches go first since they take longest, and together since they share their sweeps.
+        searches = [entrant for entrant in self.entrants if _is_search(entrant)]
+        groups = [searches, *([entrant] for entrant in self.entrants if not _is_search(entrant))]
+        for portable in (False, True):
+            jobs = [
+                (waiting, seed)
+                for group in groups
+                for seed in self.seeds
+                if (waiting := [e for e in group if (e.name, seed) not in results])
+                and waiting[0].portable == portable
+            ]
+
+            def keep(index: int, figures: list[Any], jobs: Sequence[Any] = jobs) -> None:
+                group, seed = jobs[index]
+                for entrant, result in zip(group, figures, strict=True):
+                    results[entrant.name, seed] = result
+                    store.save(keys[entrant.name], seed, result)
+
+            light = [([(e.make, e.modes) for e in group], seed) for group, seed in jobs]
+            workers.run("Episodes", _play_together, self.scenario, light, keep, here=not portable)
+        return results
+
+
+def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> list[dict[str, Any]]:
+    """One episode for each (factory, modes), each in an env of its own."""
+    sweeps: dict[int, Any] = {}
+    results = []
+    for make, modes in players:
+        env = make_env(dataclasses.replace(scenario, **modes))
+        env.reset(seed=seed)  # a factory may look at the channel's shape or the seed
+        policy = make(env)
+        if isinstance(policy, Search):
+            policy._shared = sweeps
+        results.append(play(env, policy, seed))
+    return results
+
+
+def _is_search(entrant: Entrant) -> bool:
+    return isinstance(entrant.make, Recipe) and issubclass(CLASSES[entrant.make.name], Search)
+
+
+def _without_modes(scenario: Scenario) -> dict[str, Any]:
+    return {k: v for k, v in scenario_dict(scenario).items() if k not in BASELINE_MODES}
+
+
+def _fingerprint(env: MCPBackhaulEnv) -> list[str]:
+    """Two rewards, so that stored results are not taken for those of a model edited since.
+
+    Computing them also compiles the kernels once, before the workers would each do so.
+    """
+    env.reset(seed=0)
+    lam = math.sqrt(math.prod(env.scenario.cooperation.lam_bounds))
+    actions = (env.encode_action(lam, count) for count in (env.n_sites, (env.n_sites + 1) // 2))
+    return [f"{env.preview(action)[0]:.4g}" for action in actions]

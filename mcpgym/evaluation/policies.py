@@ -1,0 +1,213 @@
+"""Turns a baseline's name, a run's folder, an object or a factory into something to run."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import astuple, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from mcpgym import _checks, agents
+from mcpgym._files import PathLike
+from mcpgym.agents.run import read_record
+from mcpgym.baselines import names, seeds
+from mcpgym.baselines.base import Baseline
+from mcpgym.baselines.tuning import Tuner
+from mcpgym.envs import MCPBackhaulEnv, make_env
+from mcpgym.evaluation.workers import Workers
+from mcpgym.scenario import Scenario, differences, load_scenario
+
+ALL = "all"
+# Baselines play in one mode whatever the scenario's, so that their scores do not depend on it.
+BASELINE_MODES = {"action_mode": "box", "observation_mode": "summary"}
+
+
+@dataclass
+class Entrant:
+    """One policy of a comparison.
+
+    Attributes:
+        make: env -> the policy for one episode.
+        modes: the action and observation mode that it needs, if not the scenario's.
+        identity: JSON values that determine its actions; None if nothing can tell, as for code.
+        portable: whether another process can run it.
+        trained_on: a run's own scenario, as `scenario_dict` gives it.
+        training_seeds: the seeds of a run's episodes, where its folder records them.
+        tuned: those of a baseline's parameters that tuning chose.
+    """
+
+    name: str
+    make: Callable[[MCPBackhaulEnv], Any]
+    modes: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    identity: Any = None
+    portable: bool = True
+    trained_on: dict[str, Any] | None = None
+    training_seeds: set[int] | None = None
+    tuned: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class _Ready:
+    """The factory of a policy that needs nothing from the env."""
+
+    policy: Any
+
+    def __call__(self, env: MCPBackhaulEnv) -> Any:
+        return self.policy
+
+
+def named(policies: Any) -> dict[str, Any]:
+    """`policies` (one, several, or a dict of them) by name, with "all" spelled out."""
+    if isinstance(policies, Mapping):
+        if not all(isinstance(name, str) and name for name in policies):
+            raise TypeError(f"the policies' names must be text, not {list(policies)}")
+        return dict(policies)
+    single = isinstance(policies, str) or hasattr(policies, "predict")
+    found: dict[str, Any] = {}
+    for policy in [policies] if single or not isinstance(policies, Iterable) else policies:
+        if isinstance(policy, str | os.PathLike):
+            texts = names.NAMES if policy == ALL else [policy]
+            found.update({os.fspath(text): text for text in texts})
+            continue
+        name = policy.name if isinstance(policy, Baseline) else _code_name(policy)
+        numbered = (f"{name} ({k})" for k in range(2, len(found) + 3))
+        found[next(free for free in (name, *numbered) if free not in found)] = policy
+    return found
+
+
+def _code_name(policy: Any) -> str:
+    return str(getattr(policy, "__name__", type(policy).__name__)).strip("<>")
+
+
+def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str, Any]) -> Scenario:
+    """The user's scenario or, where there is none, the one that the policies were made for.
+
+    A run that was trained on the training part of a trace is scored on the evaluation part.
+    """
+    if scenario is not None:
+        return load_scenario(scenario, **overrides)
+    homes = [(policy, home) for policy in policies if (home := _home(policy)) is not None]
+    own = [seeds.trace_part(home, "eval") for _, home in homes]
+    changed = [load_scenario(home, **overrides) for home in own] or [load_scenario(**overrides)]
+    for (policy, _), other in zip(homes[1:], changed[1:], strict=True):
+        found = differences(changed[0], other)
+        if clashes := [line for line in found if line.partition(":")[0] not in BASELINE_MODES]:
+            raise ValueError(
+                f"{homes[0][0]} and {policy} were made for different scenarios ({clashes[0]}); "
+                "name the scenario to score them on"
+            )
+    return changed[0]
+
+
+def _home(policy: Any) -> Scenario | None:
+    if isinstance(policy, str | os.PathLike):
+        return None if _is_name(policy) else agents.load_policy(_folder(policy)).scenario
+    home = (
+        policy._env.scenario if isinstance(policy, Baseline) else getattr(policy, "scenario", None)
+    )
+    return home if isinstance(home, Scenario) else None
+
+
+def _is_name(policy: Any) -> bool:
+    return isinstance(policy, str) and names.is_baseline(policy)
+
+
+def _folder(policy: PathLike) -> Path:
+    path = Path(policy).expanduser()
+    if not os.fspath(policy) or not path.exists():
+        runs = sorted(str(found.parent) for found in path.parent.glob("*/policy.json"))[:10]
+        known = [*runs, *names.CLASSES, ALL]
+        hint = _checks.suggestion(os.fspath(policy).partition(":")[0], known)
+        raise ValueError(f"policy {os.fspath(policy)!r} is neither a folder nor a baseline; {hint}")
+    return path
+
+
+def resolve(name: str, policy: Any, scenario: Scenario, n_sites: int) -> Entrant:
+    """The entrant for one policy. A baseline's `make` is a recipe that may still need tuning."""
+    if isinstance(policy, Baseline):
+        # It reads the env that it was made for, so its parameters move to ours.
+        recipe = names.Recipe(policy.name, policy.parameters)
+        return Entrant(name, recipe, BASELINE_MODES, policy.parameters, identity=astuple(recipe))
+    if _is_name(policy):
+        return Entrant(name, names.parse(policy, n_sites), BASELINE_MODES)
+    if isinstance(policy, str | os.PathLike):
+        policy = agents.load_policy(_folder(policy))
+    if isinstance(policy, agents.TrainedPolicy):
+        return _trained(name, policy, scenario)
+    if hasattr(policy, "predict") and not isinstance(policy, type):
+        if any(isinstance(item, gym.Env) for item in getattr(policy, "__dict__", {}).values()):
+            raise ValueError(
+                f"policy {name!r} holds an env, which is not the one it would be scored in; "
+                f"give a factory that takes the env, such as {type(policy).__name__} itself"
+            )
+        return Entrant(name, _Ready(policy), _modes_of(policy), portable=False)
+    if callable(policy):
+        return Entrant(name, policy, portable=_can_travel(policy))
+    raise TypeError(
+        f"policy {policy!r} must be a baseline's name, a run's folder, an object with predict(), "
+        "or a function that takes the env and returns one"
+    )
+
+
+def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Entrant:
+    import joblib
+
+    env = make_env(scenario, **policy.modes)
+    with warnings.catch_warnings(action="ignore"):  # the result's notes say what differs
+        policy.check(env)
+    content = {key: value for key, value in vars(policy).items() if key != "_folder"}
+    entrant = Entrant(
+        name,
+        _Ready(policy),
+        policy.modes,
+        {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
+        identity=["run", joblib.hash(content, "sha1")],
+        trained_on=policy._scenario,
+    )
+    if record := read_record(policy._folder):
+        envs = range(record["recipe"]["n_envs"])
+        entrant.training_seeds = {seed + k for seed in record.get("env_seeds", ()) for k in envs}
+    return entrant
+
+
+def _modes_of(model: Any) -> dict[str, str]:
+    """The modes that a model's spaces call for."""
+    actions, observations = (getattr(model, f"{k}_space", None) for k in ("action", "observation"))
+    modes = {}
+    if isinstance(actions, gym.spaces.Box | gym.spaces.Discrete | gym.spaces.MultiDiscrete):
+        modes["action_mode"] = type(actions).__name__.lower()
+    if isinstance(observations, gym.Space):
+        is_dict = isinstance(observations, gym.spaces.Dict)
+        modes["observation_mode"] = "channel" if is_dict else "summary"
+    return modes
+
+
+def _can_travel(factory: Callable[..., Any]) -> bool:
+    import cloudpickle  # type: ignore[import-untyped]
+
+    try:
+        cloudpickle.dumps(factory)
+    except Exception:  # an object's own __reduce__ may raise anything
+        return False
+    return True
+
+
+def open_policy(
+    policy: PathLike,
+    scenario: Any = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    render_mode: str | None = None,
+    progress: bool = False,
+) -> tuple[MCPBackhaulEnv, Any]:
+    """An env, and the baseline or trained policy of this name or folder ready to play in it."""
+    chosen = scenario_for([policy], scenario, overrides or {})
+    entrant = resolve(os.fspath(policy), policy, chosen, make_env(chosen).n_sites)
+    env = make_env(chosen, render_mode=render_mode, **entrant.modes)
+    if isinstance(entrant.make, names.Recipe):
+        tuner = Tuner(env.scenario, mapper=Workers(None, None, progress).map)
+        entrant.make = tuner.complete(entrant.make)
+    return env, entrant.make(env)

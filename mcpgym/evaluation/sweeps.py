@@ -1,0 +1,175 @@
+"""Trains and scores over scenarios and seeds, in a folder from which it can resume."""
+
+import os
+import re
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcpgym import _checks, agents
+from mcpgym._files import PathLike, write_text
+from mcpgym.baselines.seeds import EVALUATION, trace_part
+from mcpgym.evaluation.comparison import EPISODES, Comparison
+from mcpgym.evaluation.policies import named
+from mcpgym.evaluation.result import FORMAT_VERSION, Evaluation, formats, summary_rows
+from mcpgym.evaluation.store import Store
+from mcpgym.evaluation.workers import Workers
+from mcpgym.scenario import Scenario, load_scenario
+
+
+def sweep(
+    out: PathLike,
+    scenarios: Any = "default",
+    *,
+    policies: Any = (),
+    algos: str | Iterable[str] = (),
+    seeds: int | Iterable[int] = 0,
+    steps: int | None = None,
+    recipe: PathLike | Mapping[str, Any] | None = None,
+    episodes: int = EPISODES,
+    first_seed: int = EVALUATION,
+    tuning_episodes: int | None = None,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    progress: bool = True,
+    **overrides: Any,
+) -> dict[str, Evaluation]:
+    """On each scenario, train each algorithm with each seed and score the runs beside `policies`.
+
+    Finished jobs stay in `out`. The same call goes on after an interruption, and a wider one
+    does only what is new.
+
+    Args:
+        out: The sweep's folder. It receives ``NAME/results.json`` and the runs ``NAME/ALGO-SEED``
+            for each scenario, ``summary.csv`` over all, and ``seeds.csv`` if it trains.
+        scenarios: A name or TOML file, a list of them, or a dict from names of your choice to
+            anything that `load_scenario` takes. `overrides` apply to each.
+        policies: As for `evaluate`.
+        algos: Any of "ppo", "sac" and "dqn".
+        seeds: The training seeds.
+        steps, recipe: As for `train`.
+        episodes, first_seed, tuning_episodes, workers, ray_address, progress: As for `evaluate`.
+            To train on a cluster, `out` must be on a file system that its nodes share.
+
+    Returns:
+        Each scenario's evaluation, by name. A run is the policy "ALGO-SEED".
+    """
+    given = named(policies)
+    runs = {
+        f"{algo}-{seed}": (algo, seed)
+        for algo in [_checks.choice("algo", one, agents.ALGORITHMS) for one in _listed(algos)]
+        for seed in [_checks.integer("seed", one, 0) for one in _listed(seeds)]
+    }
+    if not (given or runs):
+        raise ValueError("the sweep has nothing to do; name policies to score or algos to train")
+    if not runs and (steps is not None or recipe is not None):
+        raise ValueError("steps and recipe are for training; name the algos to train as well")
+    if taken := sorted(given.keys() & runs):
+        raise ValueError(f"the policy {taken[0]!r} has the name of one of the runs; rename it")
+    if steps is not None:
+        _checks.integer("steps", steps, 1)
+    comparisons = {}
+    for name, scenario in named_scenarios(scenarios).items():
+        scored = trace_part(load_scenario(scenario, **overrides), "eval")
+        comparisons[name] = Comparison(scored, episodes, first_seed, tuning_episodes)
+        comparisons[name].enter(given)
+
+    folder = Path(out).expanduser().absolute()
+    results = {}
+    with Workers(workers, ray_address, progress) as pool:
+        store = Store(folder / ".jobs")
+        if runs:
+            training = {name: trace_part(c.scenario, "train") for name, c in comparisons.items()}
+            _train_all(pool, folder, training, runs, {"steps": steps, "recipe": recipe})
+        for name, comparison in comparisons.items():
+            comparison.enter({run: folder / name / run for run in runs})
+            results[name] = comparison.run(pool, store)
+            results[name].to_json(folder / name / "results.json")
+    rows = [{"scenario": name, **row} for name in results for row in summary_rows(results[name])]
+    write_text(folder / "summary.csv", formats.csv_text(rows))
+    if runs:
+        write_text(folder / "seeds.csv", formats.csv_text(_over_seeds(results, runs)))
+    return results
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def named_scenarios(scenarios: Any) -> dict[str, Any]:
+    if isinstance(scenarios, Mapping):
+        pairs = list(scenarios.items())
+    else:
+        listed = _listed(scenarios)
+        if not all(isinstance(one, str | os.PathLike) for one in listed):
+            raise TypeError("scenarios that are not names or files need names: {'name': scenario}")
+        pairs = [(Path(one).stem, one) for one in dict.fromkeys(listed)]
+    if not pairs:
+        raise ValueError("the sweep has no scenario; name one, such as 'default'")
+    seen = {"summary.csv", "seeds.csv"}
+    for name, _ in pairs:
+        if not isinstance(name, str) or not re.fullmatch(r"[\w+=@-][\w+=@,. -]*", name):
+            raise ValueError(
+                f"the scenario's name {name!r} must do for a folder: letters, digits and -_+=@,."
+            )
+        if name.casefold() in seen:
+            raise ValueError(f"the name {name!r} is taken in the sweep's folder; rename a scenario")
+        seen.add(name.casefold())
+    return dict(pairs)
+
+
+def _train_all(
+    pool: Workers,
+    folder: Path,
+    scenarios: Mapping[str, Scenario],
+    runs: Mapping[str, tuple[str, int]],
+    options: dict[str, Any],
+) -> None:
+    if isinstance(options["recipe"], str | os.PathLike):
+        options["recipe"] = Path(options["recipe"]).absolute()  # workers start elsewhere
+    jobs = [
+        (folder / name / run, scenario, {"algo": algo, "seed": seed, **options})
+        for name, scenario in scenarios.items()
+        for run, (algo, seed) in runs.items()
+    ]
+    witness = folder / ".jobs" / f"{uuid.uuid4().hex}.shared"
+    witness.touch()
+    try:
+        pool.map("Training runs", _train, witness, jobs)
+    finally:
+        witness.unlink()
+
+
+def _train(witness: Path, run: Path, scenario: Scenario, options: dict[str, Any]) -> None:
+    if not witness.exists():
+        raise FileNotFoundError(
+            f"a worker cannot see {witness.parent.parent}; to train on a cluster, put the sweep's "
+            "folder on a file system that every node mounts at that path"
+        )
+    agents.train(run, scenario, resume=True, threads=1, progress=False, **options)
+
+
+def _over_seeds(
+    results: Mapping[str, Evaluation], runs: Mapping[str, tuple[str, int]]
+) -> list[dict[str, Any]]:
+    """The spread of an algorithm's mean reward over training seeds, which no interval covers."""
+    rows = []
+    for name, result in results.items():
+        for algo in dict.fromkeys(algo for algo, _ in runs.values()):
+            rewards = [result.mean(run).mean for run in runs if runs[run][0] == algo]
+            rows.append(
+                {
+                    "scenario": name,
+                    "algo": algo,
+                    "seeds": len(rewards),
+                    "reward": float(np.mean(rewards)),
+                    "reward_sd": float(np.std(rewards, ddof=1)) if len(rewards) > 1 else "",
+                    "reward_min": min(rewards),
+                    "reward_max": max(rewards),
+                    "format_version": FORMAT_VERSION,
+                }
+            )
+    return rows

@@ -1,0 +1,1 @@
+"""Readers of users' channel files and site lists."""

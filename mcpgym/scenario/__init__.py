@@ -1,0 +1,19 @@
+"""Every option of an env, from code, a preset's name or a TOML file."""
+
+from mcpgym.scenario.scenario import (
+    Scenario,
+    differences,
+    load_scenario,
+    parse_overrides,
+    scenario_dict,
+    scenario_names,
+)
+
+__all__ = [
+    "Scenario",
+    "differences",
+    "load_scenario",
+    "parse_overrides",
+    "scenario_dict",
+    "scenario_names",
+]

@@ -1,0 +1,253 @@
+"""A scenario: every option of the environment, from code, a name or a TOML file."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mcpgym import _checks
+from mcpgym._files import PathLike
+from mcpgym.backhaul import Backhaul
+from mcpgym.radio import Channel, Network, Radio
+from mcpgym.radio.options import refuse_unused, unused_options
+from mcpgym.scenario import files
+from mcpgym.scenario.cooperation import Cooperation
+
+UTILITIES = ("sum_rate", "proportional_fair")
+ACTION_MODES = ("box", "multidiscrete", "discrete")
+OBSERVATION_MODES = ("summary", "channel")
+MAX_EPISODE_STEPS = 10_000_000
+
+_GROUPS: dict[str, type] = {
+    "network": Network,
+    "channel": Channel,
+    "backhaul": Backhaul,
+    "cooperation": Cooperation,
+}
+_NAMED = Path(__file__).parent / "presets"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """All options of the environment. Each group is also accepted as a dict.
+
+    Attributes:
+        network: the sites and their antennas.
+        channel: the simulated or replayed channel, and what is known of it.
+        backhaul: capacity, queue and prices.
+        cooperation: the scheme and its solver.
+        utility: "sum_rate" or "proportional_fair".
+        episode_steps: steps after which an episode is truncated.
+        action_mode: "box", "multidiscrete" or "discrete".
+        observation_mode: "summary", or "channel" to add the channel matrix.
+    """
+
+    network: Network = field(default_factory=Network)
+    channel: Channel = field(default_factory=Channel)
+    backhaul: Backhaul = field(default_factory=Backhaul)
+    cooperation: Cooperation = field(default_factory=Cooperation)
+    utility: str = "sum_rate"
+    episode_steps: int = 200
+    action_mode: str = "box"
+    observation_mode: str = "summary"
+
+    def __post_init__(self) -> None:
+        named = _named_options(vars(self))
+        for name, group in _GROUPS.items():
+            _checks.store(self, **{name: _checks.option_group(group, getattr(self, name))})
+        steps = _checks.integer("episode_steps", self.episode_steps, 1, MAX_EPISODE_STEPS)
+        _checks.store(self, episode_steps=steps)
+        _checks.choice("utility", self.utility, UTILITIES)
+        _checks.choice("action_mode", self.action_mode, ACTION_MODES)
+        _checks.choice("observation_mode", self.observation_mode, OBSERVATION_MODES)
+        refuse_unused(self.network, self.channel, named)
+        # Some contradictions show only once the network is laid out.
+        Radio(self.network, self.channel)
+
+    def save(self, path: PathLike) -> None:
+        """Write a TOML file from which `load_scenario` restores this scenario.
+
+        Sites are written out. A trace is named with its digest; one that was made in memory is
+        saved beside the file. A plug-in model is only named, and must be given again on loading.
+        """
+        files.write(Path(path), _tables(self), self.channel.trace)
+
+
+def scenario_names() -> list[str]:
+    """The names of the scenarios that come with the package."""
+    return sorted(path.stem for path in _NAMED.glob("*.toml"))
+
+
+def load_scenario(
+    scenario: str | PathLike | Scenario | Mapping[str, Any] | None = None, /, **overrides: Any
+) -> Scenario:
+    """A scenario from a name, a TOML file, a dict or another scenario, with `overrides` applied.
+
+    A group given as a dict changes only the values it names; given as a dataclass it replaces
+    the group. Paths in a file are relative to that file.
+
+    Example: `load_scenario("vehicular", channel={"snr_db": 6.2}, episode_steps=50)`.
+    """
+    if isinstance(scenario, Scenario) and not overrides:
+        return scenario
+    base = _base_tables(scenario)
+    _check_names(base)
+    _check_names(overrides)
+    tables = dict(base)
+    for name, value in overrides.items():
+        if name not in _GROUPS or not (value is None or isinstance(value, Mapping)):
+            tables[name] = value
+        elif value:
+            tables[name] = _merged(name, base.get(name), value)
+    files.refuse_plug_in_names(tables)
+    for name, group in _GROUPS.items():
+        tables[name] = _checks.option_group(group, tables.get(name))
+    result = Scenario(**tables)
+    # A file may spell out defaults that an override then makes idle; that contradicts nothing.
+    radio_changed = overrides.get("network") or overrides.get("channel")
+    named = _named_options(overrides if radio_changed else base)
+    refuse_unused(result.network, result.channel, named)
+    return result
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """Overrides for `load_scenario` from texts such as "channel.snr_db=6".
+
+    A value is read as TOML, or else as plain text; "none" unsets an option.
+    """
+    overrides: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        *tables, name = parts = [part.strip() for part in key.split(".")]
+        if not equals or not all(parts) or not text.strip():
+            raise ValueError(f"{setting!r} must have the form NAME=VALUE, as in channel.snr_db=6")
+        target = overrides
+        for depth, table in enumerate(tables):
+            if depth == 1 and isinstance(target.get(table), str):
+                target[table] = {"path": target[table]}
+            target = target.setdefault(table, {})
+            if not isinstance(target, dict):
+                raise ValueError(f"{setting!r} conflicts with the earlier setting of {table!r}")
+        value = files.parse_value(text.strip())
+        if len(tables) == 1 and isinstance(value, str) and isinstance(target.get(name), dict):
+            target[name]["path"] = value
+        else:
+            target[name] = value
+    return overrides
+
+
+def scenario_dict(scenario: Scenario) -> dict[str, Any]:
+    """The scenario in strict JSON's types, which `load_scenario` takes back.
+
+    Sites are inline, a trace is its source and digest, and infinity is the text "inf". Options
+    that are None or have no effect are left out.
+    """
+    return files.plain(_tables(scenario), infinity="inf")
+
+
+def differences(a: Scenario | Mapping[str, Any], b: Scenario | Mapping[str, Any]) -> list[str]:
+    """One line for each option that differs between two scenarios or their `scenario_dict`s.
+
+    Traces are compared by content, wherever their files are.
+    """
+    first, second = _flat(a), _flat(b)
+    return [
+        f"{name}: {_brief(first.get(name))} against {_brief(second.get(name))}"
+        for name in first | second
+        if first.get(name) != second.get(name)
+    ]
+
+
+def _base_tables(scenario: object) -> dict[str, Any]:
+    if scenario is None:
+        return {}
+    if isinstance(scenario, Scenario):
+        return dict(vars(scenario))
+    if isinstance(scenario, Mapping):
+        return files.from_plain("the scenario", scenario)
+    if not isinstance(scenario, str | os.PathLike):
+        raise TypeError(
+            f"scenario={scenario!r} must be a name, a TOML file's path, a dict or an "
+            "mcpgym.Scenario"
+        )
+    if scenario in scenario_names():
+        return files.read(_NAMED / f"{scenario}.toml")
+    path = Path(scenario).expanduser()
+    if not path.is_file():
+        error = FileNotFoundError if path.suffix or len(path.parts) > 1 else ValueError
+        raise error(
+            f"scenario {str(scenario)!r} is neither a TOML file nor a known name; "
+            f"{_checks.suggestion(scenario, scenario_names())}"
+        )
+    return files.read(path)
+
+
+def _check_names(tables: Mapping[str, Any]) -> None:
+    """Refuse unknown top-level names, and say where an option belongs if it has strayed."""
+    homes = dict.fromkeys(Scenario.__dataclass_fields__, "")
+    for group, cls in _GROUPS.items():
+        homes.update(dict.fromkeys((option.name for option in dataclasses.fields(cls)), group))
+    placed = [("", name) for name in tables]
+    placed += [tuple(option.split(".", 1)) for option in _named_options(tables)]  # type: ignore[misc]
+    for group, name in placed:
+        home = homes.get(name, group)
+        if home != group:
+            where = f"in the group {home!r}" if home else "at the top, before any group"
+            raise ValueError(f"the option {name!r} belongs {where}")
+    _checks.known_keys("option", tables, Scenario.__dataclass_fields__)
+
+
+def _named_options(tables: Mapping[str, Any]) -> list[str]:
+    """The options, as "group.name", that are spelled out in groups given as dicts."""
+    groups = [group for group in _GROUPS if isinstance(tables.get(group), Mapping)]
+    return [f"{group}.{name}" for group in groups for name in tables[group]]
+
+
+def _merged(group: str, base: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of one group after `changes`, which also reach a file's load options."""
+    if not isinstance(base, Mapping):
+        base = vars(_checks.option_group(_GROUPS[group], base))
+    merged = {**base, **changes}
+    for name in files.FILE_OPTIONS.get(group, set()) & changes.keys():
+        old = files.file_table(base.get(name))
+        new = changes[name]
+        if old and isinstance(new, str | os.PathLike | Mapping):
+            old.pop("digest", None)
+            merged[name] = old | files.file_table(new)
+    return merged
+
+
+def _tables(scenario: Scenario) -> dict[str, Any]:
+    """The options that are set and have an effect, with descriptions in place of objects."""
+    unused = unused_options(scenario.network, scenario.channel)
+    tables: dict[str, Any] = {"format_version": files.FORMAT_VERSION}
+    tables |= {name: value for name, value in vars(scenario).items() if name not in _GROUPS}
+    for group in _GROUPS:
+        tables[group] = {
+            name: files.describe(name, value)
+            for name, value in vars(getattr(scenario, group)).items()
+            if value is not None and f"{group}.{name}" not in unused
+        }
+    return tables
+
+
+def _flat(scenario: Scenario | Mapping[str, Any]) -> dict[str, Any]:
+    tables = scenario_dict(scenario) if isinstance(scenario, Scenario) else scenario
+    flat = {name: value for name, value in tables.items() if name not in _GROUPS}
+    for group in _GROUPS:
+        flat |= {f"{group}.{name}": value for name, value in tables.get(group, {}).items()}
+    if "channel.trace" in flat:
+        flat["channel.trace"] = f"digest {flat['channel.trace']['digest'][:16]}"
+    flat.pop("format_version", None)
+    return flat
+
+
+def _brief(value: object) -> str:
+    text = "not set" if value is None else str(value)
+    if isinstance(value, list) and len(text) > 60:
+        return f"{text[:40]}... ({len(value)} entries)"
+    return text
