@@ -7,7 +7,7 @@ interfere. The tableau passed in must track every user.
 import numpy as np
 
 from mcpgym._numba import in_place, kernel
-from mcpgym.algorithms.forward.tableau import NONE, Tableau, add, adopt, restart, score
+from mcpgym.algorithms.forward.tableau import NONE, Tableau, add, adopt, restart, try_sites
 
 # A change must lower a product of MSEs by this share, about 1e-7 bit/s/Hz, to count as a gain.
 SIGNIFICANT = 1.0 - 1e-7
@@ -53,7 +53,7 @@ def grow_clusters(
         restart(t)
         for size in range(sizes[label]):
             if size:
-                score(t, NONE, mse, ratio)
+                try_sites(t, NONE, mse, ratio)
                 newcomer, best = NONE, 0.0
                 for site in range(n_sites):
                     if clusters[site] == NONE:
@@ -100,10 +100,10 @@ def balance_clusters(
         for label in range(n_clusters):
             if changes == 0 or label in (source, target):
                 load_cluster(t, clusters, label)
-                present[label] = score(t, NONE, reference, joined[label])
+                present[label] = try_sites(t, NONE, reference, joined[label])
                 for site in range(n_sites):
                     if clusters[site] == label:
-                        left[site] = score(t, site, reference, exchanged[site])
+                        left[site] = try_sites(t, site, reference, exchanged[site])
         best, mover, partner = SIGNIFICANT, NONE, NONE
         for i in range(n_sites):
             for j in range(n_sites):

@@ -20,8 +20,8 @@ from mcpgym.algorithms.forward.tableau import (
     adopt,
     new_tableau,
     restart,
-    score,
     track,
+    try_sites,
     write_weights,
 )
 from mcpgym.algorithms.problem import relabel
@@ -46,7 +46,7 @@ def best_addition(t: Tableau, out: int, ratio: np.ndarray) -> tuple[float, int, 
 
     Returns the factor by which the product of MSEs changes, the site, and the drop's own factor.
     """
-    alone = score(t, out, t.mse, ratio)
+    alone = try_sites(t, out, t.mse, ratio)
     best, newcomer = np.inf, NONE
     for site in range(len(ratio)):
         if ratio[site] < best:
@@ -85,54 +85,74 @@ def cluster_equalizer(t: Tableau, clusters: np.ndarray, W: np.ndarray) -> None:
         write_weights(t, W)
 
 
+@in_place
+def _search_links(
+    t: Tableau,
+    clusters: np.ndarray,
+    site: int,
+    price: float,
+    sources: np.ndarray,
+    ratio: np.ndarray,
+) -> tuple[int, bool]:
+    """Leave in S the sources of `site`, which the tableau must track. The last two are scratch.
+
+    The site adds its best link while that gains more than the price, then makes its best drop or
+    swap and tries adding again. Returns the number of changes, and whether it ended by itself.
+    """
+    for source in range(len(clusters)):
+        sources[source] = price == 0.0 or clusters[source] == clusters[site]
+    load_site(t, site, sources)
+    if price == 0.0:
+        return 0, True
+    break_even = np.exp2(-price)
+    for changes in range(MOVES_PER_SITE * len(clusters)):
+        factor, new, _alone = best_addition(t, NONE, ratio)
+        if factor < break_even * SIGNIFICANT:
+            sources[new] = True
+            add(t, new)
+            continue
+        drop, dropped, swap, old, new = best_removals(t, clusters, clusters[site], ratio)
+        if drop * break_even < min(swap, SIGNIFICANT):
+            sources[dropped] = False
+        elif swap < SIGNIFICANT:
+            sources[old], sources[new] = False, True
+        else:
+            return changes, True
+        load_site(t, site, sources)
+    return MOVES_PER_SITE * len(clusters), False
+
+
 @kernel
 def priced_links(
     t: Tableau,
     H: np.ndarray,
     serving: np.ndarray,
     clusters: np.ndarray,
-    price: float,
+    prices: np.ndarray,
     W: np.ndarray,
 ) -> tuple[int, bool]:
-    """Write into W a local optimum of sum rate − price × links between `clusters`.
+    """Write into W a local optimum of sum rate − Σ_b prices[b] × b's links from other clusters.
 
-    Each site adds its best link while that gains more than the price, then makes its best drop or
-    swap and tries adding again. Returns the number of changes, and whether all searches ended by
-    themselves.
+    `prices` (N_B,) is in bit/s/Hz a link, from 0 to infinity. Returns the number of changes, and
+    whether all searches ended by themselves.
     """
     n_sites = len(clusters)
-    if price == 0.0 or price == np.inf:
+    all_free = all_barred = True
+    for price in prices:
+        all_free &= price == 0.0
+        all_barred &= price == np.inf
+    if all_free or all_barred:  # nothing to choose, and a cluster's users share one factorization
         track(t, H, serving, NONE)
-        cluster_equalizer(t, np.zeros(n_sites, np.int64) if price == 0.0 else clusters, W)
+        cluster_equalizer(t, np.zeros(n_sites, np.int64) if all_free else clusters, W)
         return 0, True
-    worth = np.exp2(-price)
-    ratio, sources = np.empty(n_sites), np.empty(n_sites, np.bool_)
+    sources, ratio = np.empty(n_sites, np.bool_), np.empty(n_sites)
     changes, converged = 0, True
     for site in range(n_sites):
         track(t, H, serving, site)
-        if t.first[-1] == 0:
-            continue
-        for source in range(n_sites):
-            sources[source] = clusters[source] == clusters[site]
-        load_site(t, site, sources)
-        for _ in range(MOVES_PER_SITE * n_sites):
-            factor, new, _alone = best_addition(t, NONE, ratio)
-            if factor < worth * SIGNIFICANT:
-                sources[new] = True
-                add(t, new)
-            else:
-                drop, dropped, swap, old, new = best_removals(t, clusters, clusters[site], ratio)
-                if drop * worth < min(swap, SIGNIFICANT):
-                    sources[dropped] = False
-                elif swap < SIGNIFICANT:
-                    sources[old], sources[new] = False, True
-                else:
-                    break
-                load_site(t, site, sources)
-            changes += 1
-        else:
-            converged = False
-        write_weights(t, W)
+        if t.first[-1] > 0:
+            made, ended = _search_links(t, clusters, site, prices[site], sources, ratio)
+            changes, converged = changes + made, converged and ended
+            write_weights(t, W)
     return changes, converged
 
 
@@ -158,6 +178,6 @@ def forward_interval(
     for site in range(len(labels)):
         clusters_out[site] = labels[site]
     # One cluster has no link to choose, and all its users share one factorization.
-    price = np.inf if n_clusters == 1 else price
-    changes, converged = priced_links(t, H, serving, clusters_out, price, W_out)
+    prices = np.full(len(labels), np.inf if n_clusters == 1 else price)
+    changes, converged = priced_links(t, H, serving, clusters_out, prices, W_out)
     return regroupings + changes, settled and converged

@@ -5,10 +5,9 @@ from numpy.typing import ArrayLike
 
 from mcpgym import _checks
 from mcpgym.algorithms.forward.budget import budgeted_links
-from mcpgym.algorithms.forward.clusters import balance_clusters
 from mcpgym.algorithms.forward.priced import priced_links
-from mcpgym.algorithms.forward.tableau import NONE, new_tableau, track
-from mcpgym.algorithms.problem import Problem, relabel
+from mcpgym.algorithms.forward.tableau import new_tableau
+from mcpgym.algorithms.problem import Problem
 from mcpgym.algorithms.solution import Solution
 
 
@@ -58,18 +57,10 @@ def select_links(
     """`forward_selection` on checked arguments."""
     tableau = new_tableau(problem.H, problem.antennas)
     W = np.empty(problem.H.shape[::-1], np.complex128)
-    changes, converged = priced_links(tableau, problem.H, problem.serving, clusters, price, W)
+    prices = np.full(problem.n_sites, price, float)
+    changes, converged = priced_links(tableau, problem.H, problem.serving, clusters, prices, W)
     solution = problem.solution(W, clusters, converged=converged, iterations=changes)
     if links is None or solution.inter_links <= links:
         return solution
     changes, converged = budgeted_links(tableau, problem, clusters, links, price, W)
     return problem.solution(W, clusters, converged=converged, iterations=changes)
-
-
-def balanced_clusters(problem: Problem, n_clusters: int, seed: int = 0) -> np.ndarray:
-    """The clusters (N_B,) that `scheme="forward"` forms, whatever the price."""
-    tableau = new_tableau(problem.H, problem.antennas)
-    track(tableau, problem.H, problem.serving, NONE)
-    clusters = np.empty(problem.n_sites, np.int64)
-    balance_clusters(tableau, n_clusters, seed, clusters)
-    return relabel(clusters)

@@ -196,8 +196,8 @@ def write_weights(t: Tableau, W: np.ndarray) -> None:
 
 
 @in_place
-def score(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> float:
-    """Score each site j outside S as a replacement for the site `out` (or NONE). S stays as it is.
+def try_sites(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> float:
+    """Try each site j outside S as a replacement for the site `out` (or NONE). S stays as it is.
 
     `ratio[j]` becomes the product of MSE / reference over the home users and the tracked users of
     j, so −log2 of it is their gain in sum rate. The result is that product with no replacement.
@@ -228,15 +228,15 @@ def score(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> flo
                 error += power(lost[a, n_antennas + u])
             alone *= error / reference[u]
     if antennas == 1:
-        _score_antennas(t, out, reference, ratio)
+        _try_antennas(t, out, reference, ratio)
     else:
-        _score_blocks(t, out, reference, ratio)
+        _try_blocks(t, out, reference, ratio)
     return alone
 
 
 @in_place
-def _score_antennas(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> None:
-    """`_score_blocks` for one antenna a site, with the candidates in the inner loop."""
+def _try_antennas(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> None:
+    """`_try_blocks` for one antenna a site, with the candidates in the inner loop."""
     lost, cross, gain = t.lost, t.cross, t.gain
     n_sites = len(ratio)
     for j in range(n_sites):
@@ -255,7 +255,7 @@ def _score_antennas(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarr
 
 
 @in_place
-def _score_blocks(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> None:
+def _try_blocks(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> None:
     """Adding site j lowers a user's MSE by E[u, j] E[j, j]⁻¹ E[j, u]."""
     lost, small = t.lost, t.small
     n_antennas, antennas = t.block.shape

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcpgym.algorithms.forward.exhaustive import best_sum_rates
-from mcpgym.algorithms.forward.priced import forward_interval
-from mcpgym.algorithms.forward.selection import balanced_clusters, forward_selection
+from mcpgym.algorithms.forward.priced import forward_interval, priced_links
+from mcpgym.algorithms.forward.selection import forward_selection
+from mcpgym.algorithms.forward.tableau import new_tableau
 from mcpgym.algorithms.problem import Problem
 
 
@@ -44,6 +45,19 @@ def test_a_price_gives_the_choices_of_the_plain_search(antennas, snr_db):
         assert sources_of(solution.W, antennas, serving) == expected
         rate = exact_rate(H, antennas, serving, expected)
         assert achieved_rate(solution.W, H) == pytest.approx(rate, abs=1e-8)
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+@pytest.mark.parametrize("prices", [[0, 0.05, np.inf, 1, 0.3], [0, np.inf, np.inf, 0, 0]])
+def test_each_site_chooses_by_its_own_price(prices, antennas):
+    for seed, clusters in enumerate(PARTITIONS):
+        H, serving = cellular(seed, 5, antennas, 25)
+        W = np.full(H.T.shape, np.nan, complex)
+        tableau = new_tableau(H, antennas)
+        assert priced_links(tableau, H, serving, clusters, np.array(prices), W)[1]
+        for site, price in enumerate(prices):
+            common = forward_selection(H, antennas=antennas, clusters=clusters, price=price)
+            np.testing.assert_allclose(W[serving == site], common.W[serving == site], rtol=1e-10)
 
 
 def test_drops_and_swaps_are_those_of_the_plain_search():
@@ -154,7 +168,7 @@ def test_interval_is_a_balanced_local_optimum(seed, antennas, serving, snr_db, p
     sizes = np.bincount(clusters)
     assert list(dict.fromkeys(clusters)) == list(range(n_clusters))
     assert np.ptp(sizes) <= 1
-    assert (clusters == balanced_clusters(Problem(H, antennas, serving), n_clusters, seed)).all()
+    assert (clusters == interval(H, antennas, serving, 0.3, n_clusters, seed)[1]).all()
 
     rate = reference.partition_rate(H, antennas, serving, clusters)
     for i, j in itertools.permutations(range(7), 2):
