@@ -18,7 +18,7 @@ import mcpgym
 from mcpgym.algorithms.decentralized.interval import DEFAULT_ROUNDS
 from mcpgym.algorithms.decentralized.lanes import multiply_add, padded_zeros
 from mcpgym.algorithms.links import block_norms
-from mcpgym.radio import Channel, Network, Radio
+from mcpgym.scenario import Channel, Network, Radio
 
 DROPS = 50
 EPISODES = 20

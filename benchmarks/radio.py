@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 
-from mcpgym.radio import Channel, Network, Radio
+from mcpgym.scenario import Channel, Network, Radio
 
 STEPS = 200
 

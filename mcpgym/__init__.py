@@ -26,9 +26,9 @@ from mcpgym.algorithms.functions import (
 from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul, CostModel
 from mcpgym.envs import MCPBackhaulEnv, MCPBackhaulVectorEnv
-from mcpgym.radio import Channel, ChannelModel, Network
+from mcpgym.radio.replay import ChannelModel
 from mcpgym.radio.trace import ChannelTrace
-from mcpgym.scenario import Scenario, load_scenario
+from mcpgym.scenario import Channel, Network, Scenario, load_scenario
 from mcpgym.scenario.cooperation import Cooperation
 
 # Loaded on first use, so that a worker that only steps the env starts quickly.

@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import math
 import numbers
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,8 +77,29 @@ def known_keys(what: str, given: Iterable[object], known: Collection[str]) -> No
             raise ValueError(f"unknown {what} {key!r}; {suggestion(key, known)}")
 
 
-def option_group(cls: type[T], value: Any, base: T | None = None) -> T:
-    """An options dataclass from itself, or from a dict of changes to `base` (or the defaults)."""
+def option(default: Any, check: Callable[..., Any], *limits: Any, **keywords: Any) -> Any:
+    """A dataclass field that `check_options` passes through `check(name, value, *limits, ...)`.
+
+    An option whose default is None may be None.
+    """
+
+    def checked(name: str, value: Any) -> Any:
+        unset = value is None and default is None
+        return None if unset else check(name, value, *limits, **keywords)
+
+    return dataclasses.field(default=default, metadata={"checked": checked})
+
+
+def check_options(options: Any, prefix: str = "") -> None:
+    """Check and convert each `option` of a dataclass. Errors put `prefix` before its name."""
+    for field in dataclasses.fields(options):
+        if checked := field.metadata.get("checked"):
+            value = checked(prefix + field.name, getattr(options, field.name))
+            store(options, **{field.name: value})
+
+
+def option_group(cls: type[T], value: Any) -> T:
+    """An options dataclass from itself, or from a dict of changes to its defaults."""
     name = cls.__name__.lower()
     if isinstance(value, cls):
         return value
@@ -86,8 +107,8 @@ def option_group(cls: type[T], value: Any, base: T | None = None) -> T:
         value = {}
     if not isinstance(value, Mapping):
         raise TypeError(f"{name}={value!r} must be a dict or an mcpgym.{cls.__name__}")
-    known_keys(f"{name} option", value, [f.name for f in dataclasses.fields(cls) if f.init])  # type: ignore[arg-type]
-    return cls(**value) if base is None else dataclasses.replace(base, **value)  # type: ignore[type-var]
+    known_keys(f"{name} option", value, [field.name for field in dataclasses.fields(cls)])  # type: ignore[arg-type]
+    return cls(**value)
 
 
 def store(options: object, **values: object) -> None:

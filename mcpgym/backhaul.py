@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym import _checks
+from mcpgym._checks import choice, number, option
 from mcpgym._numba import kernel
 
 INTRA_MODELS = ("mesh", "head")
@@ -51,31 +52,21 @@ class Backhaul:
         cost_model: a `CostModel` to use in place of the five prices.
     """
 
-    link_price: float = 0.05
-    delay_price: float = 0.05
-    overflow_price: float = 1.0
-    regroup_price: float = 0.0
-    signalling_price: float = 0.0
-    intra_weight: float = 0.5
-    intra_model: str = "mesh"
-    capacity_per_site: float = 3.0
-    capacity_sigma: float = 0.6
-    capacity_correlation: float = 0.95
-    buffer_per_site: float = 10.0
+    link_price: float = option(0.05, number, 0)
+    delay_price: float = option(0.05, number, 0)
+    overflow_price: float = option(1.0, number, 0)
+    regroup_price: float = option(0.0, number, 0)
+    signalling_price: float = option(0.0, number, 0)
+    intra_weight: float = option(0.5, number, 0)
+    intra_model: str = option("mesh", choice, INTRA_MODELS)
+    capacity_per_site: float = option(3.0, number, 0, infinite=True)
+    capacity_sigma: float = option(0.6, number, 0, 10)
+    capacity_correlation: float = option(0.95, number, 0, 1)
+    buffer_per_site: float = option(10.0, number, 0, infinite=True)
     cost_model: CostModel | None = None
 
     def __post_init__(self) -> None:
-        highest = {"capacity_sigma": 10.0, "capacity_correlation": 1.0}
-        for name in vars(self).keys() - {"intra_model", "cost_model"}:
-            value = _checks.number(
-                f"backhaul.{name}",
-                getattr(self, name),
-                0,
-                highest.get(name, math.inf),
-                infinite=name in ("capacity_per_site", "buffer_per_site"),
-            )
-            _checks.store(self, **{name: value})
-        _checks.choice("backhaul.intra_model", self.intra_model, INTRA_MODELS)
+        _checks.check_options(self, "backhaul.")
         if self.cost_model is not None and not callable(self.cost_model):
             raise TypeError(
                 f"backhaul.cost_model={self.cost_model!r} must be a function; see mcpgym.CostModel"

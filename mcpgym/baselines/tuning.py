@@ -14,8 +14,8 @@ from mcpgym.baselines.names import Recipe
 from mcpgym.baselines.replay import Replay
 from mcpgym.baselines.tables import Table
 from mcpgym.envs import make_env
-from mcpgym.radio.options import imperfectly_known
 from mcpgym.scenario import Scenario
+from mcpgym.scenario.channel import imperfectly_known
 
 # (label, function of the scenario and a job's arguments, jobs) -> the results in the jobs' order.
 Mapper = Callable[[str, Callable[..., Any], Scenario, Sequence[tuple[Any, ...]]], list[Any]]

@@ -14,8 +14,7 @@ from mcpgym.envs.observations import Observer
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.solvers import Solvers
 from mcpgym.envs.state import State
-from mcpgym.radio import Radio
-from mcpgym.scenario import Scenario
+from mcpgym.scenario import Radio, Scenario
 
 
 class Simulator:

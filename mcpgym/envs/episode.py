@@ -3,8 +3,7 @@
 import numpy as np
 
 from mcpgym.backhaul import draw_capacities
-from mcpgym.radio import Radio
-from mcpgym.scenario import Scenario
+from mcpgym.scenario import Radio, Scenario
 
 
 class Episode:

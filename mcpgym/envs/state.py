@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from mcpgym.envs.episode import Episode
-from mcpgym.radio import Radio
-from mcpgym.radio.options import imperfectly_known
-from mcpgym.scenario import Scenario
+from mcpgym.scenario import Radio, Scenario
+from mcpgym.scenario.channel import imperfectly_known
 
 
 class State:

@@ -9,7 +9,7 @@ from mcpgym.algorithms.functions import lambda_max, regularization_path, sparse_
 from mcpgym.paper import claims
 from mcpgym.paper.charts import CELL_RATE, LINKS, Curve, Outcome, Panel, chart, mean_curve, rate_cdf
 from mcpgym.paper.drops import GREEDY_READINGS, N_SITES, Drop, Sampler, network
-from mcpgym.radio import Channel
+from mcpgym.scenario import Channel
 
 FRACTIONS = np.r_[np.geomspace(1, 1e-4, 25), 0]
 FRACTION_NAMES = [f"lam = {fraction:.3g} lam_max" for fraction in FRACTIONS]

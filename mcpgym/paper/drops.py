@@ -9,7 +9,7 @@ import numpy as np
 from mcpgym.algorithms.functions import lambda_for_links, lmmse, sparse_lmmse, user_rates
 from mcpgym.algorithms.greedy import greedy_clustering
 from mcpgym.algorithms.solution import Solution
-from mcpgym.radio import Channel, Network, Radio
+from mcpgym.scenario import Channel, Network, Radio
 
 N_SITES = 19
 ALL_BLIND = "greedy, equalizer blind too"

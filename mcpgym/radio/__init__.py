@@ -1,7 +1,4 @@
-"""Sites, users and the channel between them, simulated or replayed."""
+"""The physics: sites, users and the channel between them, simulated or replayed.
 
-from mcpgym.radio.model import Radio
-from mcpgym.radio.options import Channel, ChannelModel, Network
-from mcpgym.radio.stream import Block, Stream
-
-__all__ = ["Block", "Channel", "ChannelModel", "Network", "Radio", "Stream"]
+It takes plain numbers and arrays. `mcpgym.scenario.Radio` puts it together from the options.
+"""

@@ -1,7 +1,5 @@
 """How strongly sites are coupled in the long run, and a map drawn from that alone."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

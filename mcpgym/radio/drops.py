@@ -1,7 +1,5 @@
 """Drop users on a layout so that every site serves equally many."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

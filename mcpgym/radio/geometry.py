@@ -1,31 +1,26 @@
 """Where the sites stand and where users can be. All lengths are metres."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpgym.radio.options import Network
-
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 _SQRT3 = math.sqrt(3.0)
-_PAPER_RADIUS_M = 500.0
-_PAPER_MIN_DISTANCE_M = 35.0
+PAPER_RADIUS_M = 500.0
 
 
-def _directions(first_deg: float, count: int) -> Floats:
-    """Unit vectors at equal angles, counter-clockwise from `first_deg`."""
-    angles = np.deg2rad(first_deg + np.arange(count) * 360.0 / count)
+def directions(angles: Floats) -> Floats:
+    """Unit vectors (n, 2) at `angles`, in radians counter-clockwise from the x axis."""
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-_TO_NEIGHBOURS = _directions(0.0, 6)
+_TO_NEIGHBOURS = directions(np.deg2rad(np.arange(0.0, 360, 60)))
 # Each two of these corners span one of the three rhombi that tile a cell.
-_TO_ALTERNATE_CORNERS = _directions(30.0, 3)
+_TO_ALTERNATE_CORNERS = directions(np.deg2rad([30.0, 150, 270]))
 
 
 def hexagonal_sites(rings: int, radius_m: float) -> Floats:
@@ -61,25 +56,15 @@ def typical_radius_m(sites_m: Floats) -> float:
     nor by two masts on one roof as the nearest neighbour's would be.
     """
     if len(sites_m) == 1:
-        return _PAPER_RADIUS_M
+        return PAPER_RADIUS_M
     rank = min(3, len(sites_m) - 1)
     neighbour = np.partition(squared_distances(sites_m, sites_m), rank, axis=1)[:, rank]
     return float(np.median(np.sqrt(neighbour))) / _SQRT3
 
 
-def _refuse_repeats(sites_m: Floats) -> None:
-    seen: dict[tuple[float, ...], int] = {}
-    for site, position in enumerate(sites_m.tolist()):
-        if (first := seen.setdefault(tuple(position), site)) != site:
-            raise ValueError(
-                f"network.sites {first} and {site} are both at {position}; list each position "
-                "once, as load_sites does"
-            )
-
-
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """The layout of a `Network`, with its defaults worked out.
+    """The sites, and the cells that users are dropped in.
 
     A cell is a hexagon on the grid, and on a site list the points that are nearest to the
     site and within `radius_m` of it. `shifts_m` has one row (zero) without wrap-around.
@@ -90,25 +75,6 @@ class Geometry:
     radius_m: float
     min_distance_m: float
     hexagonal: bool
-
-    @classmethod
-    def of(cls, network: Network) -> Geometry:
-        """Lay out `network`."""
-        if network.sites is None:
-            radius_m = network.radius_m or _PAPER_RADIUS_M
-            sites_m = hexagonal_sites(network.rings, radius_m)
-        else:
-            sites_m = np.array(network.sites, dtype=np.float64)
-            _refuse_repeats(sites_m)
-            radius_m = network.radius_m or typical_radius_m(sites_m)
-        min_distance_m = network.min_distance_m or min(_PAPER_MIN_DISTANCE_M, radius_m / 5)
-        if min_distance_m > 0.8 * radius_m:
-            raise ValueError(
-                f"network.min_distance_m={min_distance_m:g} leaves no room for users in cells "
-                f"of radius {radius_m:.4g} m; use at most {0.8 * radius_m:.4g}"
-            )
-        shifts_m = wrap_shifts(network.rings, radius_m) if network.wrap_around else np.zeros((1, 2))
-        return cls(sites_m, shifts_m, radius_m, min_distance_m, network.sites is None)
 
     def squared_distances(self, points_m: Floats) -> Floats:
         """Squared distances (N_B, points), to each site's nearest copy if wrapped."""
@@ -124,5 +90,5 @@ class Geometry:
             rhombus = (3 * w[:, 0]).astype(np.int64)
             offsets = u * _TO_ALTERNATE_CORNERS[rhombus] + v * _TO_ALTERNATE_CORNERS[rhombus - 1]
         else:
-            offsets = np.sqrt(u) * np.hstack([np.cos(2 * np.pi * v), np.sin(2 * np.pi * v)])
+            offsets = np.sqrt(u) * directions(2 * np.pi * v)
         return self.sites_m[homes] + self.radius_m * offsets

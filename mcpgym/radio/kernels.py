@@ -4,17 +4,13 @@ Each kernel writes the present state to its output and then advances that state 
 drawing in time order. So the result does not depend on how an episode is cut into blocks.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcpgym._numba import kernel
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from mcpgym.radio.geometry import Complexes, Floats
 
 
 @kernel

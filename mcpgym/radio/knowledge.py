@@ -1,14 +1,11 @@
 """What the network knows of the channel: an estimate, some intervals old."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 
 import numpy as np
 
-from mcpgym.radio.kernels import Complexes
-from mcpgym.radio.options import Channel
+from mcpgym.radio.geometry import Complexes
 from mcpgym.radio.sources import KNOWLEDGE, Intervals, complex_normal, random_stream
 
 
@@ -24,10 +21,12 @@ class Knowledge:
     max(t − `csi_delay_steps`, 0).
     """
 
-    def __init__(self, seed: np.random.SeedSequence, channel: Channel) -> None:
-        self._error = channel.csi_error
+    def __init__(
+        self, seed: np.random.SeedSequence, csi_error: float, csi_delay_steps: int
+    ) -> None:
+        self._error = csi_error
         self._rng = random_stream(seed, KNOWLEDGE)
-        self._recent: deque[Complexes] = deque(maxlen=channel.csi_delay_steps + 1)
+        self._recent: deque[Complexes] = deque(maxlen=csi_delay_steps + 1)
 
     def of(self, truth: Intervals) -> Complexes:
         """The known channel in the intervals that follow those of the last call."""

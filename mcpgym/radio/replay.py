@@ -1,21 +1,41 @@
 """Episodes that come from a `ChannelTrace`: a recording's, or one that a user's model makes."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from mcpgym import _checks
 from mcpgym.radio.geometry import Floats
-from mcpgym.radio.options import FADING_OPTIONS, Channel, ChannelModel
 from mcpgym.radio.sources import EPISODE, Fading, Intervals, random_stream
-
-if TYPE_CHECKING:
-    from mcpgym.radio.trace import ChannelTrace
+from mcpgym.radio.trace import ChannelTrace
 
 # Enough intervals to average the fading out of a long-term gain.
 _AVERAGED_INTERVALS = 256
+
+
+class ChannelModel(Protocol):
+    """A user's own channel, given as `channel={"model": model}`.
+
+    An optional attribute `sites_m`, (n_sites, 2) in metres, places the sites.
+    """
+
+    @property
+    def n_sites(self) -> int:
+        """The number of sites, the same in every episode."""
+
+    @property
+    def antennas(self) -> int:
+        """Antennas at each site."""
+
+    @property
+    def n_users(self) -> int:
+        """The number of users, the same in every episode."""
+
+    def episode(self, rng: np.random.Generator, steps: int) -> ChannelTrace:
+        """One episode of `steps` intervals; a shorter one truncates it.
+
+        Draw from `rng` alone, so that a seed repeats the episode.
+        """
 
 
 def long_term_gains(trace: ChannelTrace, episode: int, first: int = 0) -> Floats:
@@ -43,8 +63,6 @@ def choose_stretch(
 
 def draw_trace(model: ChannelModel, seed: np.random.SeedSequence, steps: int) -> ChannelTrace:
     """One episode from the user's `model`, held to the sizes that it declares."""
-    from mcpgym.radio.trace import ChannelTrace
-
     trace = model.episode(random_stream(seed, EPISODE), steps)
     if not isinstance(trace, ChannelTrace):
         raise TypeError(
@@ -69,35 +87,25 @@ def draw_trace(model: ChannelModel, seed: np.random.SeedSequence, steps: int) ->
 class Replay:
     """One episode of a trace. Past its end the last interval repeats.
 
-    A trace of long-term gains gets simulated fading, and if it has a single interval, lasts
-    for any number of steps.
+    A trace of long-term gains needs `fading`, and if it has a single interval, lasts for any
+    number of steps. `with_gains` asks for the long-term gains of a complex trace, which cost a
+    pass over the data.
     """
 
     def __init__(
         self,
-        seed: np.random.SeedSequence,
-        channel: Channel,
         trace: ChannelTrace,
         episode: int,
         first: int,
         steps: int,
+        fading: Fading | None,
+        with_gains: bool,
     ) -> None:
-        self._trace, self._episode, self._next = trace, episode, first
+        self._trace, self._episode, self._next, self._fading = trace, episode, first, fading
         recorded = int(trace.lengths[episode]) - first
         self.length = steps if trace.gains_only and recorded == 1 else min(steps, recorded)
-        self._fading: Fading | None = None
         self._amplitude = np.ones((1, 1, 1))
-        if trace.gains_only:
-            self._fading = Fading(seed, channel, (trace.n_sites * trace.antennas, trace.n_users))
-            return
-        for name in FADING_OPTIONS:
-            if getattr(channel, name) != getattr(Channel, name):
-                raise ValueError(
-                    f"channel.{name} has no effect on complex channels, which have fading of "
-                    "their own; leave it out"
-                )
-        # Only the estimate's error needs the long-term gains, and they cost a pass over the data.
-        if channel.csi_error:
+        if with_gains and not trace.gains_only:
             self._amplitude = np.sqrt(long_term_gains(trace, episode, first))[np.newaxis]
 
     def take(self, count: int) -> Intervals:

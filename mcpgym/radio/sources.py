@@ -1,7 +1,5 @@
 """Where an episode's true channel comes from: the simulation, or a recording."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple, Protocol
 
@@ -11,9 +9,7 @@ from scipy.special import j0
 
 from mcpgym.radio import kernels
 from mcpgym.radio.drops import PathGain, drop_users
-from mcpgym.radio.geometry import Floats, Geometry
-from mcpgym.radio.kernels import Complexes
-from mcpgym.radio.options import Channel
+from mcpgym.radio.geometry import Complexes, Floats, Geometry, directions
 
 _LIGHT_SPEED_M_S = 299_792_458.0
 
@@ -32,15 +28,10 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Complexe
     return math.sqrt(0.5) * rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0]
 
 
-def metres_per_interval(channel: Channel) -> float:
-    """How far a user moves in one interval."""
-    return channel.speed_kmh / 3.6 * channel.interval_ms / 1e3
-
-
-def fading_correlation(channel: Channel) -> float:
-    """Clarke's correlation from one interval to the next, J0(2 pi f_D T)."""
-    wavelength_m = _LIGHT_SPEED_M_S / (channel.carrier_ghz * 1e9)
-    return float(j0(2 * math.pi * metres_per_interval(channel) / wavelength_m))
+def fading_correlation(stride_m: float, carrier_ghz: float) -> float:
+    """Clarke's correlation J0(2 pi f_D T) between intervals in which a user moves `stride_m`."""
+    wavelength_m = _LIGHT_SPEED_M_S / (carrier_ghz * 1e9)
+    return float(j0(2 * math.pi * stride_m / wavelength_m))
 
 
 class Intervals(NamedTuple):
@@ -60,23 +51,21 @@ class Source(Protocol):
 
     def take(self, count: int) -> Intervals:
         """The next `count` intervals in fresh arrays."""
-        ...
 
 
 class Fading:
-    """The small-scale fading of every antenna and user, or none if `channel` has it off."""
+    """The small-scale fading of every antenna and user, or none if `correlation` is None."""
 
     def __init__(
-        self, seed: np.random.SeedSequence, channel: Channel, shape: tuple[int, int]
+        self, seed: np.random.SeedSequence, correlation: float | None, shape: tuple[int, int]
     ) -> None:
-        self._on = channel.fading
         self._rng = random_stream(seed, FADING)
-        self._correlation = fading_correlation(channel)
+        self._correlation = correlation
         self._state = complex_normal(self._rng, shape)
 
     def apply(self, amplitude: Floats) -> Complexes:
         """The channel of the next `len(amplitude)` intervals."""
-        if not self._on:
+        if self._correlation is None:
             antennas_per_row = len(self._state) // amplitude.shape[1]
             return amplitude.repeat(antennas_per_row, axis=1).astype(np.complex128)
         H = np.empty((len(amplitude), *self._state.shape), dtype=np.complex128)
@@ -85,36 +74,31 @@ class Fading:
 
 
 class Simulation:
-    """One drop of users who walk through path loss, shadowing and fading."""
+    """One drop of users who walk through path loss, shadowing and fading.
+
+    Users move `stride_m` in an interval. With `hysteresis_db` None they keep their first site.
+    """
 
     def __init__(
         self,
         seed: np.random.SeedSequence,
         geometry: Geometry,
-        channel: Channel,
-        antennas: int,
+        gain: PathGain,
+        fading: Fading,
+        *,
         users_per_site: int,
+        stride_m: float,
+        shadowing_distance_m: float,
+        hysteresis_db: float | None,
     ) -> None:
-        self._geometry = geometry
-        self._gain = PathGain(
-            channel.snr_db,
-            channel.snr_distance_m or geometry.radius_m,
-            channel.path_loss_exponent,
-            channel.shadowing_db,
-            geometry.min_distance_m,
-        )
+        self._geometry, self._gain, self._fading = geometry, gain, fading
         rng = random_stream(seed, DROP)
-        self._users_m, self._shadowing, self._serving = drop_users(
-            rng, geometry, self._gain, users_per_site
-        )
-        n_sites, n_users = self._shadowing.shape
-        heading = rng.uniform(0.0, 2 * math.pi, n_users)
-        stride_m = metres_per_interval(channel)
-        self._stride_m = stride_m * np.column_stack([np.cos(heading), np.sin(heading)])
+        drop = drop_users(rng, geometry, gain, users_per_site)
+        self._users_m, self._shadowing, self._serving = drop
+        self._stride_m = stride_m * directions(rng.uniform(0.0, 2 * math.pi, len(drop.serving)))
         self._shadowing_rng = random_stream(seed, SHADOWING)
-        self._shadowing_correlation = math.exp(-stride_m / channel.shadowing_distance_m)
-        self._fading = Fading(seed, channel, (n_sites * antennas, n_users))
-        self._hysteresis_db = channel.handover_hysteresis_db
+        self._shadowing_correlation = math.exp(-stride_m / shadowing_distance_m)
+        self._hysteresis_db = hysteresis_db
 
     def take(self, count: int) -> Intervals:
         """The next `count` intervals in fresh arrays."""

@@ -1,7 +1,5 @@
 """Clusters of sites that are fixed in advance, from the layout alone."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,14 +1,11 @@
 """One episode's channel, handed out a few intervals at a time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcpgym.radio.geometry import Floats
-from mcpgym.radio.kernels import Complexes
+from mcpgym.radio.geometry import Complexes, Floats
 from mcpgym.radio.knowledge import Knowledge
 from mcpgym.radio.sources import Source
 
@@ -34,21 +31,19 @@ class Block:
     users_m: Floats | None
 
 
-def block_intervals(entries: int) -> int:
-    """How many intervals a block has when H has `entries` entries."""
-    return min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_INTERVALS)
-
-
 class Stream:
-    """The intervals of an episode of `length` steps, and one more for its last observation."""
+    """The intervals of an episode of `length` steps, and one more for its last observation.
+
+    `entries` is the size of one interval's H.
+    """
 
     def __init__(
-        self, source: Source, knowledge: Knowledge | None, length: int, block: int
+        self, source: Source, knowledge: Knowledge | None, length: int, entries: int
     ) -> None:
         self.length = length
         self._source = source
         self._knowledge = knowledge
-        self._block = block
+        self._block = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_INTERVALS)
         self._left = length + 1
 
     def next_block(self, intervals: int | None = None) -> Block:

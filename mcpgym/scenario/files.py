@@ -87,6 +87,16 @@ def file_table(value: Any) -> dict[str, Any]:
     return dict(value if isinstance(value, Mapping) else getattr(value, "source", None) or {})
 
 
+def load_file(option: str, loader: Any, value: Any) -> Any:
+    """Call `loader` on what `option` was given: a path, or a table of `path` and load options."""
+    table = file_table(value)
+    _checks.known_keys(f"{option} option", table, ["path", *loader.__kwdefaults__])
+    options = {name: setting for name, setting in table.items() if setting is not None}
+    if not isinstance(options.get("path"), str | os.PathLike):
+        raise ValueError(f"{option} needs the file's name as {option}.path, beside {table}")
+    return loader(options.pop("path"), **options)
+
+
 def plain(value: Any, infinity: float | str = math.inf) -> Any:
     """`value` in dicts, lists, numbers and text, with None left out of dicts."""
     if isinstance(value, np.ndarray | np.generic):

@@ -1,7 +1,5 @@
 """A scenario: every option of the environment, from code, a name or a TOML file."""
 
-from __future__ import annotations
-
 import dataclasses
 import os
 from collections.abc import Iterable, Mapping
@@ -10,17 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from mcpgym import _checks
+from mcpgym._checks import choice, integer, option
 from mcpgym._files import PathLike
 from mcpgym.backhaul import Backhaul
-from mcpgym.radio import Channel, Network, Radio
-from mcpgym.radio.options import refuse_unused, unused_options
 from mcpgym.scenario import files
+from mcpgym.scenario.channel import Channel
 from mcpgym.scenario.cooperation import Cooperation
-
-UTILITIES = ("sum_rate", "proportional_fair")
-ACTION_MODES = ("box", "multidiscrete", "discrete")
-OBSERVATION_MODES = ("summary", "channel")
-MAX_EPISODE_STEPS = 10_000_000
+from mcpgym.scenario.network import Network
+from mcpgym.scenario.radio import Radio
+from mcpgym.scenario.unused import refuse_unused, unused_options
 
 _GROUPS: dict[str, type] = {
     "network": Network,
@@ -50,21 +46,17 @@ class Scenario:
     channel: Channel = field(default_factory=Channel)
     backhaul: Backhaul = field(default_factory=Backhaul)
     cooperation: Cooperation = field(default_factory=Cooperation)
-    utility: str = "sum_rate"
-    episode_steps: int = 200
-    action_mode: str = "box"
-    observation_mode: str = "summary"
+    utility: str = option("sum_rate", choice, ("sum_rate", "proportional_fair"))
+    episode_steps: int = option(200, integer, 1, 10_000_000)
+    action_mode: str = option("box", choice, ("box", "multidiscrete", "discrete"))
+    observation_mode: str = option("summary", choice, ("summary", "channel"))
 
     def __post_init__(self) -> None:
         named = _named_options(vars(self))
         for name, group in _GROUPS.items():
             _checks.store(self, **{name: _checks.option_group(group, getattr(self, name))})
-        steps = _checks.integer("episode_steps", self.episode_steps, 1, MAX_EPISODE_STEPS)
-        _checks.store(self, episode_steps=steps)
-        _checks.choice("utility", self.utility, UTILITIES)
-        _checks.choice("action_mode", self.action_mode, ACTION_MODES)
-        _checks.choice("observation_mode", self.observation_mode, OBSERVATION_MODES)
-        refuse_unused(self.network, self.channel, named)
+        _checks.check_options(self)
+        refuse_unused(self, named)
         # Some contradictions show only once the network is laid out.
         Radio(self.network, self.channel)
 
@@ -109,8 +101,8 @@ def load_scenario(
     result = Scenario(**tables)
     # A file may spell out defaults that an override then makes idle; that contradicts nothing.
     radio_changed = overrides.get("network") or overrides.get("channel")
-    named = _named_options(overrides if radio_changed else base)
-    refuse_unused(result.network, result.channel, named)
+    named = _named_options(overrides) + ([] if radio_changed else _named_options(base))
+    refuse_unused(result, named)
     return result
 
 
@@ -190,9 +182,9 @@ def _check_names(tables: Mapping[str, Any]) -> None:
     """Refuse unknown top-level names, and say where an option belongs if it has strayed."""
     homes = dict.fromkeys(Scenario.__dataclass_fields__, "")
     for group, cls in _GROUPS.items():
-        homes.update(dict.fromkeys((option.name for option in dataclasses.fields(cls)), group))
+        homes |= {member.name: group for member in dataclasses.fields(cls)}
     placed = [("", name) for name in tables]
-    placed += [tuple(option.split(".", 1)) for option in _named_options(tables)]  # type: ignore[misc]
+    placed += [tuple(dotted.split(".", 1)) for dotted in _named_options(tables)]  # type: ignore[misc]
     for group, name in placed:
         home = homes.get(name, group)
         if home != group:
@@ -223,7 +215,7 @@ def _merged(group: str, base: Any, changes: Mapping[str, Any]) -> dict[str, Any]
 
 def _tables(scenario: Scenario) -> dict[str, Any]:
     """The options that are set and have an effect, with descriptions in place of objects."""
-    unused = unused_options(scenario.network, scenario.channel)
+    unused = unused_options(scenario)
     tables: dict[str, Any] = {"format_version": files.FORMAT_VERSION}
     tables |= {name: value for name, value in vars(scenario).items() if name not in _GROUPS}
     for group in _GROUPS:

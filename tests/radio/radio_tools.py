@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mcpgym.radio import Block, Channel, Network, Radio
+from mcpgym.radio.stream import Block
+from mcpgym.scenario import Channel, Network, Radio
 
 
 def make_radio(network=None, **channel):

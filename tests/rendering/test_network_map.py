@@ -6,9 +6,9 @@ from matplotlib.path import Path
 from matplotlib.quiver import Quiver
 
 from mcpgym import count_links
-from mcpgym.radio import Channel, Network, Radio
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
+from mcpgym.scenario import Channel, Network, Radio
 
 HEXAGONS = Radio(Network(), Channel()).sites_m
 

@@ -12,9 +12,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcpgym.radio import Channel, Network, Radio
 from mcpgym.radio.trace import ChannelTrace
 from mcpgym.scenario import (
+    Channel,
+    Network,
+    Radio,
     Scenario,
     differences,
     load_scenario,

@@ -1,27 +1,22 @@
 """The radio side of a scenario: its sizes, its layout, and the start of an episode."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mcpgym import _checks
-from mcpgym.radio import coupling, replay
+from mcpgym.radio import coupling, geometry, replay
+from mcpgym.radio.drops import PathGain
 from mcpgym.radio.geometry import Floats, Geometry, squared_distances
 from mcpgym.radio.knowledge import Knowledge
-from mcpgym.radio.options import (
-    Channel,
-    Network,
-    checked_positions,
-    imperfectly_known,
-    refuse_unused,
-)
-from mcpgym.radio.sources import Simulation, Source, metres_per_interval
+from mcpgym.radio.sources import Fading, Simulation, fading_correlation
 from mcpgym.radio.static_clusters import Labels, balanced_clusters, wedges
-from mcpgym.radio.stream import Stream, block_intervals
+from mcpgym.radio.stream import Stream
+from mcpgym.scenario.channel import FADING_OPTIONS, Channel, imperfectly_known
+from mcpgym.scenario.network import Network, checked_positions
 
+_PAPER_MIN_DISTANCE_M = 35.0
 _MAX_DELAY_BYTES = 2**30
 # How many episodes of a trace, and of a user's model, the coupling is averaged over.
 _COUPLING_TRACE_EPISODES = 64
@@ -39,13 +34,19 @@ class Radio:
     """
 
     def __init__(self, network: Network, channel: Channel) -> None:
-        refuse_unused(network, channel)
-        self.network, self.channel = network, channel
+        self.channel = channel
+        self._stride_m = channel.speed_kmh / 3.6 * channel.interval_ms / 1e3
         given = channel.model if channel.trace is None else channel.trace
         self.geometry: Geometry | None = None
         self.sites_m: Floats | None
         if given is None:
-            self.geometry = _checked_geometry(network, channel)
+            self.geometry = _laid_out(network)
+            if self._stride_m > self.geometry.radius_m:
+                raise ValueError(
+                    f"channel.speed_kmh={channel.speed_kmh:g} and "
+                    f"interval_ms={channel.interval_ms:g} move a user more than a cell's radius, "
+                    f"{self.geometry.radius_m:.4g} m, in a step; lower either"
+                )
             self.sites_m = self.geometry.sites_m.copy()
             self.n_sites, self.antennas = len(self.sites_m), network.antennas
             self.n_users = self.n_sites * (network.users_per_site or network.antennas)
@@ -53,8 +54,7 @@ class Radio:
             self.n_sites, self.antennas = int(given.n_sites), int(given.antennas)
             self.n_users = int(given.n_users)
             self.sites_m = _given_positions(network, given)
-        entries = self.n_sites * self.antennas * self.n_users
-        self._block_intervals = block_intervals(entries)
+        entries = self._entries = self.n_sites * self.antennas * self.n_users
         if 16 * entries * channel.csi_delay_steps > _MAX_DELAY_BYTES:
             raise ValueError(
                 f"channel.csi_delay_steps={channel.csi_delay_steps} would keep over 1 GiB of past "
@@ -69,20 +69,58 @@ class Radio:
                 f"episode={episode!r} picks an episode of channel.trace, and this scenario has "
                 "none; give a seed instead"
             )
-        source: Source
+        knowledge = None
+        if imperfectly_known(channel):
+            knowledge = Knowledge(seed, channel.csi_error, channel.csi_delay_steps)
         if self.geometry is not None:
-            users_per_site = self.n_users // self.n_sites
-            source = Simulation(seed, self.geometry, channel, self.antennas, users_per_site)
+            return Stream(self._simulation(seed, self.geometry), knowledge, steps, self._entries)
+        source = self._replay(seed, steps, episode)
+        return Stream(source, knowledge, source.length, self._entries)
+
+    def _fading(self, seed: np.random.SeedSequence) -> Fading:
+        correlation = fading_correlation(self._stride_m, self.channel.carrier_ghz)
+        shape = (self.n_sites * self.antennas, self.n_users)
+        return Fading(seed, correlation if self.channel.fading else None, shape)
+
+    def _simulation(self, seed: np.random.SeedSequence, cells: Geometry) -> Simulation:
+        channel = self.channel
+        gain = PathGain(
+            channel.snr_db,
+            channel.snr_distance_m or cells.radius_m,
+            channel.path_loss_exponent,
+            channel.shadowing_db,
+            cells.min_distance_m,
+        )
+        return Simulation(
+            seed,
+            cells,
+            gain,
+            self._fading(seed),
+            users_per_site=self.n_users // self.n_sites,
+            stride_m=self._stride_m,
+            shadowing_distance_m=channel.shadowing_distance_m,
+            hysteresis_db=channel.handover_hysteresis_db,
+        )
+
+    def _replay(
+        self, seed: np.random.SeedSequence, steps: int, episode: int | None
+    ) -> replay.Replay:
+        channel = self.channel
+        if channel.model is not None:
+            trace, episode, first = replay.draw_trace(channel.model, seed, steps), 0, 0
         else:
-            if channel.model is not None:
-                trace, episode, first = replay.draw_trace(channel.model, seed, steps), 0, 0
-            else:
-                trace = channel.trace
-                episode, first = replay.choose_stretch(trace, seed, steps, episode)
-            source = replay.Replay(seed, channel, trace, episode, first, steps)
-            steps = source.length
-        knowledge = Knowledge(seed, channel) if imperfectly_known(channel) else None
-        return Stream(source, knowledge, steps, self._block_intervals)
+            trace = channel.trace
+            episode, first = replay.choose_stretch(trace, seed, steps, episode)
+        # Only now is it known whether a model gives gains or complex channels.
+        for name in FADING_OPTIONS:
+            if not trace.gains_only and getattr(channel, name) != getattr(Channel, name):
+                raise ValueError(
+                    f"channel.{name} has no effect on complex channels, which have fading of "
+                    "their own; leave it out"
+                )
+        fading = self._fading(seed) if trace.gains_only else None
+        # Only the estimate's error needs the long-term gains.
+        return replay.Replay(trace, episode, first, steps, fading, channel.csi_error > 0)
 
     @cached_property
     def coupling(self) -> Floats:
@@ -118,15 +156,34 @@ class Radio:
         return balanced_clusters(squared, n_clusters)
 
 
-def _checked_geometry(network: Network, channel: Channel) -> Geometry:
-    geometry = Geometry.of(network)
-    if metres_per_interval(channel) > geometry.radius_m:
+def _laid_out(network: Network) -> Geometry:
+    """The cells of `network`, with its defaults worked out."""
+    if network.sites is None:
+        radius_m = network.radius_m or geometry.PAPER_RADIUS_M
+        sites_m = geometry.hexagonal_sites(network.rings, radius_m)
+    else:
+        _refuse_repeats(network.sites)
+        sites_m = np.array(network.sites)
+        radius_m = network.radius_m or geometry.typical_radius_m(sites_m)
+    min_distance_m = network.min_distance_m or min(_PAPER_MIN_DISTANCE_M, radius_m / 5)
+    if min_distance_m > 0.8 * radius_m:
         raise ValueError(
-            f"channel.speed_kmh={channel.speed_kmh:g} and interval_ms={channel.interval_ms:g} "
-            f"move a user more than a cell's radius, {geometry.radius_m:.4g} m, in a step; "
-            "lower either"
+            f"network.min_distance_m={min_distance_m:g} leaves no room for users in cells "
+            f"of radius {radius_m:.4g} m; use at most {0.8 * radius_m:.4g}"
         )
-    return geometry
+    wrapped = network.wrap_around
+    shifts_m = geometry.wrap_shifts(network.rings, radius_m) if wrapped else np.zeros((1, 2))
+    return Geometry(sites_m, shifts_m, radius_m, min_distance_m, network.sites is None)
+
+
+def _refuse_repeats(sites: tuple[tuple[float, float], ...]) -> None:
+    seen: dict[tuple[float, float], int] = {}
+    for site, position in enumerate(sites):
+        if (first := seen.setdefault(position, site)) != site:
+            raise ValueError(
+                f"network.sites {first} and {site} are both at {list(position)}; list each "
+                "position once, as load_sites does"
+            )
 
 
 def _given_positions(network: Network, given: Any) -> Floats | None:

@@ -1,0 +1,81 @@
+"""The options of the network: its sites, antennas and users."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcpgym._checks import check_options, flag, integer, number, option
+from mcpgym.scenario.files import load_file
+
+MAX_SIZE = 2048
+"""The most antennas, and the most users, that a network may have."""
+
+MAX_DISTANCE_M = 1e7
+
+
+def check_size(n_sites: int, antennas: int, n_users: int) -> None:
+    """Refuse a network beyond `MAX_SIZE`."""
+    if max(n_sites * antennas, n_users) > MAX_SIZE:
+        raise ValueError(
+            f"a network of {n_sites:,} sites, {n_sites * antennas:,} antennas and {n_users:,} "
+            f"users is above the limit of {MAX_SIZE:,} antennas and {MAX_SIZE:,} users: a step's "
+            "memory grows with the square of that number, its time with the cube; use fewer "
+            "rings, sites, antennas or users"
+        )
+
+
+def checked_positions(name: str, value: Any) -> np.ndarray:
+    """`value` as finite positions, (N_B, 2)."""
+    wanted = f"{name} must be pairs (x, y) of real numbers in metres, one a site"
+    try:
+        sites = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{wanted}; its rows differ in length") from None
+    if sites.dtype.kind not in "iuf" or sites.ndim != 2 or sites.shape[1] != 2 or not len(sites):
+        raise ValueError(f"{wanted}, not {sites.dtype.name} of shape {sites.shape}")
+    bad = np.flatnonzero(~(np.abs(sites.astype(np.float64)) < 1e9).all(axis=1))
+    if len(bad):
+        raise ValueError(f"{wanted}; site {bad[0]} is at {sites[bad[0]].tolist()}")
+    return sites.astype(np.float64, order="C")
+
+
+def _sites(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    if isinstance(value, str | os.PathLike | Mapping):
+        from mcpgym.io.sites import load_sites
+
+        value = load_file(name, load_sites, value)
+    return tuple(map(tuple, checked_positions(name, value).tolist()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """Where the sites are, and how many antennas and users each has.
+
+    Attributes:
+        rings: rings of hexagonal cells around the central one; 2 gives 19 sites.
+        antennas: antennas at each site.
+        users_per_site: users that each site serves at a drop. None is one per antenna.
+        sites: positions (N_B, 2) in metres in place of the grid. Also a CSV file's path, or a
+            dict of `path` and options of `load_sites`. Stored as a tuple of pairs.
+        radius_m: from a site to its cell's edge. None is 500 m on the grid, and for `sites`
+            the radius of a grid that is as dense.
+        min_distance_m: no user is dropped nearer to a site, and path loss falls no further.
+            None is 35 m, or a fifth of the radius if that is less.
+        wrap_around: join opposite borders of the grid, so that no cell lies at an edge.
+    """
+
+    rings: int = option(2, integer, 0)
+    antennas: int = option(1, integer, 1)
+    users_per_site: int | None = option(None, integer, 1)
+    sites: Any = option(None, _sites)
+    radius_m: float | None = option(None, number, 1, MAX_DISTANCE_M)
+    min_distance_m: float | None = option(None, number, 1e-3, MAX_DISTANCE_M)
+    wrap_around: bool = option(False, flag)
+
+    def __post_init__(self) -> None:
+        check_options(self, "network.")
+        n_sites = len(self.sites) if self.sites else 1 + 3 * self.rings * (self.rings + 1)
+        check_size(n_sites, self.antennas, n_sites * (self.users_per_site or self.antennas))
