@@ -1,0 +1,49 @@
+"""Record what the importable mcpgym does, into ``recorded/VERSION`` beside this file.
+
+Run ``python tests/release/record.py`` once on the commit of a release, and commit the folder. The
+tests here hold every later commit to every such folder. Only public names are used, so with
+PYTHONPATH on an older checkout the script records that release.
+
+A recording is never edited to make a test pass. The exception is a result that was wrong in the
+release: correct that entry alone, and say why in the commit.
+"""
+
+import sys
+
+import release_episodes
+import release_surface as surface
+from recordings import RECORDINGS, write
+
+import mcpgym
+
+
+def record_episodes(folder):
+    programs = release_episodes.PROGRAMS
+    write(folder / "episodes.json", {name: program() for name, program in programs.items()})
+
+
+def record_surface(folder):
+    names = {name: surface.describe_name(name) for name in surface.public_names()}
+    members = {
+        owner: surface.describe_members(surface.INSTANCES[owner](), listed.split())
+        for owner, listed in surface.MEMBERS.items()
+    }
+    flags = {name: surface.describe_flags(command) for name, command in surface.commands().items()}
+    exceptions = {mistake: surface.exception_types(mistake)[0] for mistake in surface.MISTAKES}
+    write(folder / "names.json", names)
+    write(folder / "members.json", members)
+    write(folder / "flags.json", flags)
+    write(folder / "exceptions.json", exceptions)
+
+
+def main():
+    folder = RECORDINGS / mcpgym.__version__
+    if folder.exists():
+        sys.exit(f"{folder} exists, and a release is recorded once; raise the version first")
+    print(f"Recording {mcpgym.__file__} into {folder}")
+    record_episodes(folder)
+    record_surface(folder)
+
+
+if __name__ == "__main__":
+    main()
