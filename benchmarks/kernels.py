@@ -15,8 +15,9 @@ from mcpgym.algorithms.linear import covariance, full_lmmse
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.rates import sinr_and_mse
 from mcpgym.algorithms.sparse.spectral import embedding, kmeans
-from mcpgym.envs import observations, solvers
 from mcpgym.envs.episode import Episode
+from mcpgym.envs.scheme_receivers import SchemeReceivers
+from mcpgym.envs.tasks.backhaul_summary import SummaryObserver
 
 
 def phases(steps: int = 10_000) -> None:
@@ -25,18 +26,20 @@ def phases(steps: int = 10_000) -> None:
     def clock(owner: Any, name: str, label: str) -> None:
         function = getattr(owner, name)
 
-        def timed(*args: Any) -> None:
+        def timed(*args: Any) -> Any:
             started = time.perf_counter()
-            function(*args)
+            result = function(*args)
             spent[label] += time.perf_counter() - started
+            return result
 
         setattr(owner, name, timed)
 
     env = gym.make(ENV_ID, episode_steps=steps + 1)
     env.reset(seed=0)
     env.step([0, 0])
-    clock(solvers, "sparse_batch", "Table I and rates")
-    clock(observations, "survey_batch", "LMMSE, eigenvectors and observation")
+    clock(SchemeReceivers, "receive", "Table I and rates")
+    clock(SchemeReceivers, "prepare", "LMMSE and eigenvectors")
+    clock(SummaryObserver, "update", "observation")
     clock(Episode, "advance", "channel")
     started = time.perf_counter()
     for action in random_actions(steps):

@@ -23,6 +23,7 @@ from mcpgym.algorithms.functions import (
     user_rates,
     user_sinr,
 )
+from mcpgym.algorithms.schemes import Scheme
 from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul, CostModel
 from mcpgym.envs import MCPBackhaulEnv, MCPBackhaulVectorEnv
@@ -62,6 +63,7 @@ __all__ = [
     "MCPBackhaulVectorEnv",
     "Network",
     "Scenario",
+    "Scheme",
     "Solution",
     "__version__",
     "count_links",

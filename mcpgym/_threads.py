@@ -24,7 +24,7 @@ def _pool(pid: int, workers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, thread_name_prefix="mcpgym")
 
 
-def share(threads: int, function: Callable[..., None], *args: object) -> None:
+def run_on_threads(threads: int, function: Callable[..., None], *args: object) -> None:
     """Call `function(counter, *args)` on each thread; it gets work from `next_job(counter)`."""
     counter = np.zeros(1, np.int64)
     if threads == 1:

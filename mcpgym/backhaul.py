@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,6 +98,41 @@ def regrouped_pairs(before: np.ndarray, after: np.ndarray) -> int:
     return changed
 
 
+class Terms(NamedTuple):
+    """The buffer of one queue, in links, and the prices of `Backhaul`."""
+
+    buffer: float
+    link_price: float
+    delay_price: float
+    overflow_price: float
+    regroup_price: float
+    signalling_price: float
+
+
+def terms_of(backhaul: Backhaul, n_sites: int) -> Terms:
+    """The terms of a queue that serves `n_sites`."""
+    prices = (getattr(backhaul, name) for name in Terms._fields[1:])
+    return Terms(backhaul.buffer_per_site * n_sites, *prices)
+
+
+def queue_interval(
+    terms: Terms, load: Any, backlog: Any, capacity: Any, regrouped: Any, signalling: Any
+) -> tuple[Any, Any, Any]:
+    """One interval of a queue: the next backlog, the overflow and the cost at these prices."""
+    excess = np.maximum(load + backlog - capacity, 0.0)
+    left = np.minimum(excess, terms.buffer)
+    overflow = excess - left
+    cost = terms.link_price * load + terms.delay_price * left + terms.overflow_price * overflow
+    if terms.regroup_price:
+        cost = cost + terms.regroup_price * regrouped
+    if terms.signalling_price:
+        cost = cost + terms.signalling_price * signalling
+    return left, overflow, cost
+
+
+compiled_queue_interval = kernel(queue_interval)
+
+
 def settle(
     backhaul: Backhaul,
     n_sites: int,
@@ -107,23 +142,12 @@ def settle(
     regrouped: ArrayLike = 0,
     signalling: ArrayLike = 0,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One interval of the queue: the next backlog, the overflow and the cost. Broadcasts."""
-    load = np.asarray(load)
-    excess = np.maximum(load + backlog - capacity, 0.0)
-    left = np.minimum(excess, backhaul.buffer_per_site * n_sites)
-    overflow = excess - left
+    """`queue_interval` on arrays that broadcast, with the user's cost model if there is one."""
+    amounts = map(np.asarray, (load, backlog, capacity, regrouped, signalling))
+    left, overflow, cost = queue_interval(terms_of(backhaul, n_sites), *amounts)
     if backhaul.cost_model is not None:
         usage = np.broadcast(load, capacity, left, overflow, regrouped, signalling)
-        return left, overflow, _own_cost(backhaul.cost_model, usage)
-    cost = (
-        backhaul.link_price * load
-        + backhaul.delay_price * left
-        + backhaul.overflow_price * overflow
-    )
-    if backhaul.regroup_price:
-        cost = cost + backhaul.regroup_price * np.asarray(regrouped)
-    if backhaul.signalling_price:
-        cost = cost + backhaul.signalling_price * np.asarray(signalling)
+        cost = _own_cost(backhaul.cost_model, usage)
     return left, overflow, cost
 
 

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from mcpgym._files import PathLike
 from mcpgym.agents import storage
 from mcpgym.envs import make_env
-from mcpgym.envs.actions import Actions
+from mcpgym.envs.tasks.backhaul_actions import BackhaulActions
 from mcpgym.scenario import Scenario, differences, load_scenario
 
 DESCRIPTION, WEIGHTS, SCENARIO = "policy.json", "policy.npz", "scenario.toml"
@@ -138,7 +138,7 @@ class TrainedPolicy:
     def _act_in_box(self, scenario: Scenario) -> None:
         """From now on, give each choice on the grid as the Box action of the same λ and N_C."""
         n_sites = make_env(scenario).n_sites
-        box = Actions("box", scenario.cooperation, n_sites)
+        box = BackhaulActions("box", scenario.cooperation, n_sites)
         counts = range(1, n_sites + 1)
         self._grid_in_box = np.array([[box.encode(lam, k) for k in counts] for lam in box.lams])
         self.modes["action_mode"] = "box"

@@ -12,6 +12,7 @@ from mcpgym.algorithms.functions import sparse_lmmse
 from mcpgym.algorithms.greedy import greedy_clustering
 from mcpgym.algorithms.solution import Solution
 from mcpgym.baselines.base import Baseline
+from mcpgym.scenario import Radio
 
 # Keeps the baselines' random numbers apart from those that the env draws from the same seed.
 _STREAM = 0xBA5E
@@ -99,7 +100,9 @@ class Static(Baseline):
 
     def __init__(self, env: gym.Env, parameters: Mapping[str, Any]) -> None:
         super().__init__(env, parameters)
-        self._clusters = self._env._radio.static_clusters(self.parameters.get("n_clusters"))
+        self._clusters = Radio(
+            self._env.scenario.network, self._env.scenario.channel
+        ).static_clusters(self.parameters.get("n_clusters"))
         self.parameters["n_clusters"] = int(self._clusters.max()) + 1
 
     def _decide(self) -> Solution:

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from mcpgym.envs.batch import MCPBackhaulVectorEnv
-from mcpgym.envs.single import MCPBackhaulEnv
+from mcpgym.envs.tasks.backhaul import MCPBackhaulEnv, MCPBackhaulVectorEnv
 
 __all__ = ["MCPBackhaulEnv", "MCPBackhaulVectorEnv", "make_batch", "make_env"]
 

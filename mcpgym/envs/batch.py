@@ -1,7 +1,7 @@
 """A batch of envs that steps as one, on several threads."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,24 +11,17 @@ from gymnasium.vector.utils import batch_space
 
 from mcpgym import _checks
 from mcpgym._threads import usable_cores
-from mcpgym.envs.core import Simulator
 from mcpgym.envs.display import Display
-from mcpgym.envs.single import MCPBackhaulEnv
+from mcpgym.envs.single import SingleEnv, Task
+from mcpgym.envs.state import State
 from mcpgym.scenario import load_scenario
 
 
-class MCPBackhaulVectorEnv(VectorEnv):
-    """`num_envs` copies of `MCPBackhaulEnv`, with the results of a `SyncVectorEnv` over them.
+class BatchEnv(VectorEnv):
+    """Many envs of a task, with the results of a `SyncVectorEnv` over them."""
 
-    Args:
-        num_envs: how many envs.
-        scenario, render_mode, **overrides: as for `MCPBackhaulEnv`.
-        autoreset_mode: a Gymnasium `AutoresetMode` or its value; by default the next step resets.
-        threads: threads for the native solver; by default one a core. Results do not depend on it.
-        max_episode_steps: ends episodes sooner than the scenario does.
-    """
-
-    metadata = MCPBackhaulEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    task: ClassVar[Task]
+    metadata = SingleEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
@@ -41,6 +34,14 @@ class MCPBackhaulVectorEnv(VectorEnv):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
+        """Make `num_envs` envs.
+
+        Args:
+            scenario, render_mode, **overrides: as for the single env.
+            autoreset_mode: a Gymnasium `AutoresetMode` or its value.
+            threads: for the compiled solvers; by default one a core. Results do not depend on it.
+            max_episode_steps: ends episodes sooner than the scenario does.
+        """
         self.num_envs = n = _checks.integer("num_envs", num_envs, 1)
         if not isinstance(autoreset_mode, AutoresetMode):
             names = [mode.value for mode in AutoresetMode]
@@ -51,13 +52,14 @@ class MCPBackhaulVectorEnv(VectorEnv):
             limit = _checks.integer("max_episode_steps", max_episode_steps, 1)
             steps = min(limit, self.scenario.episode_steps)
             self.scenario = load_scenario(self.scenario, episode_steps=steps)
-        self._simulator = Simulator(self.scenario, n, min(threads, n))
+        self._simulator = self.task.simulator(State(self.scenario, n), min(threads, n))
         self._displays = [Display(self._simulator, row, render_mode) for row in range(n)]
         self._rngs: dict[int, np.random.Generator] = {}
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.render_mode = render_mode
         self.single_action_space = self._simulator.actions.space
         self.single_observation_space = self._simulator.observer.space
+        self.feature_names = self._simulator.observer.feature_names
         self.action_space = batch_space(self.single_action_space, n)
         self.observation_space = batch_space(self.single_observation_space, n)
 
@@ -95,7 +97,7 @@ class MCPBackhaulVectorEnv(VectorEnv):
         return self._simulator.observer.observation(slice(None)), self._with_reset_info({}, mask)
 
     def _with_reset_info(self, infos: dict[str, Any], fresh: np.ndarray) -> dict[str, Any]:
-        name, reference = "reference_utility", self._simulator.state.reference_utility
+        name, reference = "reference_utility", self._simulator.state.measure.reference_utility
         infos[name] = np.where(fresh, reference, infos.get(name, 0.0))
         infos[f"_{name}"] = fresh | infos.get(f"_{name}", False)
         return infos

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from mcpgym import _checks
-from mcpgym.envs.core import Simulator
 from mcpgym.envs.outcome import Outcomes
+from mcpgym.envs.simulator import Simulator
 from mcpgym.rendering import MODES, Frame, Renderer
 
 _CURVES = ("load", "capacity", "backlog")
@@ -48,7 +48,7 @@ class Display:
         if self._mode is None:
             gym.logger.warn('render() needs a mode: gym.make(..., render_mode="rgb_array")')
             return None
-        radio = self._simulator.radio
+        radio = self._simulator.state.radio
         if self._renderer is None:
             self._renderer = Renderer(
                 self._mode,

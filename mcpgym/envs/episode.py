@@ -1,25 +1,36 @@
 """The random course of one episode, which no action and no solver can change."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from mcpgym.backhaul import draw_capacities
 from mcpgym.scenario import Radio, Scenario
 
 
+class Setting(NamedTuple):
+    """The options that an episode is played under, and what follows from them."""
+
+    scenario: Scenario
+    radio: Radio
+    initial_memory: Any  # of the task's receivers
+
+
 class Episode:
-    """Channels, capacities and the k-means seed, each from a random stream of its own."""
+    """Channels, capacities and the scheme's seed, each from a random stream of its own."""
 
     def __init__(
-        self, scenario: Scenario, radio: Radio, rng: np.random.Generator, index: int | None = None
+        self, setting: Setting, rng: np.random.Generator, index: int | None = None
     ) -> None:
-        channel, capacity, kmeans = np.random.SeedSequence(int(rng.integers(2**63))).spawn(3)
+        self.setting, scenario, radio = setting, setting.scenario, setting.radio
+        channel, capacity, scheme = np.random.SeedSequence(int(rng.integers(2**63))).spawn(3)
         self._stream = radio.start(channel, scenario.episode_steps, index)
         self.length: int = self._stream.length
         self.capacities = draw_capacities(
             scenario.backhaul, radio.n_sites, self.length + 1, np.random.default_rng(capacity)
         )
         # One for the whole episode, so that sites regroup only when the channel gives them cause.
-        self.kmeans_seed = int(np.random.default_rng(kmeans).integers(2**31))
+        self.scheme_seed = int(np.random.default_rng(scheme).integers(2**31))
         self.elapsed = 0
         self.block = self._stream.next_block()
         self.offset = 0

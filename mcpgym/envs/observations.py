@@ -1,59 +1,57 @@
-"""What an agent sees."""
+"""What all observers share: named, bounded features, and the channel as an agent sees it."""
 
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from mcpgym._threads import share
-from mcpgym.envs.features import BOUND, N_FEATURES, survey_batch
+from mcpgym._numba import kernel
 from mcpgym.envs.state import State
 
+BOUND = 5.0
 # The channel is shown in log10(1 + |h|), which stays below this for any accepted channel.
 _CHANNEL_BOUND = 10.0
 
 
-class Observer:
-    """Keeps the summary of each env's present interval, and hands out copies."""
+def feature_record(*names: str) -> np.dtype[Any]:
+    """The type through which a kernel sets the entries of a row of features by name."""
+    return np.dtype([(name, np.float32) for name in names])
 
-    def __init__(self, state: State) -> None:
+
+class Observer:
+    """Keeps the features of each env's present interval, and hands out copies.
+
+    A task's observer implements `update`. In the mode "channel" the known H is shown as well.
+    """
+
+    def __init__(self, state: State, record: np.dtype[Any], *shape: int) -> None:
         self.state = state
-        self.summary = np.zeros((len(state.H), N_FEATURES), np.float32)
-        self.space: spaces.Space[Any] = spaces.Box(-BOUND, BOUND, (N_FEATURES,), np.float32)
-        self.with_channel = state.scenario.observation_mode == "channel"
-        if self.with_channel:
-            shape = (2 * state.H[0].size,)
-            channel = spaces.Box(-_CHANNEL_BOUND, _CHANNEL_BOUND, shape, np.float32)
+        self.feature_names: tuple[str, ...] = record.names or ()
+        self.features = np.zeros((state.n, *shape, len(self.feature_names)), np.float32)
+        self.space: spaces.Space[Any] = spaces.Box(-BOUND, BOUND, self.features.shape[1:])
+        self._with_channel = state.scenario.observation_mode == "channel"
+        if self._with_channel:
+            channel = spaces.Box(-_CHANNEL_BOUND, _CHANNEL_BOUND, (2 * state.H[0].size,))
             self.space = spaces.Dict({"summary": self.space, "channel": channel})
 
     def update(self, rows: np.ndarray, threads: int) -> None:
-        """Look at the newly loaded intervals of the envs `rows`."""
-        s = self.state
-        share(
-            threads,
-            survey_batch,
-            rows,
-            s.H,
-            s.H_known,
-            s.serving,
-            s.seed,
-            s.capacity,
-            s.backlog,
-            s.clusters,
-            s.rules,
-            s.R,
-            s.vectors,
-            s.reference_utility,
-            self.summary,
-        )
+        """Fill in the features of the envs `rows`, which have entered a new interval."""
+        raise NotImplementedError
 
     def observation(self, rows: int | slice) -> Any:
         """The observation of one env, or of a slice of envs."""
-        summary = self.summary[rows].copy()
-        if not self.with_channel:
-            return summary
+        features = self.features[rows].copy()
+        if not self._with_channel:
+            return features
         H = self.state.H_known[rows]
         magnitude = np.abs(H)
         compressed = H * (np.log1p(magnitude) / np.log(10) / np.maximum(magnitude, 1e-300))
         flat = compressed.astype(np.complex64).view(np.float32).reshape(*H.shape[:-2], -1)
-        return {"summary": summary, "channel": flat.clip(-_CHANNEL_BOUND, _CHANNEL_BOUND)}
+        return {"summary": features, "channel": flat.clip(-_CHANNEL_BOUND, _CHANNEL_BOUND)}
+
+
+@kernel
+def clip_features(features: np.ndarray) -> None:
+    """Bring a row of features within their bounds."""
+    for j in range(len(features)):
+        features[j] = min(max(features[j], -BOUND), BOUND)

@@ -1,14 +1,14 @@
 """Options of the algorithm that a step runs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from mcpgym import _checks
 from mcpgym.algorithms.problem import SOLVERS
+from mcpgym.algorithms.schemes import SCHEMES, Algorithm, Scheme, solvers_of
 
-LAM_RANGES = {"sparse": (0.1, 100.0), "forward": (0.02, 2.0)}
 RELATIVE_LAM_RANGE = (0.001, 1.0)
 
 
@@ -18,7 +18,8 @@ class Cooperation:
 
     Attributes:
         solver: "native" (compiled), "cvxpy" (the readable reference) or "admm" (decentralized).
-        scheme: "sparse" (the paper's Table I) or "forward" (λ is a price per link, in bit/s/Hz).
+        scheme: "sparse" (the paper's Table I), "forward" (λ is a price per link, in bit/s/Hz)
+            or a `Scheme` of your own.
         refit: replace the shrunken weights by the exact LMMSE equalizer on the chosen links.
         lam_range: the smallest and largest finite, non-zero λ of an action. None suits the scheme.
         lam_relative: actions give λ / λ_max, with λ_max taken on the first partition.
@@ -30,7 +31,7 @@ class Cooperation:
     """
 
     solver: str = "native"
-    scheme: str = "sparse"
+    scheme: str | Scheme = field(default="sparse", hash=False)
     refit: bool = False
     lam_range: tuple[float, float] | None = None
     lam_relative: bool = False
@@ -42,7 +43,10 @@ class Cooperation:
 
     def __post_init__(self) -> None:
         _checks.choice("cooperation.solver", self.solver, SOLVERS)
-        _checks.choice("cooperation.scheme", self.scheme, LAM_RANGES)
+        if not callable(self.scheme):
+            _checks.choice("cooperation.scheme", self.scheme, SCHEMES)
+        elif isinstance(self.scheme, type):
+            raise TypeError(f"cooperation.scheme={self.scheme!r} is a class; give an object of it")
         for name in ("refit", "lam_relative", "warm_start"):
             _checks.store(self, **{name: _checks.flag(f"cooperation.{name}", getattr(self, name))})
         levels = _checks.integer("cooperation.lam_levels", self.lam_levels, 4, 1000)
@@ -58,34 +62,44 @@ class Cooperation:
         self._refuse_contradictions()
 
     def _refuse_contradictions(self) -> None:
-        if self.scheme == "forward" and self.solver != "native":
+        solvers = solvers_of(self.scheme)
+        if self.solver not in solvers:
             raise ValueError(
-                f"cooperation.scheme='forward' has no solver {self.solver!r}; use 'native'"
+                f"cooperation.scheme={self.scheme!r} has no solver {self.solver!r}; "
+                f"use {' or '.join(map(repr, solvers))}"
             )
-        for name in ("refit", "lam_relative"):
-            if getattr(self, name) and (self.scheme == "forward" or self.solver == "admm"):
+        for name, users in _algorithms_by_option().items():
+            unused = solvers[self.solver] not in users
+            if unused and getattr(self, name) != getattr(Cooperation, name):
                 raise ValueError(
-                    f"cooperation.{name}=True needs scheme='sparse' with a central solver "
-                    "('native' or 'cvxpy'); leave it out"
+                    f"cooperation.{name} has no effect with scheme={self.scheme!r} and "
+                    f"solver={self.solver!r}; set {' or '.join(users.values())}, or leave it out"
                 )
-        defaults = {"rounds": None, "rho": None, "graph": None, "warm_start": True}
-        for name, default in defaults.items():
-            if getattr(self, name) != default and self.solver != "admm":
-                raise ValueError(
-                    f"cooperation.{name} has no effect with solver={self.solver!r}; "
-                    "set solver='admm' or leave it out"
-                )
+
+    @property
+    def _algorithm(self) -> type[Algorithm]:
+        return solvers_of(self.scheme)[self.solver]
 
     @property
     def lam_bounds(self) -> tuple[float, float]:
         """`lam_range`, or its default for this scheme."""
-        default = RELATIVE_LAM_RANGE if self.lam_relative else LAM_RANGES[self.scheme]
+        default = RELATIVE_LAM_RANGE if self.lam_relative else self._algorithm.lam_range
         return self.lam_range or default
 
     @property
     def lam_grid(self) -> np.ndarray:
         """The `lam_levels` values of λ in the discrete action modes: 0, a log scale, and ∞."""
         return np.array([0, *np.geomspace(*self.lam_bounds, self.lam_levels - 2), math.inf])
+
+
+def _algorithms_by_option() -> dict[str, dict[type[Algorithm], str]]:
+    """For each option that only some algorithms obey: those, and how a user selects them."""
+    users: dict[str, dict[type[Algorithm], str]] = {}
+    for scheme, solvers in SCHEMES.items():
+        for solver, algorithm in solvers.items():
+            for option in fields(algorithm):
+                users.setdefault(option.name, {})[algorithm] = f"{solver=} with {scheme=}"
+    return users
 
 
 def _checked_range(value: object) -> tuple[float, float]:

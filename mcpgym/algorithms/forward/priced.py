@@ -10,7 +10,6 @@ from mcpgym._numba import in_place, kernel
 from mcpgym.algorithms.forward.clusters import (
     MOVES_PER_SITE,
     SIGNIFICANT,
-    balance_clusters,
     load_cluster,
 )
 from mcpgym.algorithms.forward.tableau import (
@@ -18,13 +17,11 @@ from mcpgym.algorithms.forward.tableau import (
     Tableau,
     add,
     adopt,
-    new_tableau,
     restart,
     track,
     try_sites,
     write_weights,
 )
-from mcpgym.algorithms.problem import relabel
 
 
 @in_place
@@ -154,30 +151,3 @@ def priced_links(
             changes, converged = changes + made, converged and ended
             write_weights(t, W)
     return changes, converged
-
-
-@kernel
-def forward_interval(
-    H: np.ndarray,
-    antennas: int,
-    serving: np.ndarray,
-    price: float,
-    n_clusters: int,
-    seed: int,
-    W_out: np.ndarray,
-    clusters_out: np.ndarray,
-) -> tuple[int, bool]:
-    """Balanced clusters, then links between them at `price`. Fills both outputs completely.
-
-    Returns the number of changes made by both searches, and whether they ended by themselves.
-    """
-    t = new_tableau(H, antennas)
-    track(t, H, serving, NONE)
-    regroupings, settled = balance_clusters(t, n_clusters, seed, clusters_out)
-    labels = relabel(clusters_out)
-    for site in range(len(labels)):
-        clusters_out[site] = labels[site]
-    # One cluster has no link to choose, and all its users share one factorization.
-    prices = np.full(len(labels), np.inf if n_clusters == 1 else price)
-    changes, converged = priced_links(t, H, serving, clusters_out, prices, W_out)
-    return regroupings + changes, settled and converged

@@ -8,10 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcpgym.algorithms.forward.exhaustive import best_sum_rates
-from mcpgym.algorithms.forward.priced import forward_interval, priced_links
+from mcpgym.algorithms.forward.priced import priced_links
 from mcpgym.algorithms.forward.selection import forward_selection
 from mcpgym.algorithms.forward.tableau import new_tableau
 from mcpgym.algorithms.problem import Problem
+from mcpgym.algorithms.schemes.forward import Forward
+from mcpgym.algorithms.schemes.interface import KnownChannels, new_jobs
 
 
 def sources_of(W, antennas, serving):
@@ -20,11 +22,15 @@ def sources_of(W, antennas, serving):
 
 
 def interval(H, antennas, serving, price, n_clusters, seed=0):
-    W = np.full(H.shape[::-1], np.nan, complex)
-    clusters = np.full(len(H) // antennas, -7)
-    _, converged = forward_interval(H, antennas, serving, price, n_clusters, seed, W, clusters)
-    assert converged
-    return W, clusters
+    unused = np.zeros((1, 0, 0))
+    channels = KnownChannels(
+        np.array([H]), antennas, np.array([serving]), np.array([seed]), unused + 0j, unused
+    )
+    jobs = new_jobs(channels, np.array([0]), np.full((1, 1), float(price)), np.array([n_clusters]))
+    jobs.W[:], jobs.clusters[:] = np.nan, -7
+    Forward().solve_jobs(channels, jobs, [None], 1)
+    assert jobs.reports["converged"].all()
+    return jobs.W[0], jobs.clusters[0]
 
 
 def exact_rate(H, antennas, serving, sources):

@@ -1,4 +1,4 @@
-"""The action spaces, and how their points stand for λ and N_C."""
+"""The action spaces of MCPBackhaul-v0, and how their points stand for λ and N_C."""
 
 import math
 import warnings
@@ -8,19 +8,20 @@ import numpy as np
 from gymnasium import spaces
 
 from mcpgym import _checks
+from mcpgym.envs.scheme_receivers import Choices
 from mcpgym.scenario.cooperation import Cooperation
 
 _INSIDE_BOX = float(np.nextafter(np.float32(1), np.float32(0)))
 
 
-class Actions:
+class BackhaulActions:
     """The action space of one mode. `lams` is the grid of the discrete modes: 0, ..., ∞."""
 
     def __init__(self, mode: str, cooperation: Cooperation, n_sites: int) -> None:
         self.mode, self.n_sites = mode, n_sites
         self.low, self.high = cooperation.lam_bounds
         levels = cooperation.lam_levels
-        self.lams = np.array([0, *np.geomspace(self.low, self.high, levels - 2), math.inf])
+        self.lams = cooperation.lam_grid
         self.space: spaces.Space[Any]
         if mode == "box":
             self.space = spaces.Box(-1, 1, (2,), np.float32)
@@ -58,16 +59,18 @@ class Actions:
             raise self._refusal(action, "is out of range")
         return float(self.lams[int(level)]), int(index) + 1
 
-    def decode_all(self, actions: Any) -> list[tuple[float, int]]:
+    def decode_all(self, actions: Any) -> Choices:
         """`decode` for each action. A sound Box array is checked once, as a whole."""
         whole = self.mode == "box" and isinstance(actions, np.ndarray) and actions.dtype.kind == "f"
         if whole and actions.shape[1:] == (2,) and np.isfinite(actions).all():
-            return [self._box_point(x, y) for x, y in actions.tolist()]
-        return [self.decode(action) for action in actions]
+            pairs = [self._box_point(x, y) for x, y in actions.tolist()]
+        else:
+            pairs = [self.decode(action) for action in actions]
+        return Choices(np.array([[lam] for lam, _ in pairs]), np.array([k for _, k in pairs]))
 
     def _box_point(self, x: float, y: float) -> tuple[float, int]:
-        share = 0 if y < -1 else 1 if y > 1 else (y + 1) / 2
-        n_clusters = min(int(share * self.n_sites) + 1, self.n_sites)
+        position = 0 if y < -1 else 1 if y > 1 else (y + 1) / 2
+        n_clusters = min(int(position * self.n_sites) + 1, self.n_sites)
         if -1 < x < 1:
             return self.low * (self.high / self.low) ** ((x + 1) / 2), n_clusters
         return (math.inf if x > 0 else 0.0), n_clusters

@@ -1,0 +1,12 @@
+"""Array operations whose NumPy forms take numba seconds to compile."""
+
+import numpy as np
+
+from mcpgym._numba.jit import kernel
+
+
+@kernel
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    """`target[...] = source`, for contiguous arrays of one shape."""
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]

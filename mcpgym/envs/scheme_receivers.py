@@ -1,0 +1,175 @@
+"""Receivers that run a scheme on λ and N_C, and pay for the links that its equalizer uses."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcpgym._numba import copy_into, kernel, next_job
+from mcpgym._threads import run_on_threads
+from mcpgym.algorithms.linear import covariance, full_lmmse, isolate_clusters
+from mcpgym.algorithms.links import block_norms, link_counts
+from mcpgym.algorithms.rates import sinr_and_mse
+from mcpgym.algorithms.schemes import solvers_of
+from mcpgym.algorithms.schemes.interface import Algorithm, Jobs, KnownChannels, new_jobs
+from mcpgym.algorithms.schemes.own import checked_solution
+from mcpgym.algorithms.solution import Solution
+from mcpgym.algorithms.sparse.spectral import embedding
+from mcpgym.backhaul import regrouped_pairs
+from mcpgym.envs.outcome import Bill, Outcomes, rates_and_utility
+from mcpgym.envs.state import Measure, State
+from mcpgym.scenario import Radio
+from mcpgym.scenario.cooperation import Cooperation
+
+# A sweep solves as many actions at once as have their equalizers in this many bytes.
+_SWEEP_BYTES = 2**27
+
+
+class Choices(NamedTuple):
+    """Decoded actions, one an env."""
+
+    lam: np.ndarray  # (n, N_B), or (n, 1) if all sites share one λ
+    n_clusters: np.ndarray  # (n,)
+
+
+class Extremes(NamedTuple):
+    """The LMMSE equalizers (n, N_U, N_A) for the known channels of n envs."""
+
+    alone: np.ndarray  # without cooperation
+    full: np.ndarray  # under full cooperation
+
+
+class SchemeReceivers:
+    """`channels` and `extremes` describe the present intervals, `clusters` the last ones."""
+
+    def __init__(self, state: State, *, clustering: bool = True) -> None:
+        self.state, self._clustering = state, clustering
+        options = state.scenario.cooperation
+        self._algorithm = _algorithm(options, options.solver)
+        self._sweep_algorithm = _algorithm(options, "native")
+        (n, n_antennas, n_users), n_sites = state.H.shape, state.radio.n_sites
+        self.channels = KnownChannels(
+            state.H_known,
+            state.radio.antennas,
+            state.serving,
+            state.seed,
+            R=np.zeros((n, n_antennas, n_antennas), np.complex128),
+            vectors=np.zeros((n, n_sites, n_sites)),
+        )
+        self.extremes = Extremes(*np.zeros((2, n, n_users, n_antennas), np.complex128))
+        self.clusters = np.zeros((n, n_sites), np.int64)
+        self._memories: list[Any] = [None] * n
+        self._initial_memories = list(self._memories)
+        self._envs = np.arange(n)
+
+    def initial_memory(self, radio: Radio) -> Any:
+        return self._algorithm.initial_memory(radio)
+
+    def begin(self, row: int, memory: Any) -> None:
+        self.clusters[row] = np.arange(self.state.radio.n_sites)
+        self._memories[row] = self._initial_memories[row] = memory
+
+    def prepare(self, rows: np.ndarray, threads: int) -> None:
+        inputs = (rows, self.state.measure, self._clustering)
+        run_on_threads(threads, _analyse, *inputs, self.channels, self.extremes)
+
+    def receive(self, decisions: Choices, threads: int) -> Outcomes:
+        jobs, memories = new_jobs(self.channels, self._envs, *decisions), list(self._memories)
+        self._algorithm.solve_jobs(self.channels, jobs, memories, threads)
+        outcomes = self._measured(jobs, self.state.measure, threads)
+        outcomes.memories = memories
+        return outcomes
+
+    def adopt(self, solution: Solution) -> Outcomes:
+        jobs = new_jobs(self.channels, self._envs, np.full((1, 1), np.nan), np.zeros(1, np.int64))
+        jobs.put(0, checked_solution(solution, self.channels.problem(0)))
+        outcomes = self._measured(jobs, self.state.measure, 1)
+        outcomes.memories = self._initial_memories
+        return outcomes
+
+    def remember(self, outcomes: Outcomes) -> None:
+        self.clusters[:] = outcomes.arrays["clusters"]
+        self._memories = list(outcomes.memories)
+
+    def sweep(self, choices: Choices, true_utility: bool) -> Iterator[Outcomes]:
+        """The outcomes of many choices in env 0, in parts, measured on the known channel."""
+        on_known = self.state.measure._replace(H=self.state.H_known)
+        size = max(_SWEEP_BYTES // self.state.H[0].nbytes, 1)
+        for first in range(0, max(len(choices.lam), 1), size):
+            lam, counts = (column[first : first + size].copy() for column in choices)
+            jobs = new_jobs(self.channels, np.zeros(len(lam), np.int64), lam, counts)
+            self._sweep_algorithm.solve_jobs(self.channels, jobs, [None], 1)
+            outcomes = self._measured(jobs, on_known, 1)
+            if true_utility:
+                on_truth = self._measured(jobs, self.state.measure, 1)
+                outcomes.arrays["true_utility"] = on_truth.records["utility"]
+            yield outcomes
+
+    def _measured(self, jobs: Jobs, measure: Measure, threads: int) -> Outcomes:
+        outcomes = Outcomes(jobs.env, jobs.W, jobs.clusters, queues=1)
+        run_on_threads(threads, _measure, jobs, measure, self.clusters, outcomes.bill)
+        return outcomes
+
+
+def _algorithm(options: Cooperation, solver: str) -> Algorithm:
+    kind = solvers_of(options.scheme)[solver]
+    return kind(**{field.name: getattr(options, field.name) for field in dataclasses.fields(kind)})
+
+
+@kernel
+def _analyse(
+    counter: np.ndarray,
+    rows: np.ndarray,
+    measure: Measure,
+    clustering: bool,
+    channels: KnownChannels,
+    extremes: Extremes,
+) -> None:
+    """For the envs `rows`, fill in R, the eigenvectors, the extremes and the reference utility."""
+    antennas, singletons = channels.antennas, np.arange(channels.vectors.shape[1])
+    rates = np.empty(channels.serving.shape[1])
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        H, serving = channels.H[env], channels.serving[env]
+        R = covariance(H)
+        W = full_lmmse(H, R)
+        copy_into(channels.R[env], R)
+        copy_into(extremes.full[env], W)
+        if clustering:
+            copy_into(channels.vectors[env], embedding(block_norms(W, antennas, serving)))
+        isolate_clusters(H, R, antennas, serving, singletons, extremes.alone[env])
+        sinr = sinr_and_mse(extremes.alone[env], measure.H[env])[0]
+        measure.reference_utility[env] = rates_and_utility(sinr, measure.fair, rates)
+
+
+@kernel
+def _measure(
+    counter: np.ndarray, jobs: Jobs, measure: Measure, clusters_before: np.ndarray, bill: Bill
+) -> None:
+    """Rates, links and load of solved jobs. Every scheme is measured here."""
+    while True:
+        job = next_job(counter)
+        if job >= len(jobs.env):
+            return
+        env, W, clusters = jobs.env[job], jobs.W[job], jobs.clusters[job]
+        record, report = bill.records[job], jobs.reports[job]
+        sinr, mse = sinr_and_mse(W, measure.H[env])
+        record.utility = rates_and_utility(sinr, measure.fair, bill.user_rates[job])
+        record.sum_rate, record.mse = bill.user_rates[job].sum(), mse.sum()
+        record.reference_utility = measure.reference_utility[env]
+
+        record.inter_links, record.intra_links = link_counts(
+            W, measure.antennas, measure.serving[env], clusters, measure.cluster_heads[env]
+        )
+        record.load = record.inter_links + measure.intra_weight[env] * record.intra_links
+        bill.queue_load[job, 0] = record.load
+        record.lam, record.n_clusters = jobs.lam[job, 0], clusters.max() + 1
+        record.regrouped = regrouped_pairs(clusters_before[env], clusters)
+
+        record.converged, record.iterations = report.converged, report.iterations
+        record.rounds, record.signalling = report.rounds, report.signalling
+        record.disagreement = report.disagreement

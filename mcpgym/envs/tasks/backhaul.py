@@ -1,0 +1,146 @@
+"""MCPBackhaul-v0: the network picks one λ and N_C."""
+
+from collections.abc import Iterable
+from typing import Any, cast
+
+import numpy as np
+
+from mcpgym import _checks
+from mcpgym.envs.batch import BatchEnv
+from mcpgym.envs.queues import Queues
+from mcpgym.envs.scheme_receivers import Choices, SchemeReceivers
+from mcpgym.envs.simulator import Simulator
+from mcpgym.envs.single import SingleEnv, Task
+from mcpgym.envs.state import State
+from mcpgym.envs.tasks.backhaul_actions import BackhaulActions
+from mcpgym.envs.tasks.backhaul_summary import SummaryObserver
+
+_SWEEP_FIELDS = ("utility", "sum_rate", "inter_links", "intra_links", "load", "backlog")
+
+
+def _simulator(state: State, threads: int) -> Simulator:
+    scenario, n_sites = state.scenario, state.radio.n_sites
+    actions = BackhaulActions(scenario.action_mode, scenario.cooperation, n_sites)
+    receivers, queues = SchemeReceivers(state), Queues(state.n, n_sites)
+    return Simulator(state, actions, receivers, queues, SummaryObserver(receivers, queues), threads)
+
+
+TASK = Task("MCPBackhaul-v0", _simulator)
+
+
+class MCPBackhaulEnv(SingleEnv):
+    """Multi-cell cooperation on the uplink, under a backhaul cost.
+
+    One step is one coherence interval. The agent picks a sparsity weight λ and a cluster count N_C.
+    The env clusters the N_B sites and finds a sparse equalizer for the present channel (Table I of
+    Jain, Kim and Giannakis), pays the reward, and advances channel and capacity. An episode is one
+    drop of users. It starts with an empty queue, and is truncated after `episode_steps` steps.
+
+    ## Actions
+
+    | `action_mode`   | Space                    | λ                          | N_C              |
+    |-----------------|--------------------------|----------------------------|------------------|
+    | "box"           | Box(-1, 1, (2,))         | 0 at −1, ∞ at +1, between  | 1 to N_B, in     |
+    |                 |                          | them 0.1 to 100, log scale | equal bins       |
+    | "multidiscrete" | MultiDiscrete([12, N_B]) | level a[0] of 0, ten from  | a[1] + 1         |
+    |                 |                          | 0.1 to 100, and ∞          |                  |
+    | "discrete"      | Discrete(12 · N_B)       | level a // N_B             | a % N_B + 1      |
+
+    ## Observations
+
+    "summary" is 12 float32 numbers, clipped to ±5. Capacity c and backlog b are in links. Rates r
+    are means over the users in bit/s/Hz, on the known channel: r0 without cooperation, and r(P)
+    with full cooperation inside the clusters of partition P and none between them. P4 and P2 are
+    Table I's first partitions for N_C = ⌈N_B/4⌉ and ⌈N_B/2⌉, and m(P) is the share of site pairs
+    that P joins. n(λ) counts the blocks of the MSE's gradient above λ, without cooperation.
+
+    | Index | `feature_names`       | Value                           |
+    |-------|-----------------------|---------------------------------|
+    | 0     | capacity              | 1.5 ln(c / 3 N_B)               |
+    | 1     | backlog               | asinh(b / 2 N_B)                |
+    | 2     | free_capacity         | asinh((c − b) / 2 N_B)          |
+    | 3     | rate_alone            | asinh(r0 − 3)                   |
+    | 4     | full_cooperation_gain | asinh 2(r(all sites) − r0 − 3)  |
+    | 5     | wanted_links          | asinh(n(3)/N_B − 3.3)           |
+    | 6     | strongly_wanted_links | asinh 2(n(10)/N_B − 0.85)       |
+    | 7     | large_clusters_links  | asinh 10(m(P4) − 0.6)           |
+    | 8     | large_clusters_gain   | asinh 2(r(P4) − r0 − 1.4)       |
+    | 9     | small_clusters_links  | asinh 10(m(P2) − 0.25)          |
+    | 10    | small_clusters_gain   | asinh 2(r(P2) − r0 − 0.5)       |
+    | 11    | last_n_clusters       | (2 · last N_C − 1)/N_B − 1      |
+
+    "channel" is a Dict of that "summary" and "channel": the known H row by row, each entry with
+    its magnitude compressed to log10(1 + |h|), as real and imaginary part.
+
+    ## Reward
+
+    Sum rate − cost, in bit/s/Hz, with the defaults of `Backhaul`:
+
+        load     = inter_links + 0.5 · intra_links
+        excess   = max(backlog + load − capacity, 0)
+        backlog' = min(excess, 10 · N_B)
+        cost     = 0.05 · load + 0.05 · backlog' + 1.0 · (excess − backlog')
+
+    ## Arguments
+
+    `scenario` is a name, a TOML file, a dict or a `Scenario`. The other keywords override its
+    options: `network`, `channel`, `backhaul`, `cooperation`, `utility`, `episode_steps`,
+    `action_mode` and `observation_mode`. `render_mode` is "rgb_array", "human" or "ansi".
+    """
+
+    task = TASK
+
+    def sweep(
+        self,
+        lams: Iterable[float] | None = None,
+        n_clusters: Iterable[int] | None = None,
+        *,
+        true_utility: bool = False,
+    ) -> dict[str, np.ndarray]:
+        """Try every pair of λ and N_C on the known channel, by the native solver. Changes no state.
+
+        Args:
+            lams, n_clusters: the values to pair; by default those of the discrete action modes.
+            true_utility: add an array of this name, the utility on the true channel.
+
+        Returns:
+            The axes "lams" and "n_clusters", and arrays over them: "reward", "utility",
+            "sum_rate", "inter_links", "intra_links", "load", "backlog" and "clusters".
+        """
+        receivers, queues = cast(SchemeReceivers, self._started.receivers), self._simulator.queues
+        lams = self._actions.lams if lams is None else lams
+        counts = range(1, self.n_sites + 1) if n_clusters is None else n_clusters
+        for name, values in (("lams", lams), ("n_clusters", counts)):
+            if not np.iterable(values):
+                raise TypeError(f"{name}={values!r} must be a sequence, such as [{values!r}]")
+        lams = np.array([_checks.number("lam", lam, 0, infinite=True) for lam in lams])
+        counts = np.array([_checks.integer("n_clusters", k, 1, self.n_sites) for k in counts], int)
+        choices = Choices(lams.repeat(len(counts))[:, None], np.tile(counts, len(lams)))
+
+        parts = []
+        for outcomes in map(queues.charge, receivers.sweep(choices, true_utility)):
+            part = {name: outcomes.records[name] for name in _SWEEP_FIELDS}
+            parts.append(part | outcomes.arrays | {"reward": outcomes.rewards})
+        table = {"lams": lams, "n_clusters": counts}
+        for name in [name for name in parts[0] if name != "user_rates"]:
+            column = np.concatenate([part[name] for part in parts])
+            table[name] = column.reshape(len(lams), len(counts), *column.shape[1:])
+        return table
+
+    def encode_action(self, lam: float, n_clusters: int) -> Any:
+        """The action for λ and N_C. The discrete modes take the nearest level of λ."""
+        return self._actions.encode(lam, n_clusters)
+
+    def decode_action(self, action: Any) -> tuple[float, int]:
+        """The λ and N_C of an action."""
+        return self._actions.decode(action)
+
+    @property
+    def _actions(self) -> BackhaulActions:
+        return cast(BackhaulActions, self._simulator.actions)
+
+
+class MCPBackhaulVectorEnv(BatchEnv):
+    """A batch of `MCPBackhaulEnv`, as `gym.make_vec` gives it. `__init__` lists the arguments."""
+
+    task = TASK

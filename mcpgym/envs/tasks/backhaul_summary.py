@@ -1,0 +1,133 @@
+"""The observation of MCPBackhaul-v0, which `MCPBackhaulEnv` specifies entry by entry.
+
+The constants centre and scale each entry on the default scenario. Off it, asinh keeps the entries
+small without making different values look alike.
+"""
+
+import numpy as np
+
+from mcpgym._numba import kernel, next_job
+from mcpgym._threads import run_on_threads
+from mcpgym.algorithms.linear import isolate_clusters
+from mcpgym.algorithms.links import block_norms, link_counts
+from mcpgym.algorithms.schemes.interface import KnownChannels
+from mcpgym.algorithms.sparse.spectral import kmeans
+from mcpgym.envs.observations import Observer, clip_features, feature_record
+from mcpgym.envs.queues import Queues
+from mcpgym.envs.scheme_receivers import Extremes, SchemeReceivers
+
+SUMMARY = feature_record(
+    "capacity",
+    "backlog",
+    "free_capacity",
+    "rate_alone",
+    "full_cooperation_gain",
+    "wanted_links",
+    "strongly_wanted_links",
+    "large_clusters_links",
+    "large_clusters_gain",
+    "small_clusters_links",
+    "small_clusters_gain",
+    "last_n_clusters",
+)
+
+
+class SummaryObserver(Observer):
+    """Twelve numbers for the whole network."""
+
+    def __init__(self, receivers: SchemeReceivers, queues: Queues) -> None:
+        super().__init__(receivers.state, SUMMARY)
+        self._receivers, self._queues = receivers, queues
+
+    def update(self, rows: np.ndarray, threads: int) -> None:
+        receivers, queues = self._receivers, self._queues
+        channel = (receivers.channels, receivers.extremes, receivers.clusters)
+        run_on_threads(
+            threads, _summarise, rows, *channel, queues.capacity, queues.backlog, self.features
+        )
+
+
+@kernel
+def _summarise(
+    counter: np.ndarray,
+    rows: np.ndarray,
+    channels: KnownChannels,
+    extremes: Extremes,
+    last_clusters: np.ndarray,
+    capacities: np.ndarray,
+    backlogs: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    n_sites = last_clusters.shape[1]
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        H, x = channels.H[env], features[env].view(SUMMARY)[0]
+        capacity, backlog = capacities[env, 0], backlogs[env, 0]
+        x.capacity = 1.5 * np.log(capacity / (3 * n_sites))
+        x.backlog = np.arcsinh(backlog / (2 * n_sites))
+        x.free_capacity = np.arcsinh((capacity - backlog) / (2 * n_sites))
+
+        alone, full = _mean_rate(extremes.alone[env], H), _mean_rate(extremes.full[env], H)
+        x.rate_alone = np.arcsinh(alone - 3)
+        x.full_cooperation_gain = np.arcsinh(2 * (full - alone - 3))
+        wanted = strongly_wanted = 0
+        for norm in gradient_blocks(channels, env, extremes.alone[env]).ravel():
+            wanted += norm > 3
+            strongly_wanted += norm > 10
+        x.wanted_links = np.arcsinh(wanted / n_sites - 3.3)
+        x.strongly_wanted_links = np.arcsinh(2 * (strongly_wanted / n_sites - 0.85))
+
+        joined, rate = _try_partition(channels, env, (n_sites + 3) // 4)
+        x.large_clusters_links = np.arcsinh(10 * (joined - 0.6))
+        x.large_clusters_gain = np.arcsinh(2 * (rate - alone - 1.4))
+        joined, rate = _try_partition(channels, env, (n_sites + 1) // 2)
+        x.small_clusters_links = np.arcsinh(10 * (joined - 0.25))
+        x.small_clusters_gain = np.arcsinh(2 * (rate - alone - 0.5))
+        x.last_n_clusters = 2 * (last_clusters[env].max() + 0.5) / n_sites - 1
+        clip_features(features[env])
+
+
+@kernel
+def lmmse_rate(W: np.ndarray, H: np.ndarray, user: int) -> float:
+    """A user's rate under weights that are LMMSE on their support: there 1 + SINR = 1 / MSE."""
+    mse = 1.0
+    for a in range(len(H)):
+        mse -= (W[user, a] * H[a, user]).real
+    return -np.log2(max(mse, 1e-16))
+
+
+@kernel
+def _mean_rate(W: np.ndarray, H: np.ndarray) -> float:
+    total = 0.0
+    for user in range(len(W)):
+        total += lmmse_rate(W, H, user)
+    return total / len(W)
+
+
+@kernel
+def gradient_blocks(channels: KnownChannels, env: int, W: np.ndarray) -> np.ndarray:
+    """(N_B, N_B): the block norms of the MSE's gradient at W, the equalizer without cooperation."""
+    H, R = channels.H[env], channels.R[env]
+    serving, antennas = channels.serving[env], channels.antennas
+    gradient = np.empty(W.shape, np.complex128)
+    for user in range(len(W)):
+        for j in range(len(R)):
+            gradient[user, j] = -2 * H[j, user].conjugate()
+        for a in range(serving[user] * antennas, (serving[user] + 1) * antennas):
+            for j in range(len(R)):
+                gradient[user, j] += 2 * W[user, a] * R[a, j]
+    return block_norms(gradient, antennas, serving)
+
+
+@kernel
+def _try_partition(channels: KnownChannels, env: int, n_clusters: int) -> tuple[float, float]:
+    """Of Table I's first partition: the share of site pairs that it joins, and the mean rate."""
+    H, serving, antennas = channels.H[env], channels.serving[env], channels.antennas
+    clusters = kmeans(channels.vectors[env], n_clusters, channels.seed[env])
+    W = np.empty((H.shape[1], H.shape[0]), np.complex128)
+    isolate_clusters(H, channels.R[env], antennas, serving, clusters, W)
+    mesh_links = link_counts(W, antennas, serving, clusters, False)[1]
+    return mesh_links / max(len(clusters) * (len(clusters) - 1), 1), _mean_rate(W, H)
