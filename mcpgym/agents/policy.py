@@ -14,7 +14,7 @@ from mcpgym._files import PathLike
 from mcpgym.agents import storage
 from mcpgym.envs import make_env
 from mcpgym.envs.tasks.backhaul_actions import BackhaulActions
-from mcpgym.scenario import Scenario, differences, load_scenario
+from mcpgym.scenario import Scenario, differences, load_scenario, scenario_dict
 
 DESCRIPTION, WEIGHTS, SCENARIO = "policy.json", "policy.npz", "scenario.toml"
 FLAT = "observation"  # the name of an observation that is no Dict
@@ -52,7 +52,7 @@ def interface(env: Any) -> dict[str, Any]:
         "action_mode": scenario.action_mode,
         "observation_mode": scenario.observation_mode,
         "cooperation": {
-            "scheme": scenario.cooperation.scheme,
+            "scheme": scenario_dict(scenario)["cooperation"]["scheme"],
             "lam_relative": scenario.cooperation.lam_relative,
             "lam_levels": None if choices is None else scenario.cooperation.lam_levels,
             "lam_range": scenario.cooperation.lam_bounds,

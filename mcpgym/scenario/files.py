@@ -19,7 +19,7 @@ from mcpgym import _checks, _files
 FORMAT_VERSION = 1
 FILE_OPTIONS = {"network": {"sites"}, "channel": {"trace"}}
 
-_PLUG_INS = {"model": "channel", "cost_model": "backhaul"}
+_PLUG_INS = {"model": "channel", "cost_model": "backhaul", "scheme": "cooperation"}
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
 
 
@@ -114,7 +114,7 @@ def describe(name: str, value: Any) -> Any:
     """What is stored for the option `name`: its value, or for an object a description."""
     if name == "trace":
         return {**(value.source or {}), "digest": value.digest}
-    if name in _PLUG_INS:
+    if name in _PLUG_INS and not isinstance(value, str):
         return {"plug_in": _plug_in_name(value), "digest": _plug_in_digest(value)}
     return value
 
@@ -123,7 +123,7 @@ def refuse_plug_in_names(tables: Mapping[str, Any]) -> None:
     """Refuse a name or description where a plug-in object must be."""
     for name, group in _PLUG_INS.items():
         value = tables[group].get(name) if isinstance(tables.get(group), Mapping) else None
-        if isinstance(value, str | Mapping):
+        if isinstance(value, Mapping) or (isinstance(value, str) and name != "scheme"):
             called = value.get("plug_in", value) if isinstance(value, Mapping) else value
             raise ValueError(
                 f"{group}.{name} is the Python object {called!r}, which no file or command line "

@@ -1,0 +1,77 @@
+"""The step of this checkout beside that of a release. Usage: against_release.py [FOLDER]
+
+FOLDER holds the release's source; by default git unpacks 1.0.0 into a temporary one. Each version
+runs in a process of its own. They play the same episodes in short turns, so that a machine's drift
+hits both alike.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from timing import ENV_ID, machine, random_actions
+
+RELEASE, ROOT, TURNS = "f24571e", Path(__file__).resolve().parents[1], 40
+# What is timed: the env's options, and the steps in a turn.
+CASES: dict[str, tuple[dict[str, Any], int]] = {
+    "default step": ({}, 400),
+    "forward step": ({"cooperation": {"scheme": "forward"}}, 200),
+}
+
+
+def serve() -> None:
+    """Play a turn for each line of input, and answer with its seconds a step."""
+    envs: dict[str, gym.Env] = {}
+    for line in sys.stdin:
+        case, turn = json.loads(line)
+        options, steps = CASES[case]
+        if case not in envs:
+            envs[case] = gym.make(ENV_ID, episode_steps=steps, **options)
+        envs[case].reset(seed=turn)
+        actions, started = random_actions(steps, turn), time.perf_counter()
+        for action in actions:
+            envs[case].step(action)
+        print((time.perf_counter() - started) / steps, flush=True)
+
+
+def start(source: Path) -> subprocess.Popen[str]:
+    command, pipe = [sys.executable, __file__, "--serve"], subprocess.PIPE
+    variables = os.environ | {"PYTHONPATH": str(source)}
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=variables, text=True)
+
+
+def play(process: subprocess.Popen[str], case: str, turn: int) -> float:
+    print(json.dumps([case, turn]), file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def compare(release: Path) -> None:
+    print(machine())
+    with start(release) as old, start(ROOT) as new:
+        for case in CASES:
+            seconds = [[play(each, case, turn) for each in (old, new)] for turn in range(TURNS + 1)]
+            before, now = 1e6 * np.mean(seconds[1:], axis=0)  # the first turn loads the kernels
+            print(f"{case}: {now:,.0f} µs, {now / before:.2f} times the release's {before:,.0f} µs")
+
+
+def main() -> None:
+    if sys.argv[1:] == ["--serve"]:
+        serve()
+    elif sys.argv[1:]:
+        compare(Path(sys.argv[1]))
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            archive = subprocess.check_output(["git", "archive", RELEASE, "mcpgym"], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+            compare(Path(folder))
+
+
+if __name__ == "__main__":
+    main()
