@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import tempfile
 import tomllib
 import uuid
 from collections.abc import Iterator
@@ -41,6 +42,15 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_writer(path) as file:
         file.write(text.encode())
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that could not be made or written to, before any work is spent."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise OSError(f"{folder} cannot be written ({error.strerror}); name another") from None
 
 
 def read_toml(path: Path, kind: str) -> dict[str, Any]:

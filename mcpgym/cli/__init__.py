@@ -1,7 +1,5 @@
 """The ``mcpgym`` command: finds the subcommands and turns a user's error into one line."""
 
-from __future__ import annotations
-
 import difflib
 import importlib
 import os

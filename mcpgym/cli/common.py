@@ -1,6 +1,4 @@
-"""The options with which every subcommand names a scenario."""
-
-from __future__ import annotations
+"""The options that several subcommands share, and the parser of KEY=VALUE."""
 
 import functools
 import inspect
@@ -10,11 +8,29 @@ from typing import Any
 import click
 
 from mcpgym._checks import known_keys
+from mcpgym.scenario.files import FILE_OPTIONS, parse_value
 
 Command = Callable[..., Any]
 
-_SCENARIO = click.option(
-    "--scenario", metavar="NAME_OR_FILE", help="A named scenario or a TOML file."
+quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
+scenario_option = click.option(
+    "--scenario",
+    metavar="NAME_OR_FILE",
+    help="A named scenario or a TOML file.  [default: a run's own, or else 'default']",
+)
+_SCORING = (
+    click.option("--episodes", default=20, show_default=True, help="Episodes for each policy."),
+    click.option(
+        "--first-seed", default=1_000_000, show_default=True, help="The first episode's seed."
+    ),
+    click.option(
+        "--tuning-episodes",
+        type=int,
+        help="Drops to tune the baselines on.  [default: 192, fewer on large networks]",
+    ),
+    click.option("--workers", type=int, help="Processes.  [default: one for each core]"),
+    click.option("--ray-address", metavar="HOST:PORT", help="Run on this Ray cluster."),
+    click.option("--progress/--no-progress", default=True, help="Show progress bars."),
 )
 _OVERRIDES = (
     click.option(
@@ -52,20 +68,23 @@ _OVERRIDES = (
 
 def parse_assignments(flag: str, assignments: Iterable[str]) -> dict[str, Any]:
     """``["a.b=1", "c=x"]`` as ``{"a": {"b": 1}, "c": "x"}``: values are TOML, or else text."""
-    from mcpgym.scenario.files import parse_value
-
     tree: dict[str, Any] = {}
     for assignment in assignments:
-        name, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (name and equals and text):
+        name, _, text = assignment.partition("=")
+        *groups, key = parts = [part.strip() for part in name.split(".")]
+        if not (all(parts) and text.strip()):
             raise click.UsageError(f"{flag} {assignment!r} must have the form KEY=VALUE.")
-        *groups, key = name.split(".")
         table = tree
         for group in groups:
             table = table.setdefault(group, {})
             if not isinstance(table, dict):
                 raise click.UsageError(f"{flag} gives {group!r} both a value and keys.")
-        table[key] = parse_value(text)
+        value = parse_value(text.strip())
+        if isinstance(value, str) and key in FILE_OPTIONS.get(".".join(groups), ()):
+            # As a table, a file's name combines with its load options in either order.
+            earlier = table.get(key)
+            value = (earlier if isinstance(earlier, dict) else {}) | {"path": value}
+        table[key] = value
     return tree
 
 
@@ -104,9 +123,8 @@ def override_options(command: Command) -> Command:
     def with_overrides(*args: Any, **given: Any) -> Any:
         from mcpgym.io.channels import load_channels
         from mcpgym.io.sites import load_sites
-        from mcpgym.scenario import parse_overrides
 
-        overrides = parse_overrides(given.pop("changes"))
+        overrides = parse_assignments("--set", given.pop("changes"))
         trace = _read_file("trace", load_channels, ("variable", "axes", "gain_db", "part"), given)
         if trace is not None:
             overrides.setdefault("channel", {})["trace"] = trace
@@ -120,20 +138,27 @@ def override_options(command: Command) -> Command:
     return with_overrides
 
 
-def scenario_options(command: Command) -> Command:
-    """Add ``--scenario`` and the options of ``override_options`` to a command.
+def scoring_options(command: Command) -> Command:
+    """Add the options that `evaluate` and `sweep` both take as keywords."""
+    for option in reversed(_SCORING):
+        command = option(command)
+    return command
 
-    The command receives ``scenario``: a ``Scenario``, or None if the user gave none of them.
-    """
 
-    @functools.wraps(command)
-    def with_scenario(
-        *args: Any, scenario: str | None, overrides: dict[str, Any], **given: Any
-    ) -> Any:
-        from mcpgym.scenario import load_scenario
+class ListCommand(click.Command):
+    """A command whose `lists` options take several values in a row, and may be repeated."""
 
-        named = scenario is not None or overrides
-        chosen = load_scenario(scenario, **overrides) if named else None
-        return command(*args, scenario=chosen, **given)
+    lists = ("--policy", "--scenario", "--algo", "--seed")
 
-    return _SCENARIO(override_options(with_scenario))
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        repeatable = {name for param in self.params if param.multiple for name in param.opts}
+        spelled: list[str] = []
+        option = None
+        for word in args:
+            if word.startswith("-"):
+                name = word.partition("=")[0]
+                option = name if name in repeatable and name in self.lists else None
+            elif option is not None and spelled[-1] != option:
+                spelled.append(option)
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)

@@ -1,13 +1,12 @@
 """``mcpgym evaluate``."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import click
 
-from mcpgym.cli.common import override_options
-from mcpgym.cli.scoring import ListCommand, scoring_options
+from mcpgym._files import check_writable
+from mcpgym.cli.common import ListCommand, override_options, scenario_option, scoring_options
 
 _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
@@ -22,11 +21,7 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
     metavar="NAME_OR_FOLDER...",
     help="Baselines and run folders. 'all' stands for every baseline.",
 )
-@click.option(
-    "--scenario",
-    metavar="NAME_OR_FILE",
-    help="A named scenario or a TOML file.  [default: the runs' own]",
-)
+@scenario_option
 @override_options
 @scoring_options
 @click.option("--reference", help="Take differences from this policy.  [default: best-fixed]")
@@ -55,19 +50,10 @@ def evaluate(
         raise click.UsageError(f"--json and --csv both name {json_file}.")
     chosen = scenario_for(named(policies).values(), scenario, overrides)
     for path in filter(None, (json_file, csv_file)):
-        _check_writable(path)
+        check_writable(path.parent)
     result = evaluation.evaluate(policies, chosen, **options)
     click.echo(result.table())
     if json_file:
         result.to_json(json_file)
     if csv_file:
         result.to_csv(csv_file)
-
-
-def _check_writable(path: Path) -> None:
-    """Fail before the work rather than after it."""
-    nearest = next(folder for folder in path.absolute().parents if folder.exists())
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise click.UsageError(f"{path} cannot be written: {error.strerror}.") from None

@@ -1,13 +1,11 @@
 """``mcpgym render``."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
 import click
 
-from mcpgym.cli.common import override_options
+from mcpgym.cli.common import override_options, quiet_option, scenario_option
 
 
 @click.command()
@@ -28,12 +26,8 @@ from mcpgym.cli.common import override_options
     "--fps", type=click.FloatRange(0.1, 50), default=5, show_default=True, help="Frames a second."
 )
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
-@click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
-@click.option(
-    "--scenario",
-    metavar="NAME_OR_FILE",
-    help="A named scenario or a TOML file.  [default: a trained policy's own]",
-)
+@quiet_option
+@scenario_option
 @override_options
 def render(
     policy: str,

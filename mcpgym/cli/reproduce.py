@@ -4,6 +4,8 @@ from typing import Any
 
 import click
 
+from mcpgym.cli.common import quiet_option
+
 
 @click.command()
 @click.option("--out", "-o", default="paper", show_default=True, help="The folder to write to.")
@@ -12,7 +14,7 @@ import click
 @click.option("--drops", type=click.IntRange(2), help="Drops in every experiment.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the drops.")
 @click.option("--force", "overwrite", is_flag=True, help="Replace the files of an earlier run.")
-@click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
+@quiet_option
 def reproduce(out: str, only: tuple[str, ...], quiet: bool, **options: Any) -> None:
     """Redraw the paper's experiments and check its claims.
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import click
 
-from mcpgym.cli.common import override_options
-from mcpgym.cli.scoring import ListCommand, scoring_options
+from mcpgym.cli.common import ListCommand, override_options, scoring_options
 
 
 @click.command(cls=ListCommand)

@@ -1,14 +1,13 @@
 """``mcpgym train``."""
 
-from __future__ import annotations
-
 import shlex
 from pathlib import Path
 from typing import Any
 
 import click
 
-from mcpgym.cli.common import parse_assignments, scenario_options
+from mcpgym.cli.common import override_options, parse_assignments, quiet_option, scenario_option
+from mcpgym.scenario import load_scenario
 
 
 @click.command()
@@ -25,8 +24,9 @@ from mcpgym.cli.common import parse_assignments, scenario_options
     help="Change one value of the recipe, such as n_envs=8 or sb3.gamma=0.95. Repeatable.",
 )
 @click.option("--threads", type=int, help="Threads that step the envs.  [default: all cores]")
-@click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
-@scenario_options
+@quiet_option
+@scenario_option
+@override_options
 def train(
     out: str | None,
     recipe: str | None,
@@ -34,6 +34,7 @@ def train(
     resume: bool,
     threads: int | None,
     quiet: bool,
+    overrides: dict[str, Any],
     **settings: Any,
 ) -> None:
     """Train an agent with Stable-Baselines3.
@@ -45,6 +46,8 @@ def train(
     from mcpgym.agents.recipe import merged, read_recipe
     from mcpgym.agents.run import read_record
 
+    if overrides or settings["scenario"] is not None:
+        settings["scenario"] = load_scenario(settings["scenario"], **overrides)
     changes = merged(read_recipe(recipe), parse_assignments("--param", param))
     folder = Path(out or f"runs/{settings['algo'] or changes.get('algo', 'ppo')}")
     described = changes or any(value is not None for value in settings.values())

@@ -10,11 +10,12 @@ from mcpgym.algorithms.functions import lambda_max, regularization_path, sparse_
 from mcpgym.algorithms.problem import Problem
 from mcpgym.paper import claims
 from mcpgym.paper.charts import CELL_RATE, LINKS, Outcome, Panel, chart, mean_curve
-from mcpgym.paper.distributed import COMPARED, FRACTIONS, SIZE_NAMES, SIZES
+from mcpgym.paper.distributed import COMPARED, FRACTIONS, SIZE_NAMES, greedy_rates
 from mcpgym.paper.drops import Drop, Sampler, at_links, network
 from mcpgym.rendering.style import GREY
 
 FORWARD, REFIT, PAPER = "forward selection", "the paper, refitted", "the paper"
+GREEDY = ("greedy", "greedy by net gain")
 BUDGETS = [0, 6, 18, 36, 54, 78, 104, 150, 210, 280, 342]
 SMALL_BUDGETS = [1, 2, 4, 7, 10, 14, 21, 28, 35]
 TARGETS = (54, 104)
@@ -37,16 +38,10 @@ def frontiers(sampler: Sampler) -> Outcome:
     few = range(31)
 
     def measure(drop: Drop) -> dict[Any, Any]:
-        row = _budget_rates(drop, BUDGETS)
+        row = _budget_rates(drop, BUDGETS) | greedy_rates(drop, GREEDY)
         row["few"] = drop.cell_rates(forward_selection(drop.H, links=links) for links in few)
-        for reading in ("greedy", "greedy by net gain"):
-            solutions = [drop.greedy(size, reading) for size in SIZES]
-            row[reading] = drop.cell_rates(solutions)
-        row["greedy links"] = [solution.intra_links for solution in solutions]
-        for name, lams in (
-            ("lam", _COMMON_LAMS),
-            ("lam / lam_max", FRACTIONS * lambda_max(drop.H)),
-        ):
+        grids = {"lam": _COMMON_LAMS, "lam / lam_max": FRACTIONS * lambda_max(drop.H)}
+        for name, lams in grids.items():
             path = regularization_path(drop.H, lams)
             row[name, "links"] = [solution.inter_links for solution in path]
             row[name, "rate"] = drop.cell_rates(path)
@@ -55,7 +50,7 @@ def frontiers(sampler: Sampler) -> Outcome:
     data = sampler.measure(network(), measure)
     found = [claims.measured("rate without cooperation", data[PAPER][:, 0])]
     for size, links in COMPARED.items():
-        rates = {name: data[name][:, size - 1] for name in ("greedy", "greedy by net gain")}
+        rates = {name: data[name][:, size - 1] for name in GREEDY}
         rates |= {name: data[name][:, BUDGETS.index(links)] for name in (PAPER, REFIT, FORWARD)}
         found += [claims.measured(f"rate at {links} links", rates[name], name) for name in rates]
     found.append(claims.measured("rate with full cooperation", data[PAPER][:, -1]))
@@ -71,7 +66,7 @@ def frontiers(sampler: Sampler) -> Outcome:
     by_budget = np.column_stack([data["few"], data[FORWARD][:, np.array(BUDGETS) > few[-1]]])
     budgets = [*few, *(links for links in BUDGETS if links > few[-1])]
     marked = [budgets.index(links) for links in BUDGETS]
-    mesh = data["greedy links"]
+    mesh = data["greedy", "mesh"]
     faint = {"color": GREY, "linewidth": 0.8, "marker": ""}
     curves = [
         mean_curve(FORWARD, budgets, by_budget, markevery=marked),

@@ -1,19 +1,15 @@
 """Line charts, and the table of exactly what they show."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from mcpgym.paper.claims import Claim
 from mcpgym.rendering.style import new_figure, series
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LINKS = "backhaul traffic (links)"
 CELL_RATE = "mean rate per cell (bit/s/Hz)"
@@ -96,17 +92,10 @@ def chart(panels: Sequence[Panel], claims: list[Claim]) -> Outcome:
         ax.set(xlabel=panel.xlabel, ylabel=panel.ylabel, **panel.axes)
         ax.set_title(panel.title, fontsize=10)
     # All panels have the same curves, so one legend serves.
+    look: dict[str, Any] = {"fontsize": 8, "handlelength": 3}
     if len(panels) == 1:
-        ax.legend(fontsize=8, handlelength=3)
+        ax.legend(**look)
     else:
-        handles, labels = ax.get_legend_handles_labels()
-        figure.legend(
-            handles,
-            labels,
-            loc="outside lower center",
-            ncols=4,
-            fontsize=8,
-            handlelength=3,
-            frameon=False,
-        )
+        entries = ax.get_legend_handles_labels()
+        figure.legend(*entries, loc="outside lower center", ncols=4, frameon=False, **look)
     return Outcome(figure, rows, claims)

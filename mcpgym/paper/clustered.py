@@ -31,10 +31,8 @@ def dynamic_path(drop: Drop, n_clusters: int, fractions: tuple[float, ...]) -> l
     closed = dynamic_clustering(drop.H, np.inf, n_clusters, seed=drop.seed)
     top = lambda_max(drop.H, clusters=closed.clusters, penalty="ratio_cut")
     return [
-        closed
-        if share == 1
-        else dynamic_clustering(drop.H, share * top, n_clusters, seed=drop.seed)
-        for share in fractions
+        closed if f == 1 else dynamic_clustering(drop.H, f * top, n_clusters, seed=drop.seed)
+        for f in fractions
     ]
 
 

@@ -43,17 +43,12 @@ def _log_panel(title: str, steps: str, curves: list[Curve]) -> Panel:
 
 
 def _convergence_claims(what: str, errors: np.ndarray, reading: str = "") -> list[claims.Claim]:
-    return [
-        claims.always(
-            f"drops with {what} within 1 % at step {STEPS}", errors[:, -1] < CLOSE, reading
-        ),
-        *(
-            claims.measured(
-                f"log10 error of {what} at step {n}", np.log10(errors[:, n - 1]), reading
-            )
-            for n in (100, STEPS)
-        ),
-    ]
+    quantity = f"drops with {what} within 1 % at step {STEPS}"
+    found = [claims.always(quantity, errors[:, -1] < CLOSE, reading)]
+    for step in (100, STEPS):
+        quantity = f"log10 error of {what} at step {step}"
+        found.append(claims.measured(quantity, np.log10(errors[:, step - 1]), reading))
+    return found
 
 
 def admm_convergence(sampler: Sampler) -> Outcome:
@@ -132,7 +127,7 @@ def eigenvector_convergence(sampler: Sampler) -> Outcome:
     quantiles = {f"median of {sampler.count} drops": 0.5, "90th percentile": 0.9}
     found, panels = [], []
     for title, (what, errors) in zip(titles, data.items(), strict=True):
-        curves = [_quantile_curve(label, errors, share) for label, share in quantiles.items()]
+        curves = [_quantile_curve(label, errors, level) for label, level in quantiles.items()]
         panels.append(_log_panel(title, "iteration", curves))
         found += _convergence_claims(what, errors)
     return chart(panels, found)

@@ -1,5 +1,7 @@
 """The paper's experiments on distributed cooperation, where every site is its own cluster."""
 
+import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -77,10 +79,10 @@ def mse_against_links(sampler: Sampler) -> Outcome:
     return chart([Panel(title, LINKS, "mean total MSE (symbol power 1)", curves)], found)
 
 
-def greedy_rates(drop: Drop) -> dict[Any, Any]:
+def greedy_rates(drop: Drop, readings: Iterable[str] = GREEDY_READINGS) -> dict[Any, Any]:
     """The rate per cell under each reading of the greedy scheme, and the links, for all sizes."""
     row: dict[Any, Any] = {}
-    for reading in GREEDY_READINGS:
+    for reading in readings:
         solutions = [drop.greedy(size, reading) for size in SIZES]
         row[reading] = drop.cell_rates(solutions)
     row["greedy", "mesh"] = [solution.intra_links for solution in solutions]
@@ -118,11 +120,10 @@ def rate_against_links(sampler: Sampler) -> Outcome:
                 lead = leads[antennas, links, reading] = rate - data[reading][:, size - 1]
                 quantity = f"rate, distributed minus greedy, {name}, {links} links"
                 found.append(claims.positive(quantity, lead, reading))
-    for links in COMPARED.values():
-        for reading in GREEDY_READINGS:
-            growth = leads[2, links, reading] - leads[1, links, reading]
-            quantity = f"growth of that lead from 1 to 2 antennas, {links} links"
-            found.append(claims.positive(quantity, growth, reading))
+    for links, reading in itertools.product(COMPARED.values(), GREEDY_READINGS):
+        growth = leads[2, links, reading] - leads[1, links, reading]
+        quantity = f"growth of that lead from 1 to 2 antennas, {links} links"
+        found.append(claims.positive(quantity, growth, reading))
     found += [
         claims.equals(f"links of greedy size {size}", links, data["greedy", "mesh"][:, size - 1])
         for size, links in ((2, 18), (4, 54))

@@ -10,7 +10,9 @@ from mcpgym.paper import claims
 from mcpgym.paper.charts import Outcome
 from mcpgym.paper.clustered import dynamic_path
 from mcpgym.paper.drops import N_SITES, Drop, Sampler, network
-from mcpgym.rendering.style import draw_network, new_figure, site_links
+from mcpgym.rendering import style
+from mcpgym.rendering.cells import cells_of
+from mcpgym.rendering.frame import links_between
 
 _COLUMNS = ("panel", "item", "site", "to site", "cluster", "x (m)", "y (m)", "rate (bit/s/Hz)")
 
@@ -53,7 +55,8 @@ def cluster_maps(sampler: Sampler) -> Outcome:
         "Dynamic: no shadowing or fading, 11.2 dB": plain,
         "Dynamic: shadowing and fading, 16.2 dB": shadowed,
     }
-    figure, axes = new_figure(1, 3, size=(13, 4.7))
+    figure, axes = style.new_figure(1, 3, size=(13, 4.7))
+    cells = cells_of(sites_m)
     rows: list[tuple[Any, ...]] = []
     for ax, (title, radio) in zip(axes, panels.items(), strict=True):
         drop = next(sampler.drops(radio))
@@ -62,20 +65,16 @@ def cluster_maps(sampler: Sampler) -> Outcome:
         else:
             solution = _dynamic(drop)
         labels, rates = solution.clusters, drop.rates([solution])[0]
-        dots = draw_network(
-            ax,
-            sites_m,
-            clusters=labels,
-            W=solution.W,
-            users_m=drop.users_m,
-            user_rates=rates,
-            legend=radio is plain,
-        )
+        links = links_between(solution.W, sites, labels, 1)
+        style.frame_map(ax)
+        ax.set(**style.map_limits(cells, drop.users_m))
+        style.draw_clusters(ax, cells, labels)
+        style.draw_links(ax, cells, links)
+        dots = style.draw_users(ax, cells, drop.users_m, sites, rates)
         ax.set_title(title, fontsize=10)
-        links = site_links(solution.W, sites, 1) & (labels[:, None] != labels)
         rows += [(title, "site", b, "", labels[b], *sites_m[b], "") for b in sites]
         rows += [(title, "user", b, "", labels[b], *drop.users_m[b], rates[b]) for b in sites]
-        rows += [(title, "link", a, b, "", "", "", "") for a, b in np.argwhere(links)]
-    assert dots is not None
+        rows += [(title, "link", a, b, "", "", "", "") for a, b in links]
+    style.add_legend(axes[1])
     figure.colorbar(dots, ax=axes, label="user rate (bit/s/Hz)", shrink=0.8, pad=0.01, extend="max")
     return Outcome(figure, [dict(zip(_COLUMNS, row, strict=True)) for row in rows], found)

@@ -2,15 +2,15 @@
 
 import dataclasses
 import io
-import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from PIL import Image
 from threadpoolctl import threadpool_limits
 
 from mcpgym import _checks
-from mcpgym._files import PathLike, atomic_writer, write_text
+from mcpgym._files import PathLike, atomic_writer, check_writable, write_text
 from mcpgym._progress import progress_bar
 from mcpgym._version import __version__
 from mcpgym.evaluation.formats import csv_text, json_text
@@ -81,7 +81,8 @@ def reproduce(
         drops = _checks.integer("drops", drops, 2)
         if quick:
             raise ValueError(f"quick and drops={drops} both set the number of drops; give one")
-    folder = _prepared(Path(out), names, _checks.flag("overwrite", overwrite))
+    folder = Path(out)
+    _check_folder(folder, names, _checks.flag("overwrite", overwrite))
 
     results = {}
     for name in names:
@@ -116,8 +117,7 @@ def _chosen(only: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(_checks.choice("only", name, EXPERIMENTS) for name in given))
 
 
-def _prepared(folder: Path, names: list[str], overwrite: bool) -> Path:
-    """`folder`, made and found writable before any work is spent."""
+def _check_folder(folder: Path, names: list[str], overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file; name a folder for the output")
     for path in (folder / f"{name}{suffix}" for name in names for suffix in _SUFFIXES):
@@ -125,18 +125,11 @@ def _prepared(folder: Path, names: list[str], overwrite: bool) -> Path:
             raise FileExistsError(
                 f"{path} exists; name another folder, or replace it with overwrite=True (--force)"
             )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise OSError(f"{folder} cannot be written ({error.strerror}); name another") from None
-    return folder
+    check_writable(folder)
 
 
 def _write_png(outcome: Outcome, path: Path) -> None:
     """With a palette of 256 colours, which makes the file a third of the size."""
-    from PIL import Image
-
     drawn = io.BytesIO()
     outcome.figure.savefig(drawn, format="png")
     with Image.open(drawn) as image, atomic_writer(path) as file:

@@ -1,13 +1,14 @@
-"""One episode's channel, handed out a few intervals at a time."""
+"""One episode's channel and what is known of it, handed out a few intervals at a time."""
 
+import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcpgym.radio.geometry import Complexes, Floats
-from mcpgym.radio.knowledge import Knowledge
-from mcpgym.radio.sources import Source
+from mcpgym.radio.sources import KNOWLEDGE, Intervals, Source, complex_normal, random_stream
 
 # A block is long enough to spread Python's overhead, and small enough to stay in the cache.
 _BLOCK_ENTRIES = 2**14
@@ -29,6 +30,40 @@ class Block:
     H_known: Complexes
     serving: NDArray[np.int64]
     users_m: Floats | None
+
+
+class Knowledge:
+    """Turns the true channel into the known one.
+
+    With ε = `csi_error` and a link's long-term gain g, the estimate is
+
+        Ĥ = (1 − ε) H + sqrt(ε (1 − ε) g) n,    n ~ CN(0, 1), new in every interval.
+
+    That is the MMSE estimate of a Rayleigh channel from a noisy pilot: the error H − Ĥ has
+    variance ε g and is uncorrelated with Ĥ. Interval t knows the estimate of interval
+    max(t − `csi_delay_steps`, 0).
+    """
+
+    def __init__(
+        self, seed: np.random.SeedSequence, csi_error: float, csi_delay_steps: int
+    ) -> None:
+        self._error = csi_error
+        self._rng = random_stream(seed, KNOWLEDGE)
+        self._recent: deque[Complexes] = deque(maxlen=csi_delay_steps + 1)
+
+    def of(self, truth: Intervals) -> Complexes:
+        """The known channel in the intervals that follow those of the last call."""
+        estimates = (1 - self._error) * truth.H
+        if self._error:
+            antennas_per_row = truth.H.shape[1] // truth.amplitude.shape[1]
+            spread = math.sqrt(self._error * (1 - self._error)) * truth.amplitude
+            noise = complex_normal(self._rng, truth.H.shape)
+            estimates += spread.repeat(antennas_per_row, axis=1) * noise
+        known = np.empty_like(estimates)
+        for t, estimate in enumerate(estimates):
+            self._recent.append(estimate)
+            known[t] = self._recent[0]
+        return known
 
 
 class Stream:

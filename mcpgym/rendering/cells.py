@@ -1,13 +1,12 @@
 """Cell outlines for any site layout, and the borders between them."""
 
-from __future__ import annotations
-
 import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import HalfspaceIntersection, KDTree
 
-from mcpgym.radio.geometry import typical_radius_m
+from mcpgym.radio.geometry import directions, typical_radius_m
 
 
 @dataclass(frozen=True)
@@ -31,14 +30,8 @@ def cells_of(sites: np.ndarray) -> Cells:
     return _cells(np.ascontiguousarray(sites, dtype=float).tobytes())
 
 
-def _directions(angles: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.cos(angles), np.sin(angles)])
-
-
 def _spread_out(sites: np.ndarray) -> np.ndarray:
     """Move sites that share a position (sectors) onto a small circle, so each gets a wedge."""
-    from scipy.spatial import KDTree
-
     extent = np.ptp(sites, axis=0).max() or 1.0
     _, first, group, sizes = np.unique(
         np.round(sites / extent, 6) + 0.0,
@@ -51,14 +44,12 @@ def _spread_out(sites: np.ndarray) -> np.ndarray:
     spread = sites.copy()
     for shared in np.flatnonzero(sizes > 1):
         angles = np.linspace(0, 2 * np.pi, sizes[shared], endpoint=False)
-        spread[group.ravel() == shared] += 0.25 * min(gaps[shared], extent) * _directions(angles)
+        spread[group.ravel() == shared] += 0.25 * min(gaps[shared], extent) * directions(angles)
     return spread
 
 
 @functools.lru_cache(maxsize=8)
 def _cells(positions: bytes) -> Cells:
-    from scipy.spatial import HalfspaceIntersection, KDTree
-
     sites = _spread_out(np.frombuffer(positions).reshape(-1, 2))
     tree = KDTree(sites)
     if len(sites) == 1:
@@ -71,7 +62,7 @@ def _cells(positions: bytes) -> Cells:
         hexagonal = np.allclose(gaps, spacing, rtol=1e-3) and np.allclose(
             np.sin(3 * (bearings - turn)), 0, atol=1e-2
         )
-    rim = _directions(turn + np.linspace(0, 2 * np.pi, 6 if hexagonal else 24, endpoint=False))
+    rim = directions(turn + np.linspace(0, 2 * np.pi, 6 if hexagonal else 24, endpoint=False))
     # Users fall within this radius of a site, so the rim lies at least that far out.
     margin = max(0.6, typical_radius_m(sites) / spacing)
     outlines = []

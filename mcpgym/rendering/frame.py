@@ -1,7 +1,5 @@
 """What the env hands to a renderer."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,3 +20,13 @@ class Frame:
     W: np.ndarray | None
     info: dict[str, Any] | None
     history: dict[str, np.ndarray]
+
+
+def links_between(
+    W: np.ndarray, serving: np.ndarray, clusters: np.ndarray, antennas: int
+) -> np.ndarray:
+    """(links, 2) pairs (a, b) of sites in different clusters, where b uses the antennas of a."""
+    users, senders = np.nonzero((W != 0).reshape(len(W), -1, antennas).any(axis=2))
+    used = np.zeros((len(clusters), len(clusters)), dtype=bool)
+    used[senders, serving[users]] = True
+    return np.argwhere(used & (clusters[:, None] != clusters))

@@ -1,7 +1,5 @@
 """An episode as an animated GIF."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO
 

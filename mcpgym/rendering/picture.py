@@ -1,7 +1,5 @@
 """A step as a picture: the network map beside the backhaul's history."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -9,12 +7,11 @@ from matplotlib import cm, colors
 
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
-from mcpgym.rendering.frame import Frame
+from mcpgym.rendering.frame import Frame, links_between
 from mcpgym.rendering.text import headline
 
 _SIZE_PX = (880, 448)  # multiples of 16, which video encoders want
 _DPI = 100
-_MAX_RATE = 10.0
 _LINES: dict[str, dict[str, Any]] = {
     "capacity": {"color": style.BLACK, "linestyle": "--", "linewidth": 1.2},
     "load": {"color": style.BLUE, "linewidth": 1.4},
@@ -37,7 +34,7 @@ class Picture:
         self._map.set_position((0.08, 0.17, 0.38, 0.73))
         style.frame_map(self._map, to_scale=to_scale)
         style.add_legend(self._map)
-        rates = cm.ScalarMappable(colors.Normalize(0, _MAX_RATE), style.COLORMAP)
+        rates = cm.ScalarMappable(colors.Normalize(0, style.MAX_RATE), style.COLORMAP)
         bar = figure.add_axes((0.47, 0.25, 0.013, 0.57))
         figure.colorbar(rates, cax=bar, extend="max", label="user rate (bit/s/Hz)")
 
@@ -76,7 +73,7 @@ class Picture:
     def draw(self, frame: Frame) -> np.ndarray:
         """A fresh (height, width, 3) uint8 array."""
         canvas: Any = self._canvas
-        history = {name: np.asarray(frame.history.get(name, ()), dtype=float) for name in _LINES}
+        history = {name: np.asarray(frame.history[name], dtype=float) for name in _LINES}
         tops = self._top(history["load"], history["capacity"]), self._top(history["backlog"])
         limits = style.map_limits(self._cells, frame.users_m)
         if (tops, limits) != self._scales:
@@ -92,10 +89,10 @@ class Picture:
         info = frame.info or {}
         style.draw_clusters(self._map, self._cells, info.get("clusters"))
         if frame.W is not None:
-            links = style.site_links(frame.W, frame.serving, self._antennas)
-            style.draw_links(self._map, self._cells, links, info.get("clusters"))
+            links = links_between(frame.W, frame.serving, info["clusters"], self._antennas)
+            style.draw_links(self._map, self._cells, links)
         rates = info.get("user_rates")
-        style.draw_users(self._map, self._cells, frame.users_m, frame.serving, rates, _MAX_RATE)
+        style.draw_users(self._map, self._cells, frame.users_m, frame.serving, rates)
         added = [artist for artist in self._map.get_children() if artist not in fixed]
         for artist in sorted(added, key=lambda artist: artist.get_zorder()):
             self._figure.draw_artist(artist)

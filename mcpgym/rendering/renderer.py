@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcpgym._checks import choice
 from mcpgym.rendering.frame import Frame
 from mcpgym.rendering.text import describe
 
@@ -21,22 +20,14 @@ FPS = 10
 class Renderer:
     """Turns frames into arrays, a window or text.
 
-    ``layout_m`` (N_B, 2) places the sites. ``to_scale`` says whether these are real positions;
-    by default they are taken to be if the users have positions too.
+    ``layout_m`` (N_B, 2) places the sites. ``to_scale`` says whether these are real positions.
     """
 
     def __init__(
-        self,
-        mode: str,
-        layout_m: np.ndarray,
-        antennas: int,
-        episode_steps: int,
-        *,
-        to_scale: bool | None = None,
+        self, mode: str, layout_m: np.ndarray, antennas: int, steps: int, *, to_scale: bool
     ) -> None:
-        self._mode = choice("render_mode", mode, MODES)
+        self._mode, self._antennas, self._steps = mode, antennas, steps
         self._layout_m, self._to_scale = layout_m, to_scale
-        self._antennas, self._episode_steps = antennas, episode_steps
         self._picture: Picture | None = None
         self._window: Window | None = None
 
@@ -46,7 +37,7 @@ class Renderer:
     def draw(self, frame: Frame) -> np.ndarray | str | None:
         """A (448, 880, 3) uint8 array, text, or None after updating the window."""
         if self._mode == "ansi":
-            return describe(frame, self._antennas, self._episode_steps)
+            return describe(frame, self._antennas, self._steps)
         if self._mode == "rgb_array":
             return self._pixels(frame)
         if self._window is None:
@@ -61,8 +52,7 @@ class Renderer:
         if self._picture is None:
             from mcpgym.rendering.picture import Picture
 
-            to_scale = frame.users_m is not None if self._to_scale is None else self._to_scale
-            self._picture = Picture(self._layout_m, self._antennas, self._episode_steps, to_scale)
+            self._picture = Picture(self._layout_m, self._antennas, self._steps, self._to_scale)
         return self._picture.draw(frame)
 
     def close(self) -> None:

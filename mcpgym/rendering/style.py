@@ -1,22 +1,19 @@
-"""The look of every plot: colours, figures that need no display, and the network map.
-
-Importing this module does not import matplotlib; calling its functions does.
-"""
-
-from __future__ import annotations
+"""The look of every plot: colours, figures that need no display, and the network map."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from mcpgym._files import PathLike, atomic_writer
-from mcpgym.rendering.cells import Cells, cells_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.collections import PathCollection
-    from matplotlib.figure import Figure
+from mcpgym.radio.geometry import directions
+from mcpgym.rendering.cells import Cells
 
 # Okabe and Ito's colours for lines, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -25,6 +22,7 @@ PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 LINE_STYLES = ("-", "--", "-.", ":")
 COLORMAP = "viridis"
+MAX_RATE = 10.0  # bit/s/Hz, the top of the colour scale
 
 # Paul Tol's light scheme, for areas that carry black marks.
 CLUSTER_COLOURS = (
@@ -38,13 +36,6 @@ CLUSTER_COLOURS = (
     "#AAAA00",
 )
 LONE_SITE_COLOUR = "#F2F2F2"
-
-
-def escape(text: object) -> str:
-    """A user's text as matplotlib must get it to show it literally, also in a legend."""
-    shown = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
-    # Legends leave out labels that start with an underscore.
-    return f" {shown}" if shown.startswith("_") else shown
 
 
 def series(index: int) -> dict[str, Any]:
@@ -68,9 +59,6 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (6.4, 4.2), **subplots: Any
 ) -> tuple[Figure, Any]:
     """Like ``pyplot.subplots`` (``size`` in inches), but with no display and no global state."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
     figure = Figure(figsize=size, dpi=110, layout="constrained")
     FigureCanvasAgg(figure)
     axes = figure.subplots(rows, columns, **subplots)
@@ -83,54 +71,6 @@ def save_figure(figure: Figure, path: PathLike) -> None:
     """Write a figure in the format of the path's suffix; the file appears whole or not at all."""
     with atomic_writer(path) as file:
         figure.savefig(file, format=Path(path).suffix.lstrip(".") or "png")
-
-
-def site_links(W: np.ndarray, serving: np.ndarray, antennas: int) -> np.ndarray:
-    """(N_B, N_B) bool: entry [a, b] says that site b's equalizer uses the antennas of site a."""
-    used = (W != 0).reshape(len(W), -1, antennas).any(axis=2)
-    links = np.zeros((used.shape[1], used.shape[1]), dtype=bool)
-    users, senders = np.nonzero(used)
-    links[senders, serving[users]] = True
-    return links
-
-
-def draw_network(
-    ax: Axes,
-    sites_m: np.ndarray,
-    *,
-    clusters: np.ndarray | None = None,
-    W: np.ndarray | None = None,
-    serving: np.ndarray | None = None,
-    antennas: int = 1,
-    users_m: np.ndarray | None = None,
-    user_rates: np.ndarray | None = None,
-    max_rate: float = 10.0,
-    to_scale: bool = True,
-    legend: bool = True,
-) -> PathCollection | None:
-    """Draw cells coloured by cluster, users coloured by rate and the links between clusters.
-
-    ``sites_m`` is (N_B, 2) and ``users_m`` (N_U, 2), in metres. An arrow runs from the site that
-    sends its samples to the site whose block of ``W`` (N_U, N_A) uses them. ``serving`` defaults
-    to equally many users a site, in order. Users without a position are put beside their site.
-    ``to_scale=False`` hides the axes, for a layout that is no geography.
-
-    Returns the users' scatter, for ``figure.colorbar``, or None if there are no ``user_rates``.
-    """
-    cells = cells_of(sites_m)
-    frame_map(ax, to_scale=to_scale)
-    ax.set(**map_limits(cells, users_m))
-    if legend:
-        add_legend(ax)
-    if serving is None and W is not None:
-        serving = np.arange(len(W)) * len(sites_m) // len(W)
-    draw_clusters(ax, cells, clusters)
-    if W is not None and serving is not None:
-        draw_links(ax, cells, site_links(W, serving, antennas), clusters)
-    if users_m is None and serving is None:
-        return None
-    dots = draw_users(ax, cells, users_m, serving, user_rates, max_rate)
-    return None if user_rates is None else dots
 
 
 def map_limits(cells: Cells, users_m: np.ndarray | None) -> dict[str, tuple[float, float]]:
@@ -161,8 +101,6 @@ def frame_map(ax: Axes, *, to_scale: bool = True) -> None:
 
 def add_legend(ax: Axes) -> None:
     """Explain the marks of a map, in a strip below it."""
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
 
     def mark(marker: str, label: str, face: str, size: float) -> Line2D:
         return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=BLACK, label=label)
@@ -197,8 +135,6 @@ def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
 
     A cluster need not be one piece and colours repeat, so its sites also carry its number.
     """
-    from matplotlib.collections import LineCollection, PolyCollection
-
     labels = np.arange(len(cells.sites)) if clusters is None else np.asarray(clusters)
     _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     # Numbered by size, so that the largest cluster keeps its colour from step to step.
@@ -223,12 +159,11 @@ def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
             ax.text(x, y, str(rank[b] + 1), ha="center", fontsize=4 + 4 * scale, zorder=6)
 
 
-def draw_links(ax: Axes, cells: Cells, links: np.ndarray, clusters: np.ndarray | None) -> None:
-    """One arrow for each entry of ``links`` (from ``site_links``) that joins two clusters."""
-    labels = np.arange(len(links)) if clusters is None else np.asarray(clusters)
-    senders, receivers = np.nonzero(links & (labels[:, None] != labels))
-    if not len(senders):
+def draw_links(ax: Axes, cells: Cells, links: np.ndarray) -> None:
+    """An arrow for each pair in ``links``, from the sending site to the receiving one."""
+    if not len(links):
         return
+    senders, receivers = links.T
     span = cells.sites[receivers] - cells.sites[senders]
     length = np.linalg.norm(span, axis=1, keepdims=True)
     gap = np.minimum(0.1 * cells.spacing, 0.2 * length) * span / length
@@ -244,29 +179,22 @@ def draw_links(ax: Axes, cells: Cells, links: np.ndarray, clusters: np.ndarray |
         headwidth=5,
         headlength=6,
         headaxislength=5,
-        alpha=float(np.clip(3 * len(links) / len(senders), 0.2, 0.85)),
+        alpha=float(np.clip(3 * len(cells.sites) / len(links), 0.2, 0.85)),
         zorder=3,
     )
 
 
 def draw_users(
-    ax: Axes,
-    cells: Cells,
-    users_m: np.ndarray | None,
-    serving: np.ndarray | None,
-    rates: np.ndarray | None,
-    max_rate: float,
+    ax: Axes, cells: Cells, users_m: np.ndarray | None, serving: np.ndarray, rates: Any
 ) -> PathCollection:
-    """Users as dots, coloured from 0 to ``max_rate`` bit/s/Hz."""
+    """Users as dots, coloured by ``rates`` if given. Without positions they circle their site."""
     if users_m is None:
-        assert serving is not None
         nth = np.tril(serving[:, None] == serving, k=-1).sum(axis=1)
         angle = 2 * np.pi * nth / np.bincount(serving)[serving] - np.pi / 2
-        around = np.column_stack([np.cos(angle), np.sin(angle)])
-        users_m = cells.sites[serving] + 0.25 * cells.spacing * around
+        users_m = cells.sites[serving] + 0.25 * cells.spacing * directions(angle)
     colour: dict[str, Any] = {"color": "white"}
     if rates is not None:
-        colour = {"c": rates, "cmap": COLORMAP, "vmin": 0, "vmax": max_rate}
+        colour = {"c": rates, "cmap": COLORMAP, "vmin": 0, "vmax": MAX_RATE}
     size = 38 * _mark_scale(cells) ** 2
     x, y = users_m.T
     return ax.scatter(x, y, s=size, edgecolors=BLACK, lw=0.6, zorder=5, **colour)

@@ -1,13 +1,10 @@
 """A step as text, for ``render_mode="ansi"``."""
 
-from __future__ import annotations
-
 import textwrap
 
 import numpy as np
 
-from mcpgym.rendering.frame import Frame
-from mcpgym.rendering.style import site_links
+from mcpgym.rendering.frame import Frame, links_between
 
 _WIDTH = 78
 _RECENT_STEPS = 48
@@ -45,8 +42,8 @@ def describe(frame: Frame, antennas: int, episode_steps: int) -> str:
     clusters, rates = np.asarray(frame.info["clusters"]), frame.info["user_rates"]
     members = (np.flatnonzero(clusters == label) for label in np.unique(clusters))
     lines.append(_row("clusters", ["{" + ",".join(map(str, sites)) + "}" for sites in members]))
-    links = site_links(frame.W, frame.serving, antennas) & (clusters[:, None] != clusters)
-    arrows = [f"{sender}->{receiver}" for sender, receiver in np.argwhere(links)]
+    links = links_between(frame.W, frame.serving, clusters, antennas)
+    arrows = [f"{sender}->{receiver}" for sender, receiver in links]
     if len(arrows) > _MOST_LINKS:
         arrows[_MOST_LINKS:] = [f"and {len(arrows) - _MOST_LINKS} more"]
     lines.append(_row("links", arrows))

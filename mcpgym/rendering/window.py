@@ -1,7 +1,5 @@
 """A window that shows frames, for ``render_mode="human"``."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from typing import Any

@@ -7,7 +7,6 @@ from mcpgym.scenario.scenario import (
     Scenario,
     differences,
     load_scenario,
-    parse_overrides,
     scenario_dict,
     scenario_names,
 )
@@ -19,7 +18,6 @@ __all__ = [
     "Scenario",
     "differences",
     "load_scenario",
-    "parse_overrides",
     "scenario_dict",
     "scenario_names",
 ]

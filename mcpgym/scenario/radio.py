@@ -9,10 +9,9 @@ from mcpgym import _checks
 from mcpgym.radio import coupling, geometry, replay
 from mcpgym.radio.drops import PathGain
 from mcpgym.radio.geometry import Floats, Geometry, squared_distances
-from mcpgym.radio.knowledge import Knowledge
 from mcpgym.radio.sources import Fading, Simulation, fading_correlation
 from mcpgym.radio.static_clusters import Labels, balanced_clusters, wedges
-from mcpgym.radio.stream import Stream
+from mcpgym.radio.stream import Knowledge, Stream
 from mcpgym.scenario.channel import FADING_OPTIONS, Channel, imperfectly_known
 from mcpgym.scenario.network import Network, checked_positions
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,10 @@ from mcpgym._checks import choice, integer, option
 from mcpgym._files import PathLike
 from mcpgym.backhaul import Backhaul
 from mcpgym.scenario import files
-from mcpgym.scenario.channel import Channel
+from mcpgym.scenario.channel import FADING_OPTIONS, Channel
 from mcpgym.scenario.cooperation import Cooperation
 from mcpgym.scenario.network import Network
 from mcpgym.scenario.radio import Radio
-from mcpgym.scenario.unused import refuse_unused, unused_options
 
 _GROUPS: dict[str, type] = {
     "network": Network,
@@ -25,6 +24,15 @@ _GROUPS: dict[str, type] = {
     "cooperation": Cooperation,
 }
 _NAMED = Path(__file__).parent / "presets"
+_LAYOUT = ("rings", "radius_m", "min_distance_m", "users_per_site", "wrap_around")
+_LONG_TERM = (
+    "snr_db",
+    "snr_distance_m",
+    "path_loss_exponent",
+    "shadowing_db",
+    "shadowing_distance_m",
+    "handover_hysteresis_db",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,32 +114,6 @@ def load_scenario(
     return result
 
 
-def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
-    """Overrides for `load_scenario` from texts such as "channel.snr_db=6".
-
-    A value is read as TOML, or else as plain text; "none" unsets an option.
-    """
-    overrides: dict[str, Any] = {}
-    for setting in settings:
-        key, equals, text = setting.partition("=")
-        *tables, name = parts = [part.strip() for part in key.split(".")]
-        if not equals or not all(parts) or not text.strip():
-            raise ValueError(f"{setting!r} must have the form NAME=VALUE, as in channel.snr_db=6")
-        target = overrides
-        for depth, table in enumerate(tables):
-            if depth == 1 and isinstance(target.get(table), str):
-                target[table] = {"path": target[table]}
-            target = target.setdefault(table, {})
-            if not isinstance(target, dict):
-                raise ValueError(f"{setting!r} conflicts with the earlier setting of {table!r}")
-        value = files.parse_value(text.strip())
-        if len(tables) == 1 and isinstance(value, str) and isinstance(target.get(name), dict):
-            target[name]["path"] = value
-        else:
-            target[name] = value
-    return overrides
-
-
 def scenario_dict(scenario: Scenario) -> dict[str, Any]:
     """The scenario in strict JSON's types, which `load_scenario` takes back.
 
@@ -152,6 +134,38 @@ def differences(a: Scenario | Mapping[str, Any], b: Scenario | Mapping[str, Any]
         for name in first | second
         if first.get(name) != second.get(name)
     ]
+
+
+def unused_options(scenario: Scenario) -> dict[str, str]:
+    """Each option without effect, as "group.name" or a top-level name, with the reason.
+
+    Such an option is refused if given, and is never stored.
+    """
+    network, channel = scenario.network, scenario.channel
+    if channel.trace is None and channel.model is None:
+        reason = "network.sites, which replaces the hexagonal grid; leave it out"
+        grid = () if network.sites is None else ("network.rings", "network.wrap_around")
+        return dict.fromkeys(grid, reason)
+    given = "channel.model" if channel.trace is None else "channel.trace"
+    names = [f"network.{name}" for name in _LAYOUT] + [f"channel.{name}" for name in _LONG_TERM]
+    if channel.trace is not None and not channel.trace.gains_only:
+        names += [f"channel.{name}" for name in FADING_OPTIONS]
+    unused = dict.fromkeys(names, f"{given}, which replaces the simulation; leave it out")
+    unused["channel.snr_db"] = f"{given}; scale the trace with its own option snr_db or gain_db"
+    antennas = (channel.trace if channel.model is None else channel.model).antennas
+    if network.antennas != antennas:
+        unused["network.antennas"] = f"{given}, which has antennas={antennas}; set it there"
+    return unused
+
+
+def refuse_unused(scenario: Scenario, named: Collection[str]) -> None:
+    """Refuse an option without effect if it is off its default, or `named` by the user."""
+    for dotted, reason in unused_options(scenario).items():
+        group, _, name = dotted.rpartition(".")
+        owner = getattr(scenario, group) if group else scenario
+        value, default = getattr(owner, name), getattr(type(owner), name)
+        if value != default or (dotted in named and value is not None):
+            raise ValueError(f"{dotted}={value!r} has no effect with {reason}")
 
 
 def _base_tables(scenario: object) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+import math
 import subprocess
 import sys
 
@@ -8,11 +9,17 @@ from click.testing import CliRunner
 
 from mcpgym import __version__
 from mcpgym.cli import COMMANDS, main
-from mcpgym.cli.common import parse_assignments, scenario_options
+from mcpgym.cli.common import override_options, parse_assignments, scenario_option
+from mcpgym.scenario import Scenario, load_scenario
 
 
 def chosen_scenario(*arguments):
-    command = click.command()(scenario_options(lambda scenario: scenario))
+    @click.command()
+    @scenario_option
+    @override_options
+    def command(scenario, overrides):
+        return load_scenario(scenario, **overrides)
+
     return command.main([str(argument) for argument in arguments], standalone_mode=False)
 
 
@@ -63,8 +70,15 @@ def test_the_traceback_can_be_had():
     assert isinstance(runner.invoke(main, ["train", "--scenario", "x"]).exception, ValueError)
 
 
-def test_no_flag_means_no_scenario():
-    assert chosen_scenario() is None
+def test_no_flag_means_no_scenario(monkeypatch, tmp_path):
+    """Only then does a resumed run keep its own."""
+
+    def train(folder, scenario, **_):
+        raise ValueError(f"scenario={scenario}")
+
+    monkeypatch.setattr("mcpgym.agents.train", train)
+    result = CliRunner().invoke(main, ["train", "--out", str(tmp_path / "run")])
+    assert result.stderr == "Error: scenario=None\n"
 
 
 def test_set_changes_single_values_of_a_named_scenario():
@@ -97,3 +111,34 @@ def test_assignments_become_nested_tables():
     assert parsed == {"a": {"b": 1, "c": [2, 3]}, "d": "relu", "e": {"start": 0.5}}
     with pytest.raises(click.UsageError, match="both a value and keys"):
         parse_assignments("--param", ["a=1", "a.b=2"])
+
+
+def test_command_line_settings():
+    settings = [
+        "channel.snr_db=6",
+        "channel.csi_error = .5",
+        "channel.fading=False",
+        "channel.handover_hysteresis_db=none",
+        "backhaul.capacity_per_site=inf",
+        "cooperation.lam_range=[0.5, 20]",
+        "action_mode=discrete",
+    ]
+    assert load_scenario("vehicular", **parse_assignments("--set", settings)) == Scenario(
+        channel={"snr_db": 6, "csi_error": 0.5, "fading": False, "speed_kmh": 60},
+        backhaul={"capacity_per_site": math.inf},
+        cooperation={"lam_range": (0.5, 20)},
+        action_mode="discrete",
+    )
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_file_and_its_load_options_combine_in_either_order(order):
+    settings = [r"channel.trace=C:\a=b.mat", "channel.trace.axes=time,antenna,user"]
+    trace = {"path": r"C:\a=b.mat", "axes": "time,antenna,user"}
+    assert parse_assignments("--set", settings[::order]) == {"channel": {"trace": trace}}
+
+
+@pytest.mark.parametrize("text", ["snr_db", "=3", "channel..snr_db=3", "channel.snr_db="])
+def test_a_malformed_setting_shows_the_form(text):
+    with pytest.raises(click.UsageError, match="KEY=VALUE"):
+        parse_assignments("--set", [text])

@@ -8,6 +8,7 @@ from matplotlib.quiver import Quiver
 from mcpgym import count_links
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
+from mcpgym.rendering.frame import links_between
 from mcpgym.scenario import Channel, Network, Radio
 
 HEXAGONS = Radio(Network(), Channel()).sites_m
@@ -43,7 +44,7 @@ def test_an_arrow_runs_from_the_sender_to_the_serving_site():
     clusters = np.arange(19)
     clusters[5] = 4
     _, ax = style.new_figure()
-    style.draw_network(ax, HEXAGONS, clusters=clusters, W=W, serving=np.array([4, 4]), antennas=2)
+    style.draw_links(ax, cells_of(HEXAGONS), links_between(W, np.array([4, 4]), clusters, 2))
     (arrows,) = ax.findobj(Quiver)
     ends = np.array([arrows.XY[0], arrows.XY[0] + (arrows.U[0], arrows.V[0])])
     assert arrows.N == 1
@@ -56,31 +57,26 @@ def test_there_are_as_many_arrows_as_links_are_paid_for(antennas):
     W = rng.random((25, 19 * antennas)) < 0.1
     layout = {"serving": rng.integers(19, size=25), "clusters": rng.integers(6, size=19)}
     _, ax = style.new_figure()
-    style.draw_network(ax, HEXAGONS, W=W, antennas=antennas, **layout)
+    style.draw_links(ax, cells_of(HEXAGONS), links_between(W, antennas=antennas, **layout))
     assert ax.findobj(Quiver)[0].N == count_links(W + 0j, antennas=antennas, **layout)[0] > 0
 
 
 def test_cells_share_a_colour_exactly_when_they_share_a_cluster():
     clusters = np.append(np.repeat(np.arange(8), 2), [0, 0, 0])
     _, ax = style.new_figure()
-    style.draw_network(ax, HEXAGONS, clusters=clusters)
+    style.draw_clusters(ax, cells_of(HEXAGONS), clusters)
     fills = ax.collections[0].get_facecolor()
     same_colour = (fills[:, None] == fills).all(axis=2)
     np.testing.assert_array_equal(same_colour, clusters[:, None] == clusters)
 
 
 def test_users_beyond_the_cells_stay_on_the_map():
-    _, ax = style.new_figure()
-    style.draw_network(ax, HEXAGONS, users_m=np.array([[3000.0, 0], [0, -4000]]))
-    assert ax.get_xlim()[1] > 3000
-    assert ax.get_ylim()[0] < -4000
+    limits = style.map_limits(cells_of(HEXAGONS), np.array([[3000.0, 0], [0, -4000]]))
+    assert limits["xlim"][1] > 3000
+    assert limits["ylim"][0] < -4000
 
 
-def test_a_users_text_is_drawn_as_text(tmp_path):
-    figure, ax = style.new_figure()
-    names = [r"$\unknown{$", "_hidden", "two\nlines\x00"]
-    for index, name in enumerate(names):
-        ax.plot([0, 1], label=style.escape(name), **style.series(index))
-    assert len(ax.legend().get_texts()) == 3
+def test_a_figure_is_saved_in_the_format_of_its_suffix(tmp_path):
+    figure, _ = style.new_figure()
     style.save_figure(figure, tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")

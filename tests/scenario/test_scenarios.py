@@ -20,7 +20,6 @@ from mcpgym.scenario import (
     Scenario,
     differences,
     load_scenario,
-    parse_overrides,
     scenario_dict,
     scenario_names,
 )
@@ -86,37 +85,6 @@ def test_scenarios_are_frozen_values():
     assert {scenario} == {Scenario(network=Network(sites=[(0, 0), (800, 0)]))}
     with pytest.raises(dataclasses.FrozenInstanceError):
         scenario.channel.snr_db = 0
-
-
-def test_command_line_settings():
-    settings = [
-        "channel.snr_db=6",
-        "channel.csi_error = .5",
-        "channel.fading=False",
-        "channel.handover_hysteresis_db=none",
-        "backhaul.capacity_per_site=inf",
-        "cooperation.lam_range=[0.5, 20]",
-        "action_mode=discrete",
-    ]
-    assert load_scenario("vehicular", **parse_overrides(settings)) == Scenario(
-        channel={"snr_db": 6, "csi_error": 0.5, "fading": False, "speed_kmh": 60},
-        backhaul={"capacity_per_site": math.inf},
-        cooperation={"lam_range": (0.5, 20)},
-        action_mode="discrete",
-    )
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_a_file_and_its_load_options_combine_in_either_order(order):
-    settings = [r"channel.trace=C:\a=b.mat", "channel.trace.axes=time,antenna,user"]
-    trace = {"path": r"C:\a=b.mat", "axes": "time,antenna,user"}
-    assert parse_overrides(settings[::order]) == {"channel": {"trace": trace}}
-
-
-@pytest.mark.parametrize("text", ["snr_db", "=3", "channel..snr_db=3", "channel.snr_db="])
-def test_a_malformed_setting_shows_the_form(text):
-    with pytest.raises(ValueError, match="NAME=VALUE"):
-        parse_overrides([text])
 
 
 @pytest.mark.parametrize(
@@ -230,7 +198,7 @@ def test_a_files_paths_are_relative_to_it_and_its_load_options_can_be_overridden
     assert (train.channel.trace.episodes == H[:4]).all()
     train.save(project.parent / "run" / "s.toml")
     for base in (project / "own.toml", train, project.parent / "run" / "s.toml"):
-        evaluation = load_scenario(base, **parse_overrides(["channel.trace.part=eval"]))
+        evaluation = load_scenario(base, channel={"trace": {"part": "eval"}})
         assert (evaluation.channel.trace.episodes == H[4:]).all()
         assert differences(train, evaluation)[0].startswith("channel.trace: digest")
 
