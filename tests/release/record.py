@@ -8,9 +8,14 @@ A recording is never edited to make a test pass. The exception is a result that 
 release: correct that entry alone, and say why in the commit.
 """
 
+import shutil
 import sys
+import tempfile
+from pathlib import Path
 
+import release_baselines
 import release_episodes
+import release_files
 import release_surface as surface
 from recordings import RECORDINGS, write
 
@@ -36,6 +41,20 @@ def record_surface(folder):
     write(folder / "exceptions.json", exceptions)
 
 
+def record_baselines(folder):
+    scores = {name: release_baselines.score(name) for name in release_baselines.SCENARIOS}
+    write(folder / "baselines.json", scores)
+
+
+def record_files(folder):
+    release_files.write_files(folder / "files")
+    opened = {}
+    for name, reader in release_files.READERS.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            opened[name] = reader(shutil.copytree(folder / "files", Path(scratch) / "files"))
+    write(folder / "files.json", opened)
+
+
 def main():
     folder = RECORDINGS / mcpgym.__version__
     if folder.exists():
@@ -43,6 +62,8 @@ def main():
     print(f"Recording {mcpgym.__file__} into {folder}")
     record_episodes(folder)
     record_surface(folder)
+    record_baselines(folder)
+    record_files(folder)
 
 
 if __name__ == "__main__":
