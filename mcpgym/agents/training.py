@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from mcpgym.agents import run, storage
 from mcpgym.agents.extra import require_agents_extra
 from mcpgym.agents.policy import SCENARIO, WEIGHTS, load_policy, scenario_of
 from mcpgym.agents.recipe import Recipe, check_action_mode, default_recipe, make_recipe, read_recipe
-from mcpgym.scenario import Scenario, differences, load_scenario
+from mcpgym.scenario import Scenario, differences, load_scenario, plug_ins
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -111,6 +112,12 @@ def _check_resumable(
     ) + differences(record["scenario"], scenario)
     if phrases:
         raise _not_the_same(folder, phrases)
+    if own := plug_ins(scenario):
+        warnings.warn(
+            f"the run in {folder} is taken up again, and knows {', '.join(own)} by name only; "
+            "if that code or its settings have changed, train in another folder",
+            stacklevel=3,
+        )
     trained = record["trained_steps"]
     if recipe.steps < min(trained, record["recipe"]["steps"]):
         raise ValueError(

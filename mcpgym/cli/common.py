@@ -1,16 +1,20 @@
 """The options that several subcommands share, and the parser of KEY=VALUE."""
 
+import datetime
 import functools
 import inspect
+import tomllib
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
 
 from mcpgym._checks import known_keys
-from mcpgym.scenario.files import FILE_OPTIONS, parse_value
+from mcpgym.scenario.files import FILE_OPTIONS
 
 Command = Callable[..., Any]
+
+_WORDS = {"none": None, "null": None, "true": True, "false": False}
 
 quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
 scenario_option = click.option(
@@ -79,13 +83,27 @@ def parse_assignments(flag: str, assignments: Iterable[str]) -> dict[str, Any]:
             table = table.setdefault(group, {})
             if not isinstance(table, dict):
                 raise click.UsageError(f"{flag} gives {group!r} both a value and keys.")
-        value = parse_value(text.strip())
+        value = _parse_value(text.strip())
         if isinstance(value, str) and key in FILE_OPTIONS.get(".".join(groups), ()):
             # As a table, a file's name combines with its load options in either order.
             earlier = table.get(key)
             value = (earlier if isinstance(earlier, dict) else {}) | {"path": value}
         table[key] = value
     return tree
+
+
+def _parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it is that, else the text itself."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        try:
+            return float(text)  # TOML has no ".5" or "5."
+        except ValueError:
+            return text
+    return text if isinstance(value, datetime.date | datetime.time) else value
 
 
 def _read_file(

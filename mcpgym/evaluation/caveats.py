@@ -10,7 +10,7 @@ from mcpgym.baselines.names import Recipe
 from mcpgym.baselines.tables import charges_signalling
 from mcpgym.baselines.tuning import at_edge
 from mcpgym.evaluation.policies import BASELINE_MODES, Entrant
-from mcpgym.scenario import Scenario, differences, scenario_dict
+from mcpgym.scenario import Scenario, differences, plug_ins, scenario_dict
 
 _REMEDY = "train on part='train' of a file and evaluate on part='eval'"
 
@@ -74,6 +74,8 @@ def _training(name: str, trained_on: Mapping[str, Any], scenario: Scenario) -> I
     found = differences(trained_on, scenario)
     if changed := [line for line in found if line.partition(":")[0] not in expected]:
         yield f"{name} was trained on another scenario ({'; '.join(changed)})"
+    if own := plug_ins(scenario):
+        yield f"{name} knows {', '.join(own)} by name only, and may have trained on another version"
 
 
 def _training_digest(scenario: Scenario) -> str:

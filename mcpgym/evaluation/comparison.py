@@ -20,7 +20,7 @@ from mcpgym.evaluation.rollout import play
 from mcpgym.evaluation.statistics import by_metric
 from mcpgym.evaluation.store import Store, digest
 from mcpgym.evaluation.workers import Workers
-from mcpgym.scenario import Scenario, load_scenario, scenario_dict
+from mcpgym.scenario import Scenario, load_scenario, plug_ins, scenario_dict
 
 EPISODES = 20
 
@@ -106,6 +106,8 @@ class Comparison:
 
     def run(self, workers: Workers, store: Store, reference: str | None = None) -> Evaluation:
         """Do the jobs that `store` lacks."""
+        if plug_ins(self.scenario):  # nothing can tell whether a user's code has changed
+            store = Store(None)
         world = digest(__version__, _without_modes(self.scenario), _fingerprint(self._env))
         self._tune(workers, store, world)
         tuned = any(entrant.tuned for entrant in self.entrants)

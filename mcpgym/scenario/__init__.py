@@ -7,6 +7,7 @@ from mcpgym.scenario.scenario import (
     Scenario,
     differences,
     load_scenario,
+    plug_ins,
     scenario_dict,
     scenario_names,
 )
@@ -18,6 +19,7 @@ __all__ = [
     "Scenario",
     "differences",
     "load_scenario",
+    "plug_ins",
     "scenario_dict",
     "scenario_names",
 ]

@@ -2,14 +2,33 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
-from mcpgym import _checks
+from mcpgym._checks import check_options, choice, flag, integer, number, option
 from mcpgym.algorithms.problem import SOLVERS
 from mcpgym.algorithms.schemes import SCHEMES, Algorithm, Scheme, solvers_of
 
 RELATIVE_LAM_RANGE = (0.001, 1.0)
+
+
+def _range(name: str, value: object) -> tuple[float, float]:
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+        raise ValueError(f"{name}={value!r} must be a pair (smallest, largest)")
+    low = number(f"{name}[0]", value[0], 0, strict=True)
+    return low, number(f"{name}[1]", value[1], low, strict=True)
+
+
+def _pairs(name: str, value: Any) -> tuple[tuple[int, int], ...]:
+    site = f"a site of {name}"
+    try:
+        pairs = [(first, second) for first, second in value]
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name}={value!r} must list pairs of sites, such as [(0, 1), (1, 2)]"
+        ) from None
+    return tuple((integer(site, a, 0), integer(site, b, 0)) for a, b in pairs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,35 +49,23 @@ class Cooperation:
         warm_start: "admm" only: start from the last interval's iterates.
     """
 
-    solver: str = "native"
+    solver: str = option("native", choice, SOLVERS)
     scheme: str | Scheme = field(default="sparse", hash=False)
-    refit: bool = False
-    lam_range: tuple[float, float] | None = None
-    lam_relative: bool = False
-    lam_levels: int = 12
-    rounds: int | None = None
-    rho: float | None = None
-    graph: tuple[tuple[int, int], ...] | None = None
-    warm_start: bool = True
+    refit: bool = option(False, flag)
+    lam_range: tuple[float, float] | None = option(None, _range)
+    lam_relative: bool = option(False, flag)
+    lam_levels: int = option(12, integer, 4, 1000)
+    rounds: int | None = option(None, integer, 1, 1e9)
+    rho: float | None = option(None, number, 0, strict=True)
+    graph: tuple[tuple[int, int], ...] | None = option(None, _pairs)
+    warm_start: bool = option(True, flag)
 
     def __post_init__(self) -> None:
-        _checks.choice("cooperation.solver", self.solver, SOLVERS)
+        check_options(self, "cooperation.")
         if not callable(self.scheme):
-            _checks.choice("cooperation.scheme", self.scheme, SCHEMES)
+            choice("cooperation.scheme", self.scheme, SCHEMES)
         elif isinstance(self.scheme, type):
             raise TypeError(f"cooperation.scheme={self.scheme!r} is a class; give an object of it")
-        for name in ("refit", "lam_relative", "warm_start"):
-            _checks.store(self, **{name: _checks.flag(f"cooperation.{name}", getattr(self, name))})
-        levels = _checks.integer("cooperation.lam_levels", self.lam_levels, 4, 1000)
-        _checks.store(self, lam_levels=levels)
-        if self.lam_range is not None:
-            _checks.store(self, lam_range=_checked_range(self.lam_range))
-        if self.rounds is not None:
-            _checks.store(self, rounds=_checks.integer("cooperation.rounds", self.rounds, 1, 1e9))
-        if self.rho is not None:
-            _checks.store(self, rho=_checks.number("cooperation.rho", self.rho, 0, strict=True))
-        if self.graph is not None:
-            _checks.store(self, graph=_checked_pairs(self.graph))
         self._refuse_contradictions()
 
     def _refuse_contradictions(self) -> None:
@@ -97,24 +104,6 @@ def _algorithms_by_option() -> dict[str, dict[type[Algorithm], str]]:
     users: dict[str, dict[type[Algorithm], str]] = {}
     for scheme, solvers in SCHEMES.items():
         for solver, algorithm in solvers.items():
-            for option in fields(algorithm):
-                users.setdefault(option.name, {})[algorithm] = f"{solver=} with {scheme=}"
+            for obeyed in fields(algorithm):
+                users.setdefault(obeyed.name, {})[algorithm] = f"{solver=} with {scheme=}"
     return users
-
-
-def _checked_range(value: object) -> tuple[float, float]:
-    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
-        raise ValueError(f"cooperation.lam_range={value!r} must be a pair (smallest, largest)")
-    low = _checks.number("cooperation.lam_range[0]", value[0], 0, strict=True)
-    return low, _checks.number("cooperation.lam_range[1]", value[1], low, strict=True)
-
-
-def _checked_pairs(value: object) -> tuple[tuple[int, int], ...]:
-    name = "a site of cooperation.graph"
-    try:
-        pairs = [(first, second) for first, second in value]  # type: ignore[attr-defined]
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"cooperation.graph={value!r} must list pairs of sites, such as [(0, 1), (1, 2)]"
-        ) from None
-    return tuple((_checks.integer(name, a, 0), _checks.integer(name, b, 0)) for a, b in pairs)

@@ -1,13 +1,8 @@
 """Scenarios as TOML. Reading one runs no code: it names values and data files, nothing else."""
 
-from __future__ import annotations
-
-import datetime
 import functools
-import hashlib
 import math
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,9 +13,8 @@ from mcpgym import _checks, _files
 
 FORMAT_VERSION = 1
 FILE_OPTIONS = {"network": {"sites"}, "channel": {"trace"}}
-
-_PLUG_INS = {"model": "channel", "cost_model": "backhaul", "scheme": "cooperation"}
-_WORDS = {"none": None, "null": None, "true": True, "false": False}
+# The options that can hold a user's own code, each with its group.
+PLUG_INS = {"model": "channel", "cost_model": "backhaul", "scheme": "cooperation"}
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -66,20 +60,6 @@ def write(path: Path, tables: dict[str, Any], trace: Any) -> None:
     _files.write_text(path, tomli_w.dumps(plain(tables)))
 
 
-def parse_value(text: str) -> Any:
-    """A value typed on the command line: TOML if it is that, else the text itself."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        try:
-            return float(text)  # TOML has no ".5" or "5."
-        except ValueError:
-            return text
-    return text if isinstance(value, datetime.date | datetime.time) else value
-
-
 def file_table(value: Any) -> dict[str, Any]:
     """A path, a table or a trace as a table of `path` and load options; empty if it has no file."""
     if isinstance(value, str | os.PathLike):
@@ -114,14 +94,14 @@ def describe(name: str, value: Any) -> Any:
     """What is stored for the option `name`: its value, or for an object a description."""
     if name == "trace":
         return {**(value.source or {}), "digest": value.digest}
-    if name in _PLUG_INS and not isinstance(value, str):
-        return {"plug_in": _plug_in_name(value), "digest": _plug_in_digest(value)}
+    if name in PLUG_INS and not isinstance(value, str):
+        return {"plug_in": _plug_in_name(value)}
     return value
 
 
 def refuse_plug_in_names(tables: Mapping[str, Any]) -> None:
     """Refuse a name or description where a plug-in object must be."""
-    for name, group in _PLUG_INS.items():
+    for name, group in PLUG_INS.items():
         value = tables[group].get(name) if isinstance(tables.get(group), Mapping) else None
         if isinstance(value, Mapping) or (isinstance(value, str) and name != "scheme"):
             called = value.get("plug_in", value) if isinstance(value, Mapping) else value
@@ -135,36 +115,3 @@ def _plug_in_name(plug_in: Any) -> str:
     if isinstance(plug_in, functools.partial):
         return _plug_in_name(plug_in.func)
     return str(getattr(plug_in, "__qualname__", type(plug_in).__qualname__))
-
-
-def _plug_in_digest(plug_in: Any) -> str:
-    """Tells apart plug-ins of one name, so that stored results are not taken for another's.
-
-    It covers the entry point's own code, and the numbers, text and arrays that this code names
-    or the object holds in public attributes. A pickle would cover more, but need not be the same
-    in the next process.
-    """
-    owner = getattr(plug_in, "__self__", plug_in)
-    held = [getattr(owner, name, None) for name in dir(owner) if _is_setting(owner, name)]
-    entry = plug_in.func if isinstance(plug_in, functools.partial) else plug_in
-    if not hasattr(entry, "__code__"):
-        entry = getattr(entry, "episode" if hasattr(entry, "episode") else "__call__")
-    if code := getattr(entry, "__code__", None):
-        held += [code.co_code, code.co_consts, entry.__defaults__, entry.__kwdefaults__]
-        held += [cell.cell_contents for cell in entry.__closure__ or ()]
-        held += [entry.__globals__.get(name) for name in code.co_names]
-    return hashlib.sha256(repr(_settings(held, depth=4)).encode()).hexdigest()[:16]
-
-
-def _is_setting(owner: object, name: str) -> bool:
-    return not name.startswith("_") and not isinstance(getattr(type(owner), name, None), property)
-
-
-def _settings(value: Any, depth: int) -> Any:
-    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-        return hashlib.sha256(value.tobytes()).hexdigest()
-    if isinstance(value, Mapping):
-        value = list(value.items())
-    if isinstance(value, list | tuple) and depth:
-        return [_settings(item, depth - 1) for item in value]
-    return value if isinstance(value, int | float | complex | str | bytes) else None

@@ -123,10 +123,22 @@ def scenario_dict(scenario: Scenario) -> dict[str, Any]:
     return files.plain(_tables(scenario), infinity="inf")
 
 
+def plug_ins(scenario: Scenario) -> list[str]:
+    """The options that hold a user's own code: a channel model, a cost model or a scheme.
+
+    Only such code's name is stored, so nothing stored can tell whether it has changed since.
+    """
+    return [
+        f"{group}.{name}"
+        for name, group in files.PLUG_INS.items()
+        if not isinstance(getattr(getattr(scenario, group), name), str | None)
+    ]
+
+
 def differences(a: Scenario | Mapping[str, Any], b: Scenario | Mapping[str, Any]) -> list[str]:
     """One line for each option that differs between two scenarios or their `scenario_dict`s.
 
-    Traces are compared by content, wherever their files are.
+    Traces are compared by content, wherever their files are, and plug-ins by name.
     """
     first, second = _flat(a), _flat(b)
     return [
@@ -248,6 +260,9 @@ def _flat(scenario: Scenario | Mapping[str, Any]) -> dict[str, Any]:
         flat |= {f"{group}.{name}": value for name, value in tables.get(group, {}).items()}
     if "channel.trace" in flat:
         flat["channel.trace"] = f"digest {flat['channel.trace']['digest'][:16]}"
+    for name, value in flat.items():
+        if isinstance(value, Mapping) and "plug_in" in value:  # release 1.0.0 added a digest
+            flat[name] = f"the plug-in {value['plug_in']}"
     flat.pop("format_version", None)
     return flat
 

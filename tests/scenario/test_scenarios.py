@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import json
 import math
+import pickle
 import shutil
 import tracemalloc
 
@@ -20,6 +21,7 @@ from mcpgym.scenario import (
     Scenario,
     differences,
     load_scenario,
+    plug_ins,
     scenario_dict,
     scenario_names,
 )
@@ -231,19 +233,39 @@ def test_a_plug_in_must_be_given_again(plug_in, tmp_path):
     assert load_scenario(tmp_path / "s.toml", **plug_in) == scenario
 
 
-def test_plug_ins_of_one_name_are_told_apart():
-    def differ(group, name, *plug_ins):
-        return bool(differences(*(load_scenario(**{group: {name: one}}) for one in plug_ins)))
+def test_a_plug_in_is_described_by_its_name_alone():
+    scenario = load_scenario(backhaul={"cost_model": functools.partial(cost, price=2)})
+    stored = scenario_dict(scenario)
+    assert stored["backhaul"]["cost_model"] == {"plug_in": "cost"}
+    stored["backhaul"]["cost_model"]["digest"] = "0123456789abcdef"  # as release 1.0.0 wrote it
+    assert differences(stored, scenario) == []
+    assert load_scenario(stored, backhaul={"cost_model": cost}).backhaul.cost_model is cost
+    assert differences(stored, load_scenario(backhaul={"cost_model": max})) == [
+        "backhaul.cost_model: the plug-in cost against the plug-in max"
+    ]
 
-    def priced(price):
-        return lambda load, **_: price * load
 
-    assert differ("channel", "model", Model(1.0), Model(2.0))
-    assert not differ("channel", "model", Model(2.0), Model(2.0))
-    assert differ("backhaul", "cost_model", priced(1), priced(2))
-    assert not differ("backhaul", "cost_model", priced(1), priced(1))
-    assert differ("backhaul", "cost_model", lambda load, **_: load + 2, lambda load, **_: load * 2)
-    assert differ("backhaul", "cost_model", *(functools.partial(cost, price=p) for p in (1, 2)))
+def test_every_kind_of_users_code_is_found():
+    assert (
+        plug_ins(load_scenario(cooperation={"scheme": "forward"}, channel={"trace": TRACE})) == []
+    )
+    own = Scenario(
+        channel={"model": Model()}, backhaul={"cost_model": cost}, cooperation={"scheme": cost}
+    )
+    assert plug_ins(own) == ["channel.model", "backhaul.cost_model", "cooperation.scheme"]
+
+
+def test_options_take_numpy_scalars_and_store_plain_values():
+    scenario = Scenario(
+        network={"rings": np.int8(1), "wrap_around": np.True_},
+        backhaul={"link_price": np.float32(0.5)},
+        cooperation={"lam_range": np.array([1, 2])},
+        episode_steps=np.int64(5),
+    )
+    assert json.dumps(dataclasses.asdict(scenario))
+    assert hash(pickle.loads(pickle.dumps(scenario))) == hash(scenario)
+    with pytest.raises(TypeError, match="backhaul.link_price=None"):
+        dataclasses.replace(scenario.backhaul, link_price=None)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
