@@ -4,12 +4,10 @@ import dataclasses
 import difflib
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
 
 import numpy as np
-
-T = TypeVar("T")
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -96,19 +94,6 @@ def check_options(options: Any, prefix: str = "") -> None:
         if checked := field.metadata.get("checked"):
             value = checked(prefix + field.name, getattr(options, field.name))
             store(options, **{field.name: value})
-
-
-def option_group(cls: type[T], value: Any) -> T:
-    """An options dataclass from itself, or from a dict of changes to its defaults."""
-    name = cls.__name__.lower()
-    if isinstance(value, cls):
-        return value
-    if value is None:
-        value = {}
-    if not isinstance(value, Mapping):
-        raise TypeError(f"{name}={value!r} must be a dict or an mcpgym.{cls.__name__}")
-    known_keys(f"{name} option", value, [field.name for field in dataclasses.fields(cls)])  # type: ignore[arg-type]
-    return cls(**value)
 
 
 def store(options: object, **values: object) -> None:

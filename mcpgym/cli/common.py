@@ -2,7 +2,6 @@
 
 import datetime
 import functools
-import inspect
 import tomllib
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -84,7 +83,7 @@ def parse_assignments(flag: str, assignments: Iterable[str]) -> dict[str, Any]:
             if not isinstance(table, dict):
                 raise click.UsageError(f"{flag} gives {group!r} both a value and keys.")
         value = _parse_value(text.strip())
-        if isinstance(value, str) and key in FILE_OPTIONS.get(".".join(groups), ()):
+        if isinstance(value, str) and key == FILE_OPTIONS.get(".".join(groups)):
             # As a table, a file's name combines with its load options in either order.
             earlier = table.get(key)
             value = (earlier if isinstance(earlier, dict) else {}) | {"path": value}
@@ -106,9 +105,7 @@ def _parse_value(text: str) -> Any:
     return text if isinstance(value, datetime.date | datetime.time) else value
 
 
-def _read_file(
-    kind: str, load: Callable[..., Any], shortcuts: Iterable[str], given: dict[str, Any]
-) -> Any:
+def _read_file(kind: str, load: Any, shortcuts: Iterable[str], given: dict[str, Any]) -> Any:
     """Load the file behind ``--trace`` or ``--sites``, taking its flags out of ``given``."""
     path, assignments = given.pop(kind), given.pop(f"{kind}_option")
     flags = {name: value for name in shortcuts if (value := given.pop(name)) is not None}
@@ -122,7 +119,7 @@ def _read_file(
             )
         return None
     options = parse_assignments(f"--{kind}-option", assignments) | flags
-    known_keys(f"--{kind}-option", options, list(inspect.signature(load).parameters)[1:])
+    known_keys(f"--{kind}-option", options, load.__kwdefaults__)
     try:
         return load(path, **options)
     except ValueError as error:

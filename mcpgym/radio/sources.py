@@ -1,7 +1,7 @@
-"""Where an episode's true channel comes from: the simulation, or a recording."""
+"""Where an episode's true channel comes from: its random streams, the fading and the simulation."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,13 +44,6 @@ class Intervals(NamedTuple):
     amplitude: Floats
     serving: NDArray[np.int64]
     users_m: Floats | None
-
-
-class Source(Protocol):
-    """One episode's true channel, handed out in order."""
-
-    def take(self, count: int) -> Intervals:
-        """The next `count` intervals in fresh arrays."""
 
 
 class Fading:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcpgym.radio.geometry import Complexes, Floats
-from mcpgym.radio.sources import KNOWLEDGE, Intervals, Source, complex_normal, random_stream
+from mcpgym.radio.replay import Replay
+from mcpgym.radio.sources import KNOWLEDGE, Intervals, Simulation, complex_normal, random_stream
 
 # A block is long enough to spread Python's overhead, and small enough to stay in the cache.
 _BLOCK_ENTRIES = 2**14
@@ -73,7 +74,7 @@ class Stream:
     """
 
     def __init__(
-        self, source: Source, knowledge: Knowledge | None, length: int, entries: int
+        self, source: Simulation | Replay, knowledge: Knowledge | None, length: int, entries: int
     ) -> None:
         self.length = length
         self._source = source

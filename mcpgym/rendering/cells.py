@@ -1,6 +1,5 @@
 """Cell outlines for any site layout, and the borders between them."""
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,11 +24,6 @@ class Cells:
     spacing: float
 
 
-def cells_of(sites: np.ndarray) -> Cells:
-    """Hexagons for a hexagonal grid; otherwise Voronoi cells cut off around the outer sites."""
-    return _cells(np.ascontiguousarray(sites, dtype=float).tobytes())
-
-
 def _spread_out(sites: np.ndarray) -> np.ndarray:
     """Move sites that share a position (sectors) onto a small circle, so each gets a wedge."""
     extent = np.ptp(sites, axis=0).max() or 1.0
@@ -48,9 +42,9 @@ def _spread_out(sites: np.ndarray) -> np.ndarray:
     return spread
 
 
-@functools.lru_cache(maxsize=8)
-def _cells(positions: bytes) -> Cells:
-    sites = _spread_out(np.frombuffer(positions).reshape(-1, 2))
+def cells_of(layout: np.ndarray) -> Cells:
+    """Hexagons for a hexagonal grid; otherwise Voronoi cells cut off around the outer sites."""
+    sites = _spread_out(np.asarray(layout, dtype=float))
     tree = KDTree(sites)
     if len(sites) == 1:
         spacing, turn, hexagonal = 1000.0, 0.0, True

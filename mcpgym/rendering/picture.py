@@ -30,7 +30,7 @@ class Picture:
         self._cells, self._antennas, self._steps = cells_of(layout_m), antennas, steps
         figure, self._map = style.new_figure(size=(_SIZE_PX[0] / _DPI, _SIZE_PX[1] / _DPI))
         figure.set(dpi=_DPI, layout_engine="none", facecolor="white")
-        self._figure, self._canvas = figure, figure.canvas
+        self._figure = figure
         self._map.set_position((0.08, 0.17, 0.38, 0.73))
         style.frame_map(self._map, to_scale=to_scale)
         style.add_legend(self._map)
@@ -72,7 +72,7 @@ class Picture:
 
     def draw(self, frame: Frame) -> np.ndarray:
         """A fresh (height, width, 3) uint8 array."""
-        canvas: Any = self._canvas
+        canvas: Any = self._figure.canvas
         history = {name: np.asarray(frame.history[name], dtype=float) for name in _LINES}
         tops = self._top(history["load"], history["capacity"]), self._top(history["backlog"])
         limits = style.map_limits(self._cells, frame.users_m)

@@ -3,14 +3,7 @@
 from mcpgym.scenario.channel import Channel
 from mcpgym.scenario.network import Network
 from mcpgym.scenario.radio import Radio
-from mcpgym.scenario.scenario import (
-    Scenario,
-    differences,
-    load_scenario,
-    plug_ins,
-    scenario_dict,
-    scenario_names,
-)
+from mcpgym.scenario.scenario import Scenario, differences, load_scenario, plug_ins, scenario_dict
 
 __all__ = [
     "Channel",
@@ -21,5 +14,4 @@ __all__ = [
     "load_scenario",
     "plug_ins",
     "scenario_dict",
-    "scenario_names",
 ]

@@ -12,7 +12,7 @@ import numpy as np
 from mcpgym import _checks, _files
 
 FORMAT_VERSION = 1
-FILE_OPTIONS = {"network": {"sites"}, "channel": {"trace"}}
+FILE_OPTIONS = {"network": "sites", "channel": "trace"}
 # The options that can hold a user's own code, each with its group.
 PLUG_INS = {"model": "channel", "cost_model": "backhaul", "scheme": "cooperation"}
 
@@ -23,13 +23,12 @@ def read(path: Path) -> dict[str, Any]:
     if not parsed:
         raise ValueError(f"{path} sets nothing; for the default scenario, give the name 'default'")
     tables = from_plain(str(path), parsed)
-    for group, names in FILE_OPTIONS.items():
-        for name in names:
-            if isinstance(tables.get(group), dict):
-                named = file_table(tables[group].get(name))
-                if isinstance(named.get("path"), str):
-                    located = path.absolute().parent / Path(named["path"]).expanduser()
-                    tables[group][name] = named | {"path": located}
+    for group, name in FILE_OPTIONS.items():
+        if isinstance(tables.get(group), dict):
+            named = file_table(tables[group].get(name))
+            if isinstance(named.get("path"), str):
+                located = path.absolute().parent / Path(named["path"]).expanduser()
+                tables[group][name] = named | {"path": located}
     return tables
 
 

@@ -61,8 +61,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         named = _named_options(vars(self))
-        for name, group in _GROUPS.items():
-            _checks.store(self, **{name: _checks.option_group(group, getattr(self, name))})
+        _checks.store(self, **{name: _group(name, getattr(self, name)) for name in _GROUPS})
         _checks.check_options(self)
         refuse_unused(self, named)
         # Some contradictions show only once the network is laid out.
@@ -104,8 +103,7 @@ def load_scenario(
         elif value:
             tables[name] = _merged(name, base.get(name), value)
     files.refuse_plug_in_names(tables)
-    for name, group in _GROUPS.items():
-        tables[name] = _checks.option_group(group, tables.get(name))
+    tables |= {name: _group(name, tables.get(name)) for name in _GROUPS}
     result = Scenario(**tables)
     # A file may spell out defaults that an override then makes idle; that contradicts nothing.
     radio_changed = overrides.get("network") or overrides.get("channel")
@@ -180,6 +178,18 @@ def refuse_unused(scenario: Scenario, named: Collection[str]) -> None:
             raise ValueError(f"{dotted}={value!r} has no effect with {reason}")
 
 
+def _group(name: str, value: Any) -> Any:
+    """The group `name` from its own dataclass, or from a dict of changes to its defaults."""
+    cls = _GROUPS[name]
+    if isinstance(value, cls):
+        return value
+    if not isinstance(value, Mapping | None):
+        raise TypeError(f"{name}={value!r} must be a dict or an mcpgym.{cls.__name__}")
+    changes = value or {}
+    _checks.known_keys(f"{name} option", changes, [one.name for one in dataclasses.fields(cls)])
+    return cls(**changes)
+
+
 def _base_tables(scenario: object) -> dict[str, Any]:
     if scenario is None:
         return {}
@@ -228,11 +238,10 @@ def _named_options(tables: Mapping[str, Any]) -> list[str]:
 def _merged(group: str, base: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The values of one group after `changes`, which also reach a file's load options."""
     if not isinstance(base, Mapping):
-        base = vars(_checks.option_group(_GROUPS[group], base))
+        base = vars(_group(group, base))
     merged = {**base, **changes}
-    for name in files.FILE_OPTIONS.get(group, set()) & changes.keys():
-        old = files.file_table(base.get(name))
-        new = changes[name]
+    if (name := files.FILE_OPTIONS.get(group, "")) in changes:
+        old, new = files.file_table(base.get(name)), changes[name]
         if old and isinstance(new, str | os.PathLike | Mapping):
             old.pop("digest", None)
             merged[name] = old | files.file_table(new)

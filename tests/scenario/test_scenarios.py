@@ -23,8 +23,8 @@ from mcpgym.scenario import (
     load_scenario,
     plug_ins,
     scenario_dict,
-    scenario_names,
 )
+from mcpgym.scenario.scenario import scenario_names
 
 H = np.random.default_rng(0).standard_normal((5, 4, 6, 3, 2)) @ [1, 1j]
 TRACE = ChannelTrace(H, antennas=2)
