@@ -69,12 +69,8 @@ def draw_trace(model: ChannelModel, seed: np.random.SeedSequence, steps: int) ->
             f"channel.model.episode returned a {type(trace).__name__}; "
             "return mcpgym.ChannelTrace(H, antennas=...)"
         )
-    for name, declared in (
-        ("antennas", model.antennas),
-        ("n_sites", model.n_sites),
-        ("n_users", model.n_users),
-        ("n_episodes", 1),
-    ):
+    for name in ("antennas", "n_sites", "n_users", "n_episodes"):
+        declared = 1 if name == "n_episodes" else getattr(model, name)
         if getattr(trace, name) != declared:
             raise ValueError(
                 f"channel.model.episode returned a trace with {name}={getattr(trace, name)}, "

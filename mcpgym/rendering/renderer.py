@@ -1,7 +1,5 @@
 """The env's side of rendering: picks the output and builds it only when first asked."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, Any
 
 import numpy as np

@@ -84,13 +84,10 @@ class Cooperation:
                 )
 
     @property
-    def _algorithm(self) -> type[Algorithm]:
-        return solvers_of(self.scheme)[self.solver]
-
-    @property
     def lam_bounds(self) -> tuple[float, float]:
         """`lam_range`, or its default for this scheme."""
-        default = RELATIVE_LAM_RANGE if self.lam_relative else self._algorithm.lam_range
+        algorithm = solvers_of(self.scheme)[self.solver]
+        default = RELATIVE_LAM_RANGE if self.lam_relative else algorithm.lam_range
         return self.lam_range or default
 
     @property

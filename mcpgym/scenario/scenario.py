@@ -252,7 +252,7 @@ def _tables(scenario: Scenario) -> dict[str, Any]:
     """The options that are set and have an effect, with descriptions in place of objects."""
     unused = unused_options(scenario)
     tables: dict[str, Any] = {"format_version": files.FORMAT_VERSION}
-    tables |= {name: value for name, value in vars(scenario).items() if name not in _GROUPS}
+    tables |= {k: v for k, v in vars(scenario).items() if k not in _GROUPS and k not in unused}
     for group in _GROUPS:
         tables[group] = {
             name: files.describe(name, value)
