@@ -29,8 +29,10 @@ import mcpgym
 STEPS = 32  # two checkpoints of the recipes below
 _TINY = {"n_envs": 2, "checkpoint_steps": 16, "net_arch": [4]}
 _REPLAY = {"buffer_size": 64, "learning_starts": 8, "batch_size": 8}
+# The default schedule ends near 0, where a resumed run's only update would hardly move a weight.
+_BRISK = {"learning_rate": {"start": 3e-3, "end": 1e-3}}
 RECIPES = {
-    "ppo": _TINY | {"sb3": {"n_steps": 8, "batch_size": 8, "n_epochs": 2}},
+    "ppo": _TINY | {"sb3": _BRISK | {"n_steps": 8, "batch_size": 8, "n_epochs": 2}},
     "sac": _TINY | {"sb3": _REPLAY},
     "dqn": _TINY | {"sb3": _REPLAY | {"target_update_interval": 12}},
 }
