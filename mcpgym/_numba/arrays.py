@@ -8,5 +8,6 @@ from mcpgym._numba.jit import kernel
 @kernel
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     """`target[...] = source`, for contiguous arrays of one shape."""
+    flat_target, flat_source = target.flat, source.flat
     for i in range(source.size):
-        target.flat[i] = source.flat[i]
+        flat_target[i] = flat_source[i]
