@@ -8,6 +8,7 @@ from scipy.stats import binned_statistic_2d
 
 import mcpgym
 from mcpgym.agents import TrainedPolicy
+from mcpgym.envs import make_env
 from mcpgym.rendering import style
 
 # Bins, in links per site.
@@ -45,7 +46,7 @@ def choices(policy: TrainedPolicy, first_seed: int, episodes: int) -> np.ndarray
 
     A good policy seldom has a backlog, so one step in ten is overruled with a random action.
     """
-    env = mcpgym.MCPBackhaulEnv(policy.scenario)
+    env = make_env(policy.scenario)
     env.action_space.seed(first_seed)
     rows = []
     for seed in range(first_seed, first_seed + episodes):
@@ -63,7 +64,7 @@ def choices(policy: TrainedPolicy, first_seed: int, episodes: int) -> np.ndarray
 def policy_map(run: Path, title: str, first_seed: int, episodes: int, path: Path) -> None:
     """The median λ, N_C and resulting load, against capacity and backlog."""
     policy = mcpgym.load_policy(run)
-    sites = mcpgym.MCPBackhaulEnv(policy.scenario).n_sites
+    sites = make_env(policy.scenario).n_sites
     capacity, backlog, lam, n_clusters, load = choices(policy, first_seed, episodes).T
     low, high = policy.scenario.cooperation.lam_bounds
     edges = [CAPACITY_EDGES * sites, BACKLOG_EDGES * sites]

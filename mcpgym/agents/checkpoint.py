@@ -1,7 +1,5 @@
 """A model's state as plain arrays, and back. SB3's own files and ``torch.save`` use pickle."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -16,7 +14,7 @@ Arrays = dict[str, np.ndarray]
 
 # Not every algorithm has each of them. SB3 offers no public way to set the private ones.
 _COUNTERS = ("num_timesteps", "_n_updates", "_episode_num", "_n_calls", "exploration_rate")
-_REPLAY = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+_BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 _MOMENTS = ("mean", "var", "count")
 
 
@@ -42,12 +40,12 @@ def _attributes(model: Any) -> dict[str, tuple[Any, str]]:
     return found
 
 
-def _replay(model: Any) -> Arrays:
+def _buffer_views(model: Any) -> Arrays:
     """Views of the filled part of the replay buffer."""
     if not hasattr(model, "replay_buffer"):
         return {}
     buffer = model.replay_buffer
-    arrays = flatten({name: getattr(buffer, name) for name in _REPLAY}, "replay/", "/")
+    arrays = flatten({name: getattr(buffer, name) for name in _BUFFER}, "replay/", "/")
     return {name: array[: buffer.size()] for name, array in arrays.items()}
 
 
@@ -62,7 +60,7 @@ def capture(model: Any) -> Arrays:
         tensors["log_ent_coef"] = model.log_ent_coef
     state = {name: t.detach().numpy() for name, t in flatten(tensors, "torch/", "/").items()}
     state |= {name: np.asarray(getattr(*place)) for name, place in _attributes(model).items()}
-    return state | _replay(model)
+    return state | _buffer_views(model)
 
 
 def restore(model: Any, state: Arrays) -> None:
@@ -81,7 +79,7 @@ def restore(model: Any, state: Arrays) -> None:
         model.log_ent_coef.data.copy_(torch.tensor(state["torch/log_ent_coef"]))
     for name, (owner, attribute) in _attributes(model).items():
         setattr(owner, attribute, state[name] if state[name].ndim else state[name].item())
-    for name, view in _replay(model).items():
+    for name, view in _buffer_views(model).items():
         view[...] = state[name]
 
 

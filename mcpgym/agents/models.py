@@ -1,7 +1,5 @@
 """From a recipe to a Stable-Baselines3 model."""
 
-from __future__ import annotations
-
 import inspect
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """Trained policies: stored as JSON and plain arrays, and run with NumPy alone."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,7 +11,7 @@ from gymnasium import spaces
 from mcpgym._files import PathLike
 from mcpgym.agents import storage
 from mcpgym.envs import make_env
-from mcpgym.envs.tasks.backhaul_actions import BackhaulActions
+from mcpgym.envs.actions import Actions
 from mcpgym.scenario import Scenario, differences, load_scenario, scenario_dict
 
 DESCRIPTION, WEIGHTS, SCENARIO = "policy.json", "policy.npz", "scenario.toml"
@@ -52,7 +50,7 @@ def interface(env: Any) -> dict[str, Any]:
         "action_mode": scenario.action_mode,
         "observation_mode": scenario.observation_mode,
         "cooperation": {
-            "scheme": scenario_dict(scenario)["cooperation"]["scheme"],
+            "scheme": scenario_dict(scenario)["cooperation"]["scheme"],  # text, even for a callable
             "lam_relative": scenario.cooperation.lam_relative,
             "lam_levels": None if choices is None else scenario.cooperation.lam_levels,
             "lam_range": scenario.cooperation.lam_bounds,
@@ -72,13 +70,14 @@ class TrainedPolicy:
         seed: the seed of its training run.
         steps: the env steps it was trained for.
         modes: its ``action_mode`` and ``observation_mode``, as keywords for the env.
+        trained_on: the values of its scenario, which need no trace file to be read.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder.absolute()
+    def __init__(self, folder: Path, env: Any = None) -> None:
+        self.folder = folder.absolute()
         stored = storage.read_json(folder / DESCRIPTION)
         arrays = storage.read_arrays(folder / WEIGHTS)
-        self._interface, self._scenario = stored["interface"], stored["scenario"]
+        self._interface, self.trained_on = stored["interface"], stored["scenario"]
         self.algo: str = stored["algo"]
         self.seed: int = stored["seed"]
         self._grid_in_box: np.ndarray | None = None
@@ -104,33 +103,46 @@ class TrainedPolicy:
             raise ValueError(f"the policy in {folder} is damaged: {error}") from None
         if not sound:
             raise ValueError(f"the policy in {folder} is damaged: its network gives no action")
+        if env is not None and scenario_of(env).action_mode == "box" != self.modes["action_mode"]:
+            self._act_in_box(scenario_of(env))
 
     def __repr__(self) -> str:
-        return f"<TrainedPolicy {self.algo}, {self.steps:,} steps, from {self._folder}>"
+        return f"<TrainedPolicy {self.algo}, {self.steps:,} steps, from {self.folder}>"
 
     @property
     def scenario(self) -> Scenario:
         """The scenario it was trained on."""
-        return trained_scenario(self._folder)
+        run = self.folder.parents[1] if self.folder.parent.name == "checkpoints" else self.folder
+        # Unlike the description, the run's file can name a trace that is kept beside it.
+        return load_scenario(run / SCENARIO if (run / SCENARIO).is_file() else self.trained_on)
+
+    def digest(self) -> str:
+        """A name for everything that decides its actions, wherever its folder lies."""
+        import joblib
+
+        # Finished episodes are stored under this name, so it keeps the keys that it first had.
+        content = {key: value for key, value in vars(self).items() if key != "folder"}
+        content["_scenario"] = content.pop("trained_on")
+        return joblib.hash(content, "sha1")
 
     def check(self, env: Any) -> None:
         """Raise ValueError if the policy does not fit ``env``; warn if it fits but is new to it."""
         if self._grid_in_box is not None and scenario_of(env).action_mode == "box":
             env = make_env(scenario_of(env), action_mode=self._interface["action_mode"])
         misfits = storage.changes(self._interface, interface(env))
-        others = differences(self._scenario, scenario_of(env))
+        others = differences(self.trained_on, scenario_of(env))
         if misfits:
             # Where only a size misfits, its cause is among the others; the first few will do.
             causes = {phrase.partition(":")[0]: phrase for phrase in others[:3] + misfits}
             if "action_choices" in causes:
                 causes["action_choices"] += " (the choices of λ and N_C, which follow the sites)"
             raise ValueError(
-                f"the policy in {self._folder} does not fit this scenario (trained against "
+                f"the policy in {self.folder} does not fit this scenario (trained against "
                 f"given): {'; '.join(causes.values())}"
             )
         if others:
             warnings.warn(
-                f"the policy in {self._folder} was trained on another scenario (trained against "
+                f"the policy in {self.folder} was trained on another scenario (trained against "
                 f"given): {'; '.join(others)}",
                 stacklevel=3,
             )
@@ -138,7 +150,7 @@ class TrainedPolicy:
     def _act_in_box(self, scenario: Scenario) -> None:
         """From now on, give each choice on the grid as the Box action of the same λ and N_C."""
         n_sites = make_env(scenario).n_sites
-        box = BackhaulActions("box", scenario.cooperation, n_sites)
+        box = Actions("box", scenario.cooperation, n_sites)
         counts = range(1, n_sites + 1)
         self._grid_in_box = np.array([[box.encode(lam, k) for k in counts] for lam in box.lams])
         self.modes["action_mode"] = "box"
@@ -196,20 +208,6 @@ class TrainedPolicy:
         return x
 
 
-def is_policy_folder(path: PathLike) -> bool:
-    """Whether ``path`` is a run, one of its checkpoints or a published policy."""
-    return (Path(path) / DESCRIPTION).is_file()
-
-
-def trained_scenario(folder: PathLike) -> Scenario:
-    """The scenario that the run or policy in ``folder`` was trained on."""
-    path = Path(folder)
-    run = path.parents[1] if path.parent.name == "checkpoints" else path
-    if (run / SCENARIO).is_file():  # unlike the description, it can name a trace kept beside it
-        return load_scenario(run / SCENARIO)
-    return load_scenario(storage.read_json(path / DESCRIPTION)["scenario"])
-
-
 def load_policy(folder: PathLike, env: Any = None) -> TrainedPolicy:
     """Load the policy of a run, of a checkpoint or of a published agent.
 
@@ -220,11 +218,14 @@ def load_policy(folder: PathLike, env: Any = None) -> TrainedPolicy:
         env: if given, a policy that does not fit it raises a ValueError that names the
             difference, and one that fits but was trained on another scenario warns. If it has
             the default Box actions, a policy of a discrete mode gives its choices as those.
+
+    Returns:
+        An object with Stable-Baselines3's ``predict``, and with ``scenario`` and ``modes``.
     """
     path = Path(folder)
     if not path.exists():
         raise FileNotFoundError(f"policy folder {path} does not exist")
-    if not is_policy_folder(path):
+    if not (path / DESCRIPTION).is_file():
         if (path / "run.json").is_file():
             raise FileNotFoundError(f"the run in {path} has no checkpoint yet; resume it first")
         if path.suffix == ".zip":
@@ -233,9 +234,7 @@ def load_policy(folder: PathLike, env: Any = None) -> TrainedPolicy:
                 "it, load it yourself (PPO.load) and pass the model to mcpgym.evaluate"
             )
         raise FileNotFoundError(f"{path} holds no {DESCRIPTION}; name a folder made by train")
-    policy = TrainedPolicy(path)
+    policy = TrainedPolicy(path, env)
     if env is not None:
-        if scenario_of(env).action_mode == "box" != policy.modes["action_mode"]:
-            policy._act_in_box(scenario_of(env))
         policy.check(env)
     return policy

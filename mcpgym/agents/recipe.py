@@ -1,7 +1,5 @@
 """Recipes: everything about a training run but its scenario and seed."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field

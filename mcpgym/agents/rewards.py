@@ -1,7 +1,5 @@
 """The reward that an agent learns from, and the record of what it really earned."""
 
-from __future__ import annotations
-
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
@@ -47,7 +45,7 @@ class TrainingReward(VecEnvWrapper):
             self.finished.append(self._sums[i].tolist())
             infos[i]["episode"] = {"l": int(self._sums[i, 0]), "r": self._sums[i, 1]}
             self._sums[i] = 0
-        paid = rewards - reference if self._subtract else rewards
-        paid = paid - self._backlog_price * (backlog - self._backlog)
+        shaped = rewards - reference if self._subtract else rewards
+        shaped = shaped - self._backlog_price * (backlog - self._backlog)
         self._backlog = np.where(dones, 0.0, backlog)
-        return observations, (self._scale * paid).astype(np.float32), dones, infos
+        return observations, (self._scale * shaped).astype(np.float32), dones, infos

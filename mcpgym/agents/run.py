@@ -1,7 +1,5 @@
 """The folder of a training run: who may write to it, and its record of the run."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import platform
@@ -56,12 +54,12 @@ def exclusive(folder: Path) -> Iterator[None]:
 
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        held = filelock.FileLock(folder / _LOCK).acquire(timeout=0)
+        lock = filelock.FileLock(folder / _LOCK).acquire(timeout=0)
     except filelock.Timeout:
         raise FileExistsError(
             f"another process is training in {folder}; stop it first, or name another folder"
         ) from None
-    with held:
+    with lock:
         yield
 
 

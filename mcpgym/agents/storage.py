@@ -1,7 +1,5 @@
 """JSON and ``.npz`` files with a format version, written atomically and without pickle."""
 
-from __future__ import annotations
-
 import json
 import zipfile
 import zlib

@@ -5,8 +5,6 @@ every generator from the run's seed and the step count. A checkpoint therefore n
 envs nor the generators, and a resumed run is the very run that was interrupted.
 """
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import time
@@ -29,9 +27,9 @@ from mcpgym.agents.policy import DESCRIPTION, SCENARIO, WEIGHTS, interface
 from mcpgym.agents.recipe import Recipe
 from mcpgym.agents.rewards import INFO_KEYS, TrainingReward
 from mcpgym.agents.vec_env import MCPBackhaulVecEnv
+from mcpgym.baselines import seeds
 from mcpgym.scenario import Scenario, scenario_dict
 
-TRAINING_SEEDS = 1_000_000  # evaluation and tuning use the env seeds from here up
 _CURVE = {"steps": ".0f", "episodes": ".0f", "reward": ".4f", "gain": ".4f", "seconds": ".1f"}
 
 
@@ -49,7 +47,7 @@ def one_torch_thread() -> Iterator[None]:
 def segment_seeds(seed: int, steps_done: int, n_envs: int) -> tuple[int, int]:
     """Seeds for the agent's generators and for the first env; env i takes the latter plus i."""
     agent, env = np.random.SeedSequence(seed, spawn_key=(steps_done,)).generate_state(2).tolist()
-    return agent % 2**31, env % (TRAINING_SEEDS - n_envs)
+    return agent % 2**31, env % (seeds.EVALUATION - n_envs)
 
 
 class _SegmentOver(Exception):

@@ -1,7 +1,5 @@
 """Stable-Baselines3's ``VecEnv`` over the natively batched env."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -4,16 +4,14 @@ import collections
 
 import gymnasium as gym
 
-from mcpgym import _checks
 from mcpgym.baselines.base import Baseline, core_of
-from mcpgym.baselines.names import parse
-from mcpgym.baselines.tuning import Tuner
-from mcpgym.scenario import Scenario
+from mcpgym.baselines.registry import parse
+from mcpgym.baselines.tuning import Tuner, episode_count
 
 __all__ = ["make_baseline"]
 
-# Several baselines are tuned on the same sweeps, which take far longer than the rest.
-_recent: collections.deque[tuple[Scenario, int | None, Tuner]] = collections.deque(maxlen=2)
+# Several baselines are tuned on the same samples, which take far longer than the rest.
+_recent: collections.deque[Tuner] = collections.deque(maxlen=2)
 
 
 def make_baseline(name: str, env: gym.Env, *, tuning_episodes: int | None = None) -> Baseline:
@@ -24,19 +22,16 @@ def make_baseline(name: str, env: gym.Env, *, tuning_episodes: int | None = None
             "one-step", "tracker", "lookahead" or "forward". Values after a colon are not tuned:
             "fixed:lam=6,n_clusters=19", "greedy:cluster_size=4", "lookahead:shadow_price=0.1".
         env: The env that the policy will read its state from. Tuning does not touch it.
-        tuning_episodes: Drops to tune on. Default: 192 up to 19 antennas, fewer beyond.
+        tuning_episodes: Episodes to tune on. Default: 192 up to 19 antennas, fewer beyond.
 
     Returns:
         An object with Stable-Baselines3's ``predict`` and the dict ``parameters``. Its action is
         a `Solution` where the baseline is no (λ, N_C) pair; ``env.step`` takes both.
     """
     core = core_of(env)
-    recipe = parse(name, core.n_sites)
-    if tuning_episodes is not None:
-        tuning_episodes = _checks.integer("tuning_episodes", tuning_episodes, 1, 100_000)
-    for scenario, episodes, tuner in _recent:
-        if scenario == core.scenario and episodes == tuning_episodes:
-            return tuner.complete(recipe)(env)
-    tuner = Tuner(core.scenario, tuning_episodes)
-    _recent.append((core.scenario, tuning_episodes, tuner))
-    return tuner.complete(recipe)(env)
+    spec, count = parse(name, core), episode_count(core.scenario, tuning_episodes)
+    for tuner in _recent:
+        if tuner.scenario == core.scenario and tuner.episodes == count:
+            return tuner.complete(spec)(env)
+    _recent.append(Tuner(core.scenario, count))
+    return _recent[-1].complete(spec)(env)

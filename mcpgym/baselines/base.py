@@ -1,13 +1,44 @@
-"""What all baselines share: Stable-Baselines3's ``predict`` over the state of one env."""
+"""What every baseline declares, and Stable-Baselines3's ``predict`` over the state of one env."""
 
+import enum
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from mcpgym.algorithms.solution import Solution
+from mcpgym.baselines.parameters import Count, Flag, Number
 from mcpgym.envs import MCPBackhaulEnv
+from mcpgym.scenario import Scenario
+
+if TYPE_CHECKING:
+    from mcpgym.baselines.tuning import Tuner
+
+BACKHAUL_ID = "MCPBackhaul-v0"
+Parameters = dict[str, Any]
+
+
+class Knowledge(enum.Enum):
+    """The most that a baseline's decisions may depend on. A value is the label for readers."""
+
+    NOTHING = "nothing"
+    QUEUE = "capacity and backlog"
+    LONG_TERM_GAINS = "long-term gains"
+    LOCAL = "local"
+    LOCAL_AND_REQUESTS = "local and all requests"
+    KNOWN_CHANNEL = "the whole known channel"
+
+
+def env_id(scenario: Scenario) -> str:
+    """The id of the env that `scenario` is played in."""
+    return BACKHAUL_ID
+
+
+def charges_signalling(scenario: Scenario) -> bool:
+    """Whether the cost can depend on the scalars that a decentralized solver sends."""
+    priced = scenario.backhaul.signalling_price > 0 or scenario.backhaul.cost_model is not None
+    return priced and scenario.cooperation.solver == "admm"
 
 
 def core_of(env: Any) -> MCPBackhaulEnv:
@@ -27,17 +58,43 @@ class Baseline:
     on what the policy did in earlier episodes.
 
     Attributes:
+        name, env_ids, knows: what it is called, where it plays and what it may know.
+        parameter_types: the values that a user may give, in the order of unnamed ones.
+        in_all: whether "all" includes it. It must then need no value from the user.
+        central: whether it solves by itself in one place, and so pays for no signalling.
+        shares_sweeps: whether it keeps what ``env.sweep`` gave in `sweep_memo`.
         parameters: the values it runs with, given or tuned.
+        sweep_memo: None, or a dict common to the baselines that play one episode. Channels do
+            not depend on actions, so each interval needs only one sweep.
+        borrowed_s: the CPU time that the memo saved the latest decision. It is charged even so.
     """
 
     name: ClassVar[str]
+    env_ids: ClassVar[tuple[str, ...]]
+    knows: ClassVar[Knowledge]
+    parameter_types: ClassVar[Mapping[str, Flag | Count | Number]] = {}
+    in_all: ClassVar[bool] = True
+    central: ClassVar[bool] = False
+    shares_sweeps: ClassVar[bool] = False
 
-    def __init__(self, env: gym.Env, parameters: Mapping[str, Any]) -> None:
+    def __init__(self, env: gym.Env, parameters: Parameters) -> None:
         self.parameters = dict(parameters)
-        self._env = core_of(env)
+        self.env = core_of(env)
+        self.scenario = self.env.scenario
+        self.sweep_memo: dict[int, Any] | None = None
+        self.borrowed_s = 0.0
         self._observation_space = env.observation_space
 
-    def _decide(self) -> Any:
+    @classmethod
+    def check(cls, given: Parameters, env: MCPBackhaulEnv) -> None:
+        """Raise ValueError if the user's values do not fit each other or `env`."""
+
+    @classmethod
+    def tune(cls, tuner: "Tuner", given: Parameters) -> Parameters:
+        """The parameters that the user left out, in JSON's types, for the tuner's scenario."""
+        return {}
+
+    def decide(self) -> Any:
         """An action or a `Solution` for the interval that the env is in."""
         raise NotImplementedError
 
@@ -53,7 +110,7 @@ class Baseline:
         An observation in a batch of one, as a ``VecEnv`` gives it, gets a batch of one back.
         """
         batched = self._is_batch(observation)
-        action = self._decide()
+        action = self.decide()
         if batched:
             return np.array([action], object if isinstance(action, Solution) else None), None
         return action, None
@@ -76,7 +133,17 @@ class Baseline:
         return f"<baseline {self.name} {describe(self.parameters)}".rstrip() + ">"
 
 
-def describe(parameters: Mapping[str, Any]) -> str:
+class BaselineSpec(NamedTuple):
+    """A baseline without its env. Tuning fills in the parameters that the user left out."""
+
+    baseline: type[Baseline]
+    parameters: Parameters
+
+    def __call__(self, env: gym.Env) -> Baseline:
+        return self.baseline(env, self.parameters)
+
+
+def describe(parameters: Parameters) -> str:
     """The numbers among `parameters`, as they are written after a baseline's name."""
     numbers = {key: value for key, value in parameters.items() if isinstance(value, int | float)}
     return ",".join(

@@ -7,6 +7,8 @@ from mcpgym.scenario import Scenario
 # Training takes the seeds below these.
 EVALUATION = 1_000_000
 TUNING = 2_000_000
+# Keeps the baselines' random numbers apart from those that the env draws from the same seed.
+STREAM = 0xBA5E
 
 
 def takes_turns(scenario: Scenario) -> bool:

@@ -44,11 +44,11 @@ def evaluate(
     With values of your own: fixed:lam=6,n_clusters=19   greedy:cluster_size=4
     """
     from mcpgym import evaluation
-    from mcpgym.evaluation.policies import named, scenario_for
+    from mcpgym.evaluation.policies import scenario_for
 
     if json_file and csv_file and json_file.resolve() == csv_file.resolve():
         raise click.UsageError(f"--json and --csv both name {json_file}.")
-    chosen = scenario_for(named(policies).values(), scenario, overrides)
+    chosen = scenario_for(policies, scenario, overrides)
     for path in filter(None, (json_file, csv_file)):
         check_writable(path.parent)
     result = evaluation.evaluate(policies, chosen, **options)

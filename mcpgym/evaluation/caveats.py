@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from mcpgym.baselines import seeds
-from mcpgym.baselines.names import Recipe
-from mcpgym.baselines.tables import charges_signalling
-from mcpgym.baselines.tuning import at_edge
+from mcpgym.baselines.base import charges_signalling
+from mcpgym.baselines.parameters import Number
 from mcpgym.evaluation.policies import BASELINE_MODES, Entrant
 from mcpgym.scenario import Scenario, differences, plug_ins, scenario_dict
 
@@ -24,27 +23,21 @@ def notes(
         yield from _repeats(scenario, len(episodes))
         if tuned and seeds.part_of(scenario) != "eval":
             yield f"the baselines were tuned on the channels they are scored on; {_REMEDY}"
-    yield from _unpaid_signalling(scenario, entrants)
+    central = [entrant.name for entrant in entrants if entrant.baseline.central]
+    if central and charges_signalling(scenario):
+        yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
     for entrant in entrants:
-        for key in at_edge(entrant.tuned):
-            yield (
-                f"the {key} of {entrant.name} was tuned to {entrant.tuned[key]:g}, the end of the "
-                "range tried; a value beyond it, given by name, may do better"
-            )
+        for key, value in entrant.tuned.items():
+            kind = entrant.baseline.parameter_types.get(key)
+            if isinstance(kind, Number) and kind.at_edge(value):
+                yield (
+                    f"the {key} of {entrant.name} was tuned to {value:g}, the end of the "
+                    "range tried; a value beyond it, given by name, may do better"
+                )
         if entrant.trained_on is not None:
             yield from _training(entrant.name, entrant.trained_on, scenario)
             if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
                 yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
-
-
-def _unpaid_signalling(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
-    central = [
-        entrant.name
-        for entrant in entrants
-        if isinstance(entrant.make, Recipe) and entrant.make.name in ("greedy", "static", "forward")
-    ]
-    if central and scenario.cooperation.solver == "admm" and charges_signalling(scenario.backhaul):
-        yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
 
 
 def _repeats(scenario: Scenario, count: int) -> Iterator[str]:
@@ -52,7 +45,7 @@ def _repeats(scenario: Scenario, count: int) -> Iterator[str]:
     assert trace is not None
     narrow = "so the intervals understate how much other channels would differ"
     stretches = int(np.maximum(trace.lengths // scenario.episode_steps, 1).sum())
-    drops = int(trace._drops.max()) + 1
+    drops = int(trace._drops.max()) + 1  # noqa: SLF001
     if count > stretches:
         yield f"the trace has {stretches} episode(s) for {count} seeds: they repeat, {narrow}"
     elif stretches > trace.n_episodes and count > 1:

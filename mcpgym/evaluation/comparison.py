@@ -1,6 +1,5 @@
 """Scores policies on the same episodes."""
 
-import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,18 +8,17 @@ from mcpgym import _checks
 from mcpgym._files import PathLike
 from mcpgym._version import __version__
 from mcpgym.baselines import seeds
-from mcpgym.baselines.names import CLASSES, Recipe
-from mcpgym.baselines.search import Search
-from mcpgym.baselines.tuning import Tuner, default_episodes
+from mcpgym.baselines.base import Baseline, BaselineSpec
+from mcpgym.baselines.tuning import Tuner, episode_count
 from mcpgym.envs import MCPBackhaulEnv, make_env
 from mcpgym.evaluation import caveats
-from mcpgym.evaluation.policies import BASELINE_MODES, Entrant, named, resolve, scenario_for
+from mcpgym.evaluation.policies import BASELINE_MODES, Entrant, listed, named, resolve, scenario_for
 from mcpgym.evaluation.result import Evaluation
 from mcpgym.evaluation.rollout import play
 from mcpgym.evaluation.statistics import by_metric
 from mcpgym.evaluation.store import Store, digest
 from mcpgym.evaluation.workers import Workers
-from mcpgym.scenario import Scenario, load_scenario, plug_ins, scenario_dict
+from mcpgym.scenario import Scenario, plug_ins, scenario_dict
 
 EPISODES = 20
 
@@ -50,23 +48,22 @@ def evaluate(
             before each episode and returns such an object or a function of the observation.
         scenario: As for `load_scenario`, to which `overrides` also go. Default: the scenario
             that the runs among `policies` were trained on, or else the default one.
-        episodes: Episode k is that of ``reset(seed=first_seed + k)``.
+        episodes: For each policy. Episode k is that of ``reset(seed=first_seed + k)``.
         first_seed: Training keeps below the default, and tuning keeps clear of these episodes.
         reference: The policy that paired differences are taken from. Default: "best-fixed" if it
             takes part, else the first.
-        tuning_episodes: Drops to tune on. Default: 192 up to 19 antennas, fewer beyond.
+        tuning_episodes: Episodes to tune on. Default: 192 up to 19 antennas, fewer beyond.
         workers: Processes. Default: one for each core.
         ray_address: "auto" or the HOST:PORT of a Ray cluster to run on instead.
         cache: A folder in which to keep, and look for, tuned parameters and finished episodes of
             baselines and runs.
         progress: Whether to show progress bars.
     """
-    given = named(policies)
-    if not given:
+    if not (policies := listed(policies)):
         raise ValueError("there is no policy to evaluate; name one, or 'all' for the baselines")
-    comparison = Comparison(
-        scenario_for(given.values(), scenario, overrides), episodes, first_seed, tuning_episodes
-    )
+    chosen = scenario_for(policies, scenario, overrides)
+    comparison = Comparison(chosen, episodes, first_seed, tuning_episodes)
+    given = named(policies, chosen)
     comparison.enter(given)
     if reference is not None:
         _checks.choice("reference", reference, given)
@@ -84,19 +81,15 @@ class Comparison:
         self.scenario = scenario
         self.seeds = range(first_seed, first_seed + _checks.integer("episodes", episodes, 1, 10**6))
         self.entrants: list[Entrant] = []
-        self._env = make_env(load_scenario(scenario, **BASELINE_MODES))
-        if tuning_episodes is None:
-            tuning_episodes = default_episodes(self._env.n_sites * self._env.antennas)
-        count = _checks.integer("tuning_episodes", tuning_episodes, 1, 100_000)
+        self._env = make_env(scenario, **BASELINE_MODES)
+        count = episode_count(scenario, tuning_episodes)
         clash = self.seeds.start < seeds.TUNING + count and self.seeds.stop > seeds.TUNING
         self._tuning = {"first_seed": self.seeds.stop if clash else seeds.TUNING, "episodes": count}
 
     def enter(self, policies: Mapping[str, Any]) -> None:
         """Add policies, refusing any that cannot play this scenario."""
         for name, policy in policies.items():
-            entrant = resolve(name, policy, self.scenario, self._env.n_sites)
-            if isinstance(entrant.make, Recipe) and entrant.make.name == "fixed":
-                entrant.make(self._env)
+            entrant = resolve(name, policy, self._env)
             if met := [seed for seed in entrant.training_seeds or () if seed in self.seeds]:
                 raise ValueError(
                     f"{name} was trained on the episode of seed {min(met)}; "
@@ -124,22 +117,20 @@ class Comparison:
         )
 
     def _tune(self, workers: Workers, store: Store, world: str) -> None:
-        """Complete the baselines' recipes."""
+        """Give each baseline the parameters that the user left out."""
         tuner = Tuner(self._env.scenario, **self._tuning, mapper=workers.map)
         for entrant in self.entrants:
-            recipe = entrant.make
-            if not isinstance(recipe, Recipe) or entrant.identity is not None:
+            spec = entrant.make
+            if not isinstance(spec, BaselineSpec) or entrant.identity is not None:
                 continue
-            key = digest(world, dataclasses.astuple(recipe), self._tuning)
+            key = digest(world, (spec.baseline.name, spec.parameters), self._tuning)
             parameters = store.load(key, "parameters")
             if parameters is None:
-                parameters = tuner.complete(recipe).parameters
+                parameters = tuner.complete(spec).parameters
                 store.save(key, "parameters", parameters)
-            entrant.tuned = {k: v for k, v in parameters.items() if k not in recipe.parameters}
-            entrant.make, entrant.identity = (
-                Recipe(recipe.name, parameters),
-                (recipe.name, parameters),
-            )
+            entrant.tuned = {k: v for k, v in parameters.items() if k not in spec.parameters}
+            entrant.identity = (spec.baseline.name, parameters)
+            entrant.make = BaselineSpec(spec.baseline, parameters)
             entrant.parameters = entrant.make(self._env).parameters
 
     def _play(self, workers: Workers, store: Store, world: str) -> dict[tuple[str, int], Any]:
@@ -151,8 +142,8 @@ class Comparison:
             if (result := store.load(key, seed)) is not None
         }
         # Searches go first since they take longest, and together since they share their sweeps.
-        searches = [entrant for entrant in self.entrants if _is_search(entrant)]
-        groups = [searches, *([entrant] for entrant in self.entrants if not _is_search(entrant))]
+        searches = [entrant for entrant in self.entrants if entrant.baseline.shares_sweeps]
+        groups = [searches, *([e] for e in self.entrants if not e.baseline.shares_sweeps)]
         for portable in (False, True):
             jobs = [
                 (waiting, seed)
@@ -178,17 +169,13 @@ def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> lis
     sweeps: dict[int, Any] = {}
     results = []
     for make, modes in players:
-        env = make_env(dataclasses.replace(scenario, **modes))
+        env = make_env(scenario, **modes)
         env.reset(seed=seed)  # a factory may look at the channel's shape or the seed
         policy = make(env)
-        if isinstance(policy, Search):
-            policy._shared = sweeps
+        if isinstance(policy, Baseline) and policy.shares_sweeps:
+            policy.sweep_memo = sweeps
         results.append(play(env, policy, seed))
     return results
-
-
-def _is_search(entrant: Entrant) -> bool:
-    return isinstance(entrant.make, Recipe) and issubclass(CLASSES[entrant.make.name], Search)
 
 
 def _without_modes(scenario: Scenario) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,8 @@ import gymnasium as gym
 from mcpgym import _checks, agents
 from mcpgym._files import PathLike
 from mcpgym.agents.run import read_record
-from mcpgym.baselines import names, seeds
-from mcpgym.baselines.base import Baseline
+from mcpgym.baselines import registry, seeds
+from mcpgym.baselines.base import Baseline, BaselineSpec
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import MCPBackhaulEnv, make_env
 from mcpgym.evaluation.workers import Workers
@@ -48,29 +48,31 @@ class Entrant:
     training_seeds: set[int] | None = None
     tuned: dict[str, Any] = field(default_factory=dict)
 
-
-@dataclass
-class _Ready:
-    """The factory of a policy that needs nothing from the env."""
-
-    policy: Any
-
-    def __call__(self, env: MCPBackhaulEnv) -> Any:
-        return self.policy
+    @property
+    def baseline(self) -> type[Baseline]:
+        """The class that declares what it does. For any other policy, the defaults hold."""
+        return self.make.baseline if isinstance(self.make, BaselineSpec) else Baseline
 
 
-def named(policies: Any) -> dict[str, Any]:
-    """`policies` (one, several, or a dict of them) by name, with "all" spelled out."""
+def listed(value: Any) -> Any:
+    """One thing or several as a list. A mapping stays as it is."""
+    if isinstance(value, Mapping):
+        return value
+    single = isinstance(value, str) or hasattr(value, "predict") or not isinstance(value, Iterable)
+    return [value] if single else list(value)
+
+
+def named(policies: Iterable[Any], scenario: Scenario) -> dict[str, Any]:
+    """A list or dict of policies by name, with "all" spelled out for the scenario's env."""
     if isinstance(policies, Mapping):
         if not all(isinstance(name, str) and name for name in policies):
             raise TypeError(f"the policies' names must be text, not {list(policies)}")
         return dict(policies)
-    single = isinstance(policies, str) or hasattr(policies, "predict")
+    every = [name for name, baseline in registry.baselines_for(scenario).items() if baseline.in_all]
     found: dict[str, Any] = {}
-    for policy in [policies] if single or not isinstance(policies, Iterable) else policies:
+    for policy in policies:
         if isinstance(policy, str | os.PathLike):
-            texts = names.NAMES if policy == ALL else [policy]
-            found.update({os.fspath(text): text for text in texts})
+            found.update({os.fspath(text): text for text in (every if policy == ALL else [policy])})
             continue
         name = policy.name if isinstance(policy, Baseline) else _code_name(policy)
         numbered = (f"{name} ({k})" for k in range(2, len(found) + 3))
@@ -89,7 +91,8 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
     """
     if scenario is not None:
         return load_scenario(scenario, **overrides)
-    homes = [(policy, home) for policy in policies if (home := _home(policy)) is not None]
+    given = policies.values() if isinstance(policies, Mapping) else policies
+    homes = [(policy, home) for policy in given if (home := _home(policy)) is not None]
     own = [seeds.trace_part(home, "eval") for _, home in homes]
     changed = [load_scenario(home, **overrides) for home in own] or [load_scenario(**overrides)]
     for (policy, _), other in zip(homes[1:], changed[1:], strict=True):
@@ -103,47 +106,46 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
 
 
 def _home(policy: Any) -> Scenario | None:
-    if isinstance(policy, str | os.PathLike):
-        return None if _is_name(policy) else agents.load_policy(_folder(policy)).scenario
-    home = (
-        policy._env.scenario if isinstance(policy, Baseline) else getattr(policy, "scenario", None)
-    )
+    if isinstance(policy, str | os.PathLike) and policy != ALL and not _is_name(policy):
+        policy = _load(policy)
+    home = getattr(policy, "scenario", None)
     return home if isinstance(home, Scenario) else None
 
 
 def _is_name(policy: Any) -> bool:
-    return isinstance(policy, str) and names.is_baseline(policy)
+    return isinstance(policy, str) and policy.partition(":")[0] in registry.baselines_for(None)
 
 
-def _folder(policy: PathLike) -> Path:
+def _load(policy: PathLike) -> agents.TrainedPolicy:
     path = Path(policy).expanduser()
     if not os.fspath(policy) or not path.exists():
         runs = sorted(str(found.parent) for found in path.parent.glob("*/policy.json"))[:10]
-        known = [*runs, *names.CLASSES, ALL]
+        known = [*runs, *registry.baselines_for(None), ALL]
         hint = _checks.suggestion(os.fspath(policy).partition(":")[0], known)
         raise ValueError(f"policy {os.fspath(policy)!r} is neither a folder nor a baseline; {hint}")
-    return path
+    return agents.load_policy(path)
 
 
-def resolve(name: str, policy: Any, scenario: Scenario, n_sites: int) -> Entrant:
-    """The entrant for one policy. A baseline's `make` is a recipe that may still need tuning."""
+def resolve(name: str, policy: Any, env: MCPBackhaulEnv) -> Entrant:
+    """The entrant for one policy, given an env in `BASELINE_MODES`. It may still need tuning."""
     if isinstance(policy, Baseline):
         # It reads the env that it was made for, so its parameters move to ours.
-        recipe = names.Recipe(policy.name, policy.parameters)
-        return Entrant(name, recipe, BASELINE_MODES, policy.parameters, identity=astuple(recipe))
+        spec = BaselineSpec(registry.find(policy.name, env.scenario), policy.parameters)
+        spec.baseline.check(spec.parameters, env)
+        return Entrant(name, spec, BASELINE_MODES, spec.parameters, (policy.name, spec.parameters))
     if _is_name(policy):
-        return Entrant(name, names.parse(policy, n_sites), BASELINE_MODES)
+        return Entrant(name, registry.parse(policy, env), BASELINE_MODES)
     if isinstance(policy, str | os.PathLike):
-        policy = agents.load_policy(_folder(policy))
+        policy = _load(policy)
     if isinstance(policy, agents.TrainedPolicy):
-        return _trained(name, policy, scenario)
+        return _trained(name, policy, env.scenario)
     if hasattr(policy, "predict") and not isinstance(policy, type):
         if any(isinstance(item, gym.Env) for item in getattr(policy, "__dict__", {}).values()):
             raise ValueError(
                 f"policy {name!r} holds an env, which is not the one it would be scored in; "
                 f"give a factory that takes the env, such as {type(policy).__name__} itself"
             )
-        return Entrant(name, _Ready(policy), _modes_of(policy), portable=False)
+        return Entrant(name, lambda env: policy, _modes_of(policy), portable=False)
     if callable(policy):
         return Entrant(name, policy, portable=_can_travel(policy))
     raise TypeError(
@@ -153,21 +155,18 @@ def resolve(name: str, policy: Any, scenario: Scenario, n_sites: int) -> Entrant
 
 
 def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Entrant:
-    import joblib
-
     env = make_env(scenario, **policy.modes)
     with warnings.catch_warnings(action="ignore"):  # the result's notes say what differs
         policy.check(env)
-    content = {key: value for key, value in vars(policy).items() if key != "_folder"}
     entrant = Entrant(
         name,
-        _Ready(policy),
+        lambda env: policy,
         policy.modes,
         {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
-        identity=["run", joblib.hash(content, "sha1")],
-        trained_on=policy._scenario,
+        identity=["run", policy.digest()],
+        trained_on=policy.trained_on,
     )
-    if record := read_record(policy._folder):
+    if record := read_record(policy.folder):
         envs = range(record["recipe"]["n_envs"])
         entrant.training_seeds = {seed + k for seed in record.get("env_seeds", ()) for k in envs}
     return entrant
@@ -205,9 +204,9 @@ def open_policy(
 ) -> tuple[MCPBackhaulEnv, Any]:
     """An env, and the baseline or trained policy of this name or folder ready to play in it."""
     chosen = scenario_for([policy], scenario, overrides or {})
-    entrant = resolve(os.fspath(policy), policy, chosen, make_env(chosen).n_sites)
+    entrant = resolve(os.fspath(policy), policy, make_env(chosen, **BASELINE_MODES))
     env = make_env(chosen, render_mode=render_mode, **entrant.modes)
-    if isinstance(entrant.make, names.Recipe):
+    if isinstance(entrant.make, BaselineSpec):
         tuner = Tuner(env.scenario, mapper=Workers(None, None, progress).map)
         entrant.make = tuner.complete(entrant.make)
     return env, entrant.make(env)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcpgym.baselines.base import Baseline
 from mcpgym.baselines.seeds import takes_turns
 from mcpgym.envs import MCPBackhaulEnv
 from mcpgym.evaluation.statistics import LEVELS
@@ -14,23 +15,20 @@ from mcpgym.evaluation.statistics import LEVELS
 _STEP_MEANS = ("sum_rate", "inter_links", "intra_links", "load", "backlog", "overflow")
 
 
-def trace_episode(env: MCPBackhaulEnv, seed: int) -> int | None:
-    """The recorded episode that `seed` replays: consecutive seeds take turns through a trace."""
-    trace = env.scenario.channel.trace
-    return seed % trace.n_episodes if trace is not None and takes_turns(env.scenario) else None
-
-
 def play(env: MCPBackhaulEnv, policy: Any, seed: int) -> dict[str, Any]:
     """The figures of `policy` in the episode of `seed`, for `statistics.by_metric`."""
-    episode = trace_episode(env, seed)
-    observation, _ = env.reset(seed=seed, options=None if episode is None else {"episode": episode})
+    trace, options = env.scenario.channel.trace, None
+    if trace is not None and takes_turns(env.scenario):
+        options = {"episode": seed % trace.n_episodes}  # consecutive seeds take turns through it
+    observation, _ = env.reset(seed=seed, options=options)
     act = _actor(policy)
     rewards, infos, seconds = [], [], []
     done = False
     while not done:
         started = time.process_time()
         action = act(observation)
-        seconds.append(time.process_time() - started + getattr(policy, "_borrowed_s", 0.0))
+        borrowed_s = policy.borrowed_s if isinstance(policy, Baseline) else 0.0
+        seconds.append(time.process_time() - started + borrowed_s)
         observation, reward, terminated, truncated, info = env.step(action)
         rewards.append(float(reward))
         infos.append(info)

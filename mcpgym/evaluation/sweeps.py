@@ -13,7 +13,7 @@ from mcpgym import _checks, agents
 from mcpgym._files import PathLike, write_text
 from mcpgym.baselines.seeds import EVALUATION, trace_part
 from mcpgym.evaluation.comparison import EPISODES, Comparison
-from mcpgym.evaluation.policies import named
+from mcpgym.evaluation.policies import listed, named
 from mcpgym.evaluation.result import FORMAT_VERSION, Evaluation, formats, summary_rows
 from mcpgym.evaluation.store import Store
 from mcpgym.evaluation.workers import Workers
@@ -57,23 +57,24 @@ def sweep(
     Returns:
         Each scenario's evaluation, by name. A run is the policy "ALGO-SEED".
     """
-    given = named(policies)
+    policies = listed(policies)
     runs = {
         f"{algo}-{seed}": (algo, seed)
-        for algo in [_checks.choice("algo", one, agents.ALGORITHMS) for one in _listed(algos)]
-        for seed in [_checks.integer("seed", one, 0) for one in _listed(seeds)]
+        for algo in [_checks.choice("algo", one, agents.ALGORITHMS) for one in listed(algos)]
+        for seed in [_checks.integer("seed", one, 0) for one in listed(seeds)]
     }
-    if not (given or runs):
+    if not (policies or runs):
         raise ValueError("the sweep has nothing to do; name policies to score or algos to train")
     if not runs and (steps is not None or recipe is not None):
         raise ValueError("steps and recipe are for training; name the algos to train as well")
-    if taken := sorted(given.keys() & runs):
-        raise ValueError(f"the policy {taken[0]!r} has the name of one of the runs; rename it")
     if steps is not None:
         _checks.integer("steps", steps, 1)
     comparisons = {}
     for name, scenario in named_scenarios(scenarios).items():
         scored = trace_part(load_scenario(scenario, **overrides), "eval")
+        given = named(policies, scored)
+        if taken := sorted(given.keys() & runs):
+            raise ValueError(f"the policy {taken[0]!r} has the name of one of the runs; rename it")
         comparisons[name] = Comparison(scored, episodes, first_seed, tuning_episodes)
         comparisons[name].enter(given)
 
@@ -95,18 +96,14 @@ def sweep(
     return results
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-
-
 def named_scenarios(scenarios: Any) -> dict[str, Any]:
     if isinstance(scenarios, Mapping):
         pairs = list(scenarios.items())
     else:
-        listed = _listed(scenarios)
-        if not all(isinstance(one, str | os.PathLike) for one in listed):
+        scenarios = listed(scenarios)
+        if not all(isinstance(one, str | os.PathLike) for one in scenarios):
             raise TypeError("scenarios that are not names or files need names: {'name': scenario}")
-        pairs = [(Path(one).stem, one) for one in dict.fromkeys(listed)]
+        pairs = [(Path(one).stem, one) for one in dict.fromkeys(scenarios)]
     if not pairs:
         raise ValueError("the sweep has no scenario; name one, such as 'default'")
     seen = {"summary.csv", "seeds.csv"}

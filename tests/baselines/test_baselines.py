@@ -8,8 +8,12 @@ from hypothesis import strategies as st
 from study_tools import SMALL, rollout, small_env
 
 import mcpgym
-from mcpgym.baselines.names import NAMES, parse
+from mcpgym.baselines.base import Knowledge
+from mcpgym.baselines.registry import baselines_for, parse
 
+BASELINES = baselines_for(mcpgym.load_scenario())
+NAMES = [name for name, cls in BASELINES.items() if cls.in_all]
+BLIND = [name for name in NAMES if BASELINES[name].knows in (Knowledge.NOTHING, Knowledge.QUEUE)]
 SCENARIOS = {
     "plain": {},
     "regrouping": {"backhaul": {"regroup_price": 0.3}},
@@ -95,10 +99,10 @@ def test_decisions_do_not_see_the_true_channel(name):
     assert np.array_equal(getattr(first, "W", first), getattr(second, "W", second))
 
 
-def test_the_tracker_does_not_see_the_channel_at_all():
-    steady = {"capacity_sigma": 0}
-    env = small_env(backhaul=steady)
-    policy = baseline("tracker", env)
+@pytest.mark.parametrize("name", sorted(set(BLIND) - {"random"}))  # whose seed is the channel
+def test_a_baseline_knows_no_more_than_it_declares(name):
+    env = small_env(backhaul={"capacity_sigma": 0} if BASELINES[name].knows is Knowledge.QUEUE else {})
+    policy = baseline(name, env)
     assert len({tuple(policy.predict(env.reset(seed=seed)[0])[0]) for seed in range(5)}) == 1
 
 
@@ -197,8 +201,8 @@ def test_an_env_of_another_kind_is_refused():
 @given(st.sampled_from(["fixed", "greedy", "tracker"]), st.text("lam=,:.019-einf ", max_size=12))
 def test_any_text_gives_valid_parameters_or_our_error(name, tail):
     try:
-        recipe = parse(f"{name}:{tail}", 7)
+        spec = parse(f"{name}:{tail}", small_env())
     except ValueError as error:
         assert name in str(error)
     else:
-        assert all(value >= 0 for value in recipe.parameters.values())
+        assert all(value >= 0 for value in spec.parameters.values())

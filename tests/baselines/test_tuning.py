@@ -1,3 +1,4 @@
+import functools
 import math
 
 import numpy as np
@@ -5,9 +6,10 @@ import pytest
 from study_tools import SMALL, rollout, small_env
 
 import mcpgym
-from mcpgym.baselines import tables, tuning
-from mcpgym.baselines.names import Recipe
-from mcpgym.baselines.replay import Replay
+from mcpgym.baselines import tuning
+from mcpgym.baselines.backhaul import samples, search, tables
+from mcpgym.baselines.backhaul.constant import Fixed
+from mcpgym.baselines.backhaul.queue_replay import QueueReplay
 
 
 def recorded(env, seed):
@@ -18,8 +20,8 @@ def recorded(env, seed):
         rows.append(tables.sweep_grid(env, truth=True))
         capacities.append(env.capacity)
         env.step(env.encode_action(math.inf, 7))
-    samples = tables.Table(*(np.array(column)[None] for column in zip(*rows, strict=True)))
-    return Replay(env.scenario.backhaul, 7, samples, 1, np.array([capacities]), np.zeros(84))
+    table = tables.Table(*(np.array(column)[None] for column in zip(*rows, strict=True)))
+    return QueueReplay(env.scenario.backhaul, 7, table, 1, np.array([capacities]), np.zeros(84))
 
 
 @pytest.mark.parametrize(
@@ -28,13 +30,13 @@ def recorded(env, seed):
 def test_a_replay_pays_what_the_env_pays(overrides):
     env = small_env(**overrides)
     replay = recorded(env, 0)
-    lams, counts = tables.grid_actions(tables.grid_lams(env), range(1, 8))
+    lams, counts = tables.grid_actions(env.scenario.cooperation.lam_grid, 7)
     for k in (0, 24, 40, 83):
-        fixed = Recipe("fixed", {"lam": lams[k], "n_clusters": counts[k]})(env)
+        fixed = Fixed(env, {"lam": lams[k], "n_clusters": counts[k]})
         assert replay.constant_rewards()[k] == pytest.approx(rollout(env, fixed, 0)[0].mean(), 1e-4)
     price = {"shadow_price": 0.2}
-    reward = replay.reward(lambda *state: tables.search_scores(replay.backhaul, 7, *state, price))
-    assert reward == pytest.approx(rollout(env, Recipe("lookahead", price)(env), 0)[0].mean(), 1e-4)
+    reward = replay.reward(functools.partial(search.scores, price))
+    assert reward == pytest.approx(rollout(env, search.Lookahead(env, price), 0)[0].mean(), 1e-4)
 
 
 @pytest.fixture(scope="module")
@@ -100,12 +102,12 @@ def test_dear_signalling_enters_the_tuning():
 def test_interpolated_means_match_solved_ones():
     env = small_env()
     coarse, solved = [], []
-    lams = tables.grid_lams(env)
+    lams = env.scenario.cooperation.lam_grid
     for seed in range(20):
         env.reset(seed=seed)
         coarse.append(tables.sweep_grid(env, truth=True))
     stacked = tables.Table(*(np.array(column)[None] for column in zip(*coarse, strict=True)))
-    finer, table, _ = tuning._between_lams(lams, stacked)
+    finer, table, _ = samples.between_lams(lams, stacked)
     for seed in range(20):
         env.reset(seed=seed)
         solved.append(env.sweep(finer, [7]))
@@ -118,7 +120,7 @@ def test_interpolated_means_match_solved_ones():
 
 def test_climbing_follows_a_diagonal_ridge():
     axis = list(range(20))
-    best = tuning._climb(
+    best = tuning.climb(
         lambda p: -9 * (p["x"] - p["y"]) ** 2 - abs(p["x"] - 13),
         {"x": axis, "y": axis},
         {"x": 0, "y": 0},
@@ -130,4 +132,6 @@ def test_a_large_network_gets_a_coarser_grid_and_fewer_drops():
     counts = tables.cluster_counts(217)
     assert (counts[0], counts[-1]) == (1, 217) and len(counts) < 19
     assert tables.cluster_counts(19) == list(range(1, 20))
-    assert tuning.default_episodes(217) < tuning.default_episodes(61) < tuning.default_episodes(19)
+    scenarios = [mcpgym.load_scenario(network={"rings": rings}) for rings in (8, 4, 2)]
+    large, medium, small = (tuning.episode_count(scenario, None) for scenario in scenarios)
+    assert large < medium < small

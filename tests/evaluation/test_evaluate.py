@@ -9,6 +9,10 @@ from scipy import stats
 from study_tools import QUICK, SMALL, dies_once, figures, rollout, small_env
 
 import mcpgym
+from mcpgym.baselines.backhaul.samples import Samples
+from mcpgym.baselines.base import BaselineSpec
+from mcpgym.baselines.registry import find
+from mcpgym.baselines.tuning import Drop
 from mcpgym.evaluation import caveats, comparison
 from mcpgym.evaluation.policies import Entrant
 from mcpgym.evaluation.statistics import LEVELS, estimate, pooled_quantile
@@ -63,7 +67,8 @@ def test_unpaid_signalling_and_values_at_the_end_of_their_range_are_noted():
     [note] = evaluate(["greedy:2", "fixed:2"], episodes=1, episode_steps=1, **dear).notes
     assert note.endswith("unlike the others: greedy:2")
     assert evaluate("tracker:4,1.5,1.2", episodes=1).notes == ()  # given, not tuned
-    entrant = Entrant("tracker", None, tuned={"shadow_price": 4.0, "margin": 1.0, "drain": 0.0})
+    spec = BaselineSpec(find("tracker", mcpgym.load_scenario()), {})
+    entrant = Entrant("tracker", spec, tuned={"shadow_price": 4.0, "margin": 1.0, "drain": 0.0})
     [note] = caveats.notes(mcpgym.load_scenario(), [entrant], range(1), True)
     assert "shadow_price of tracker was tuned to 4" in note
 
@@ -85,9 +90,9 @@ def test_intervals_cover_the_mean_19_times_in_20():
 def test_a_search_is_charged_for_a_sweep_that_it_shares():
     env = small_env()
     policy = mcpgym.make_baseline("one-step", env)
-    policy._shared = {}
+    policy.sweep_memo = {}
     rollout(env, policy, 0)
-    policy._shared = {step: (table, 7.0) for step, (table, _) in policy._shared.items()}
+    policy.sweep_memo = {step: (table, 7.0) for step, (table, _) in policy.sweep_memo.items()}
     assert comparison.play(env, policy, 0)["decision_ms"] >= 7000
 
 
@@ -184,9 +189,9 @@ def test_baselines_do_not_depend_on_the_modes(result):
 @pytest.mark.parametrize("first_seed", [FIRST, 1_999_999, 2_000_003])
 def test_tuning_keeps_off_the_scored_seeds(first_seed, monkeypatch):
     tuned_on = set()
-    begin = mcpgym.baselines.samples._begin
-    spy = lambda env, drop: tuned_on.add(drop.seed) or begin(env, drop)  # noqa: E731
-    monkeypatch.setattr(mcpgym.baselines.samples, "_begin", spy)
+    begin = Drop.begin
+    spy = lambda drop, env: tuned_on.add(drop.seed) or begin(drop, env)  # noqa: E731
+    monkeypatch.setattr(Drop, "begin", spy)
     result = evaluate("best-fixed", first_seed=first_seed)
     assert len(tuned_on) == 4 and min(tuned_on) == result.tuning["first_seed"] >= 2_000_000
     assert not tuned_on & set(result.seeds)
@@ -212,7 +217,7 @@ def played(monkeypatch):
 def test_the_cache_replays_only_what_is_new_or_damaged(tmp_path, played, monkeypatch):
     first = evaluate("tracker", cache=tmp_path)
     with monkeypatch.context() as patch:
-        patch.delattr(mcpgym.baselines.samples, "sample")  # tuning again would fail
+        patch.delattr(Samples, "grid")  # tuning again would fail
         assert figures(evaluate("tracker", cache=tmp_path)) == figures(first)
     assert played == [0, 1, 2]
     [file] = tmp_path.glob(f"*/{FIRST + 1}.json")

@@ -6,7 +6,7 @@ import pytest
 from study_tools import rollout
 
 import mcpgym
-from mcpgym.baselines.names import Recipe
+from mcpgym.baselines.registry import find
 
 FOLDER = Path(__file__).parents[2] / "baselines"
 SCRIPT = runpy.run_path(FOLDER / "leaderboard.py")
@@ -26,7 +26,7 @@ def test_stored_results_follow_the_protocol(path):
 def test_the_env_still_gives_the_stored_returns(name):
     result = mcpgym.Evaluation.load(FOLDER / "results" / "default.json")
     env = mcpgym.MCPBackhaulEnv()
-    rewards, _ = rollout(env, Recipe(name, result.parameters[name])(env), result.seeds[0])
+    rewards, _ = rollout(env, find(name, env.scenario)(env, result.parameters[name]), result.seeds[0])
     # Another processor can tip a link that is on the edge, and the queue carries that on.
     assert rewards.sum() == pytest.approx(result.values(name, "return")[0], rel=0.01)
 

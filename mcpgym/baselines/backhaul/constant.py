@@ -1,0 +1,78 @@
+"""Baselines that take the same λ and N_C in every interval."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mcpgym.baselines.backhaul.samples import Samples, last_best
+from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters
+from mcpgym.baselines.parameters import Count, Number
+from mcpgym.baselines.tuning import Tuner
+from mcpgym.envs import MCPBackhaulEnv
+
+
+class Constant(Baseline):
+    """Plays the parameters ``lam`` and ``n_clusters``, unless a subclass decides otherwise."""
+
+    env_ids = (BACKHAUL_ID,)
+    knows = Knowledge.NOTHING
+
+    def decide(self) -> Any:
+        return self.env.encode_action(self.parameters["lam"], self.parameters["n_clusters"])
+
+
+class Fixed(Constant):
+    """The user's λ and N_C."""
+
+    name = "fixed"
+    parameter_types = {"lam": Number(infinite=True), "n_clusters": Count()}
+    in_all = False
+
+    def __init__(self, env: gym.Env, parameters: Parameters) -> None:
+        super().__init__(env, parameters)
+        self.parameters.setdefault("n_clusters", self.env.n_sites)
+
+    @classmethod
+    def check(cls, given: Parameters, env: MCPBackhaulEnv) -> None:
+        if "lam" not in given:
+            raise ValueError(f"it needs a λ, as in 'fixed:lam=6,n_clusters={env.n_sites}'")
+        cls(env, given).decide()  # refuses a λ that no action can express
+
+
+class BestFixed(Constant):
+    """The λ and N_C with the best mean reward on the tuning episodes."""
+
+    name = "best-fixed"
+
+    @classmethod
+    def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
+        replay, lam, n_clusters = tuner.shared(Samples).actions
+        candidates = np.arange(len(lam))
+        if replay.backhaul.cost_model is not None:
+            rough = replay.affordable().constant_rewards()
+            candidates = np.sort(np.argsort(rough, kind="stable")[-(len(lam) // 10 + 1) :])
+        best = candidates[last_best(replay.among(candidates).constant_rewards())]
+        return {"lam": float(lam[best]), "n_clusters": int(n_clusters[best])}
+
+
+class NoCooperation(Constant):
+    """Each site decodes its users from its own antennas."""
+
+    name = "no-cooperation"
+
+    def decide(self) -> Any:
+        return self.env.encode_action(math.inf, self.env.n_sites)
+
+
+class FullCooperation(Constant):
+    """The LMMSE equalizer on all antennas, as one cluster or as N_B, whichever loads less."""
+
+    name = "full-cooperation"
+
+    def decide(self) -> Any:
+        backhaul, n_sites = self.scenario.backhaul, self.env.n_sites
+        links_per_site = n_sites if backhaul.intra_model == "mesh" else 1
+        one_cluster = backhaul.intra_weight * links_per_site <= n_sites
+        return self.env.encode_action(0.0, 1 if one_cluster else n_sites)

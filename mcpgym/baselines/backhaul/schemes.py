@@ -1,0 +1,118 @@
+"""Baselines that compute an equalizer of their own, and hand the env a `Solution`."""
+
+import math
+
+import gymnasium as gym
+import numpy as np
+
+from mcpgym.algorithms.forward.selection import forward_selection
+from mcpgym.algorithms.functions import sparse_lmmse
+from mcpgym.algorithms.greedy import greedy_clustering
+from mcpgym.algorithms.solution import Solution
+from mcpgym.baselines import seeds
+from mcpgym.baselines.backhaul.samples import Samples, between_lams, last_best
+from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters
+from mcpgym.baselines.parameters import Count, Flag, Number
+from mcpgym.baselines.tuning import Tuner
+from mcpgym.envs import MCPBackhaulEnv
+from mcpgym.scenario.radio import Radio
+
+_STATIC_LAMS = np.array([0.0, *np.geomspace(0.03, 1000.0, 11), math.inf])
+_PRICE_FACTORS = (0, 0.5, 1, 1.5, 2.5, 5, 10, 15, 25, 40, 80, math.inf)
+
+
+class CentralScheme(Baseline):
+    """Solves in one place, whatever the scenario's solver."""
+
+    env_ids = (BACKHAUL_ID,)
+    knows = Knowledge.KNOWN_CHANNEL
+    central = True
+
+
+class Greedy(CentralScheme):
+    """The greedy clusters that the paper compares with: no link leaves a cluster."""
+
+    name = "greedy"
+    parameter_types = {"cluster_size": Count(), "net_gain": Flag(), "outside_interference": Flag()}
+
+    @classmethod
+    def check(cls, given: Parameters, env: MCPBackhaulEnv) -> None:
+        if given.get("net_gain") and not given.get("outside_interference", True):
+            raise ValueError("the network's gain counts all interference; leave one out")
+
+    @classmethod
+    def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
+        if "cluster_size" in given:
+            return {}
+        samples = tuner.shared(Samples)
+        spread = np.geomspace(1, samples.n_sites, 16).round().tolist()
+        sizes = sorted({*range(1, min(samples.n_sites, 8)), *spread})
+        options = [{"cluster_size": int(size), **given} for size in sizes]
+        return options[samples.replay(samples.table_of(cls, options)).constant_rewards().argmax()]
+
+    def decide(self) -> Solution:
+        env = self.env
+        # One seed for the whole episode: new starting sites in every interval would regroup the
+        # network, and pay for it, for no gain.
+        seed = seeds.STREAM + abs(env.np_random_seed)
+        return greedy_clustering(
+            env.H_known, antennas=env.antennas, serving=env.serving, seed=seed, **self.parameters
+        )
+
+
+class Static(CentralScheme):
+    """The sparse equalizer with one absolute λ, over clusters that geography fixes."""
+
+    name = "static"
+    parameter_types = {"lam": Number(infinite=True), "n_clusters": Count()}
+
+    def __init__(self, env: gym.Env, parameters: Parameters) -> None:
+        super().__init__(env, parameters)
+        radio = Radio(self.scenario.network, self.scenario.channel)
+        self._clusters = radio.static_clusters(parameters.get("n_clusters"))
+        self.parameters["n_clusters"] = int(self._clusters.max()) + 1
+
+    @classmethod
+    def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
+        if "lam" in given:
+            return {}
+        samples = tuner.shared(Samples)
+        table = samples.table_of(cls, [{**given, "lam": lam} for lam in _STATIC_LAMS])
+        lams, table, _ = between_lams(_STATIC_LAMS, table)
+        return {"lam": float(lams[last_best(samples.replay(table).constant_rewards())])}
+
+    def decide(self) -> Solution:
+        return sparse_lmmse(
+            self.env.H_known,
+            self.parameters["lam"],
+            antennas=self.env.antennas,
+            serving=self.env.serving,
+            clusters=self._clusters,
+            refit=self.scenario.cooperation.refit,
+        )
+
+
+class Forward(CentralScheme):
+    """Forward selection of the links that the capacity carries, each gaining more than `price`."""
+
+    name = "forward"
+    parameter_types = {"price": Number(infinite=True)}
+
+    @classmethod
+    def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
+        if "price" in given:
+            return {}
+        samples = tuner.shared(Samples)
+        link_price = tuner.scenario.backhaul.link_price or 0.01
+        options = [{"price": link_price * factor} for factor in _PRICE_FACTORS]
+        replay = samples.replay(samples.table_of(cls, options))
+        # Each sample stayed within the capacity it met, so no queue belongs in its replay.
+        ample = np.maximum(replay.capacities, replay.samples.load.max())
+        return options[replay._replace(capacities=ample).constant_rewards().argmax()]
+
+    def decide(self) -> Solution:
+        env, price = self.env, self.parameters["price"]
+        free = math.floor(min(max(env.capacity - env.backlog, 0), env.n_sites * (env.n_sites - 1)))
+        return forward_selection(
+            env.H_known, links=free, price=price, antennas=env.antennas, serving=env.serving
+        )

@@ -1,0 +1,87 @@
+"""What each of many candidate decisions would bring, and what the backhaul charges for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcpgym.backhaul import Backhaul, settle
+from mcpgym.envs import MCPBackhaulEnv
+
+_ALL_COUNTS_UP_TO = 24
+_COARSE_COUNTS = 12
+
+
+class Table(NamedTuple):
+    """The outcome of C candidates on one channel, or with leading axes on several.
+
+    Attributes:
+        utility: (..., C) as judged on the known channel.
+        true_utility: (..., C) on the true channel.
+        load: (..., C) in links.
+        pairs: (..., C, bytes) from `pair_bits`.
+    """
+
+    utility: np.ndarray
+    true_utility: np.ndarray
+    load: np.ndarray
+    pairs: np.ndarray
+
+
+class Queue(NamedTuple):
+    """The backhaul as a decision meets it. In a replay, the two numbers have a row an episode."""
+
+    backhaul: Backhaul
+    n_sites: int
+    backlog: ArrayLike
+    capacity: ArrayLike
+
+    def charge(
+        self, load: ArrayLike, changed_pairs: ArrayLike, signalling: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The backlog that each candidate leaves, and its cost."""
+        backhaul, n_sites, backlog, capacity = self
+        left, _, cost = settle(
+            backhaul, n_sites, load, backlog, capacity, changed_pairs, signalling
+        )
+        return left, cost
+
+
+def cluster_counts(n_sites: int) -> list[int]:
+    """The values of N_C that searches try: all, or an even dozen on a large network."""
+    count = n_sites if n_sites <= _ALL_COUNTS_UP_TO else _COARSE_COUNTS
+    return [round(value) for value in np.linspace(1, n_sites, count)]
+
+
+def sweep_grid(env: MCPBackhaulEnv, *, truth: bool) -> Table:
+    """Every grid action on the present channel. Without `truth`, both utilities are estimates."""
+    found = env.sweep(None, cluster_counts(env.n_sites), true_utility=truth)
+    true_utility = found["true_utility" if truth else "utility"]
+    pairs = pair_bits(found["clusters"].reshape(-1, env.n_sites), env.scenario.backhaul)
+    return Table(found["utility"].ravel(), true_utility.ravel(), found["load"].ravel(), pairs)
+
+
+def grid_actions(lams: ArrayLike, n_sites: int) -> tuple[np.ndarray, np.ndarray]:
+    """λ and N_C of each candidate, in the order of a flattened sweep."""
+    lam, n_clusters = np.meshgrid(lams, cluster_counts(n_sites), indexing="ij")
+    return lam.ravel(), n_clusters.ravel()
+
+
+def charges_regrouping(backhaul: Backhaul) -> bool:
+    """Whether the cost can depend on the previous interval's clusters."""
+    return backhaul.regroup_price > 0 or backhaul.cost_model is not None
+
+
+def pair_bits(clusters: np.ndarray, backhaul: Backhaul) -> np.ndarray:
+    """One bit for each pair of sites, set if they share a cluster; none if regrouping is free."""
+    first, second = np.triu_indices(clusters.shape[-1] if charges_regrouping(backhaul) else 0, 1)
+    return np.packbits(clusters[..., first] == clusters[..., second], axis=-1)
+
+
+def regrouped(before: np.ndarray | None, after: np.ndarray) -> np.ndarray | int:
+    """Pairs of sites that joined or parted, from `pair_bits`. Episodes start with None: no pair."""
+    if not after.shape[-1]:
+        return 0
+    return np.bitwise_count(after if before is None else before ^ after).sum(
+        axis=-1, dtype=np.int64
+    )
