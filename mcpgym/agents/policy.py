@@ -11,7 +11,6 @@ from gymnasium import spaces
 from mcpgym._files import PathLike
 from mcpgym.agents import storage
 from mcpgym.envs import make_env
-from mcpgym.envs.actions import Actions
 from mcpgym.scenario import Scenario, differences, load_scenario, scenario_dict
 
 DESCRIPTION, WEIGHTS, SCENARIO = "policy.json", "policy.npz", "scenario.toml"
@@ -23,12 +22,6 @@ _FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "elu": lambda x: np.where(x > 0, x, np.expm1(np.minimum(x, 0))),
     "silu": lambda x: x * (1 + np.tanh(x / 2)) / 2,
 }
-
-
-def observation_shapes(space: spaces.Space[Any]) -> dict[str, list[int]]:
-    """The shape of each part of an observation, in the order in which the network takes them."""
-    parts = space.spaces if isinstance(space, spaces.Dict) else {FLAT: space}
-    return {name: list(part.shape or ()) for name, part in parts.items()}
 
 
 def scenario_of(env: Any) -> Scenario:
@@ -46,6 +39,8 @@ def interface(env: Any) -> dict[str, Any]:
     scenario = scenario_of(env)
     actions = getattr(env, "single_action_space", env.action_space)
     choices = getattr(actions, "nvec", getattr(actions, "n", None))
+    space: Any = getattr(env, "single_observation_space", env.observation_space)
+    parts: Any = space.spaces if isinstance(space, spaces.Dict) else {FLAT: space}
     return {
         "action_mode": scenario.action_mode,
         "observation_mode": scenario.observation_mode,
@@ -56,9 +51,8 @@ def interface(env: Any) -> dict[str, Any]:
             "lam_range": scenario.cooperation.lam_bounds,
         },
         "action_choices": None if choices is None else np.atleast_1d(choices).tolist(),
-        "shape": observation_shapes(
-            getattr(env, "single_observation_space", env.observation_space)
-        ),
+        # In the order in which the network takes them.
+        "shape": {name: list(part.shape) for name, part in parts.items()},
     }
 
 
@@ -149,10 +143,9 @@ class TrainedPolicy:
 
     def _act_in_box(self, scenario: Scenario) -> None:
         """From now on, give each choice on the grid as the Box action of the same λ and N_C."""
-        n_sites = make_env(scenario).n_sites
-        box = Actions("box", scenario.cooperation, n_sites)
-        counts = range(1, n_sites + 1)
-        self._grid_in_box = np.array([[box.encode(lam, k) for k in counts] for lam in box.lams])
+        env, lams = make_env(scenario), scenario.cooperation.lam_grid
+        counts = range(1, env.n_sites + 1)
+        self._grid_in_box = np.array([[env.encode_action(lam, k) for k in counts] for lam in lams])
         self.modes["action_mode"] = "box"
 
     def predict(

@@ -1,12 +1,12 @@
 """Recipes: everything about a training run but its scenario and seed."""
 
-import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import MISSING, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from mcpgym import _checks
+from mcpgym._checks import option
 from mcpgym._files import PathLike, read_toml
 from mcpgym.agents.storage import FORMAT
 from mcpgym.envs import make_env
@@ -39,37 +39,27 @@ class Recipe:
         sb3: keyword arguments of the Stable-Baselines3 class.
     """
 
-    algo: str
-    steps: int
-    n_envs: int
-    checkpoint_steps: int
+    algo: str = option(MISSING, _checks.choice, ALGORITHMS)
+    steps: int = option(MISSING, _checks.integer, 1, 1e12)
+    n_envs: int = option(MISSING, _checks.integer, 1, 4096)
+    checkpoint_steps: int = option(MISSING, _checks.integer, 1, 1e12)
     action_mode: str
     net_arch: list[int]
-    activation: str
-    normalize_observations: bool
-    normalize_rewards: bool
-    subtract_reference: bool
-    backlog_price: float
-    reward_scale: float
+    activation: str = option(MISSING, _checks.choice, ACTIVATIONS)
+    normalize_observations: bool = option(MISSING, _checks.flag)
+    normalize_rewards: bool = option(MISSING, _checks.flag)
+    subtract_reference: bool = option(MISSING, _checks.flag)
+    backlog_price: float = option(MISSING, _checks.number, 0)
+    reward_scale: float = option(MISSING, _checks.number, 0, strict=True)
     sb3: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        _checks.choice("algo", self.algo, ALGORITHMS)
-        _checks.choice("activation", self.activation, ACTIVATIONS)
+        _checks.check_options(self)
         check_action_mode(self.algo, self.action_mode)
-        for name, most in {"steps": 1e12, "n_envs": 4096, "checkpoint_steps": 1e12}.items():
-            _checks.store(self, **{name: _checks.integer(name, getattr(self, name), 1, most)})
-        for name in ("normalize_observations", "normalize_rewards", "subtract_reference"):
-            _checks.store(self, **{name: _checks.flag(name, getattr(self, name))})
         if not isinstance(self.net_arch, list | tuple):
             raise TypeError(f"net_arch={self.net_arch!r} must list layer widths, such as [64, 64]")
-        _checks.store(
-            self,
-            net_arch=[_checks.integer("a width in net_arch", n, 1, 8192) for n in self.net_arch],
-            backlog_price=_checks.number("backlog_price", self.backlog_price, 0),
-            reward_scale=_checks.number("reward_scale", self.reward_scale, 0, strict=True),
-            sb3=_plain("sb3", self.sb3),
-        )
+        widths = [_checks.integer("a width in net_arch", n, 1, 8192) for n in self.net_arch]
+        _checks.store(self, net_arch=widths, sb3=_plain("sb3", self.sb3))
         if not isinstance(self.sb3, dict):
             raise TypeError(f"sb3={self.sb3!r} must be a table of keyword arguments")
 
@@ -130,7 +120,7 @@ def make_recipe(base: Mapping[str, Any], changes: Mapping[str, Any], scenario: S
 
     Changes that name every key stand alone, so a run's own recipe inherits no later default.
     """
-    known = [entry.name for entry in dataclasses.fields(Recipe)]
+    known = [entry.name for entry in fields(Recipe)]
     for key in changes:
         if key not in known:
             raise ValueError(

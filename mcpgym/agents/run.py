@@ -1,23 +1,19 @@
-"""The folder of a training run: who may write to it, and its record of the run."""
+"""A training run's folder, who may write to it, and the libraries that the run needs."""
 
-import contextlib
-import dataclasses
 import platform
-from collections.abc import Iterator
-from importlib import metadata
+from contextlib import AbstractContextManager
+from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
-from mcpgym._files import PathLike, write_text
+from mcpgym._files import PathLike
 from mcpgym._version import __version__
 from mcpgym.agents import storage
-from mcpgym.agents.recipe import Recipe
 
 RECORD, RECIPE, PROGRESS = "run.json", "recipe.toml", "progress.csv"
 CHECKPOINTS, STATE, TENSORBOARD = "checkpoints", "checkpoints/state.npz", "tensorboard"
 _LOCK = ".lock"
+_EXTRA = ("stable_baselines3", "torch", "tensorboard", "filelock")
 _LIBRARIES = ("stable-baselines3", "torch", "gymnasium", "numpy", "scipy", "numba")
 
 
@@ -47,20 +43,17 @@ def _is_leftover(path: Path) -> bool:
     return path.name.startswith(".") and path.suffix == ".partial"
 
 
-@contextlib.contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
+def exclusive(folder: Path) -> AbstractContextManager[Any]:
     """Keep other processes out of a run. The system releases the lock of a killed process."""
     import filelock
 
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        lock = filelock.FileLock(folder / _LOCK).acquire(timeout=0)
+        return filelock.FileLock(folder / _LOCK).acquire(timeout=0)
     except filelock.Timeout:
         raise FileExistsError(
             f"another process is training in {folder}; stop it first, or name another folder"
         ) from None
-    with lock:
-        yield
 
 
 def remove_leftovers(folder: Path) -> None:
@@ -70,13 +63,17 @@ def remove_leftovers(folder: Path) -> None:
             path.unlink()
 
 
+def require_agents_extra() -> None:
+    """Say how to install what training needs, if any of it is missing. Imports nothing."""
+    missing = [name for name in _EXTRA if util.find_spec(name) is None]
+    if missing:
+        raise ImportError(
+            f"this needs the 'agents' extra (missing: {', '.join(missing)}); install it with "
+            'pip install "mcpgym[agents]", or pip install ".[agents]" in a checkout'
+        )
+
+
 def versions() -> dict[str, str]:
     """The versions of everything that decides a run's numbers."""
     own = {"mcpgym": __version__, "python": platform.python_version()}
     return own | {name: metadata.version(name) for name in _LIBRARIES}
-
-
-def save_recipe(folder: Path, recipe: Recipe) -> None:
-    """Write the whole recipe, so that the run can be repeated whatever the defaults become."""
-    values = {"format_version": storage.FORMAT} | dataclasses.asdict(recipe)
-    write_text(folder / RECIPE, tomli_w.dumps(values))

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
@@ -185,7 +186,9 @@ class Trainer:
         record["recipe"] = dataclasses.asdict(self._recipe)
         storage.write_json(folder / run.RECORD, record)
         self._scenario.save(folder / SCENARIO)
-        run.save_recipe(folder, self._recipe)
+        # The whole recipe, so that the run can be repeated whatever the defaults become.
+        recipe = {"format_version": storage.FORMAT} | record["recipe"]
+        write_text(folder / run.RECIPE, tomli_w.dumps(recipe))
         if resuming:  # the kill may have come between the state and the files that follow from it
             self._save_results(folder, record)
         return record

@@ -1,7 +1,5 @@
 """``train`` and ``load_model``: settle what a run is, before any work is done."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import warnings
@@ -12,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 from mcpgym import _checks
 from mcpgym._files import PathLike
 from mcpgym.agents import run, storage
-from mcpgym.agents.extra import require_agents_extra
 from mcpgym.agents.policy import SCENARIO, WEIGHTS, load_policy, scenario_of
 from mcpgym.agents.recipe import Recipe, check_action_mode, default_recipe, make_recipe, read_recipe
 from mcpgym.scenario import Scenario, differences, load_scenario, plug_ins
@@ -50,7 +47,7 @@ def train(
         threads: for stepping the envs; None takes all cores. Results do not depend on it.
         progress: show a progress bar.
     """
-    require_agents_extra()
+    run.require_agents_extra()
     folder, resume = Path(out), _checks.flag("resume", resume)
     run.refuse_to_overwrite(folder, resume)
     record = run.read_record(folder)
@@ -130,7 +127,7 @@ def _check_resumable(
         )
 
 
-def load_model(folder: PathLike, env: Any = None) -> BaseAlgorithm:
+def load_model(folder: PathLike, env: Any = None) -> "BaseAlgorithm":
     """The Stable-Baselines3 model of a run, rebuilt without unpickling anything.
 
     From a run it has the critic, the optimiser and the replay buffer too; from a published policy
@@ -143,7 +140,7 @@ def load_model(folder: PathLike, env: Any = None) -> BaseAlgorithm:
         env: an env on whose scenario the model is to go on, in the run's action mode; None is the
             run's own scenario.
     """
-    require_agents_extra()
+    run.require_agents_extra()
     path = Path(folder)
     policy = load_policy(path, env)
     record = run.read_record(path)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from mcpgym._checks import known_keys
-from mcpgym.agents.extra import require_agents_extra
+from mcpgym.agents.run import require_agents_extra
 from mcpgym.envs import make_batch
 
 require_agents_extra()
@@ -44,7 +44,7 @@ class MCPBackhaulVecEnv(VecEnv):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self._batch = make_batch(
+        self._batch = batch = make_batch(
             num_envs,
             scenario,
             autoreset_mode=AutoresetMode.SAME_STEP,
@@ -52,14 +52,11 @@ class MCPBackhaulVecEnv(VecEnv):
             render_mode=render_mode,
             **overrides,
         )
-        self.scenario = self._batch.scenario
+        self.scenario = batch.scenario
         self._info_keys = info_keys
         self._actions = np.empty(0)
-        self.num_envs = self._batch.num_envs
-        super().__init__(
-            self.num_envs, self._batch.single_observation_space, self._batch.single_action_space
-        )
-        self.metadata["render_fps"] = self._batch.metadata["render_fps"]
+        super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
+        self.metadata["render_fps"] = batch.metadata["render_fps"]
 
     def _split(self, info: dict[str, Any], keys: Sequence[str] | None) -> list[dict[str, Any]]:
         """Gymnasium's dict of arrays and masks as one dict an env."""

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from mcpgym.algorithms.solution import Solution
-from mcpgym.baselines.parameters import Count, Flag, Number
+from mcpgym.baselines.parameters import Parameter
 from mcpgym.envs import MCPBackhaulEnv
 from mcpgym.scenario import Scenario
 
@@ -54,8 +54,7 @@ def core_of(env: Any) -> MCPBackhaulEnv:
 class Baseline:
     """A policy that does not learn. It reads its env, so it serves that env only.
 
-    A decision depends on ``H_known``, the backhaul's state, the step and the episode's seed, never
-    on what the policy did in earlier episodes.
+    A decision depends on what it `knows`, the step and the episode's seed, not on past episodes.
 
     Attributes:
         name, env_ids, knows: what it is called, where it plays and what it may know.
@@ -72,7 +71,7 @@ class Baseline:
     name: ClassVar[str]
     env_ids: ClassVar[tuple[str, ...]]
     knows: ClassVar[Knowledge]
-    parameter_types: ClassVar[Mapping[str, Flag | Count | Number]] = {}
+    parameter_types: ClassVar[Mapping[str, Parameter]] = {}
     in_all: ClassVar[bool] = True
     central: ClassVar[bool] = False
     shares_sweeps: ClassVar[bool] = False

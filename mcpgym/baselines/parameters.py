@@ -1,4 +1,4 @@
-"""The types of the values that a user may write after a baseline's name."""
+"""The values that a user may write after a baseline's name."""
 
 import math
 from typing import NamedTuple
@@ -6,46 +6,36 @@ from typing import NamedTuple
 from mcpgym import _checks
 
 
-class Flag:
-    """A switch, written "true" or "false"."""
+class Parameter(NamedTuple):
+    """The type and range of one value.
 
-    def parse(self, label: str, text: str, n_sites: int) -> bool:
-        return _checks.choice(label, text.strip().lower(), ("true", "false")) == "true"
-
-
-class Count(NamedTuple):
-    """A whole number from `low` to `high`, which by default is the number of sites."""
-
-    low: int = 1
-    high: int | None = None
-
-    def parse(self, label: str, text: str, n_sites: int) -> int:
-        try:
-            value = int(text)
-        except ValueError:
-            raise ValueError(f"{label}={text!r} must be a whole number") from None
-        return _checks.integer(label, value, self.low, n_sites if self.high is None else self.high)
-
-
-class Number(NamedTuple):
-    """A number from `low` to `high`, finite unless `infinite` allows otherwise.
-
-    `tried` are the values that tuning climbs over, in rising order. If it chooses the first or
-    last one and the range goes on beyond it, the results say so in a note.
+    Attributes:
+        kind: bool, int or float.
+        low, high: its range. Unless `high` is given, an int is at most the number of sites.
+        infinite: whether a float may be "inf".
+        tried: the rising values that tuning chooses from, for `at_edge`.
     """
 
-    low: float = 0.0
+    kind: type
+    low: float = 0
     high: float = math.inf
     infinite: bool = False
     tried: tuple[float, ...] = ()
 
     def parse(self, label: str, text: str, n_sites: int) -> float:
+        """The value that `text` stands for. Errors call it `label`."""
+        if self.kind is bool:
+            return _checks.choice(label, text.strip().lower(), ("true", "false")) == "true"
         try:
-            value = float(text)
+            value = self.kind(text)
         except ValueError:
-            raise ValueError(f"{label}={text!r} must be a number") from None
+            wanted = "a whole number" if self.kind is int else "a number"
+            raise ValueError(f"{label}={text!r} must be {wanted}") from None
+        if self.kind is int:
+            high = n_sites if math.isinf(self.high) else self.high
+            return _checks.integer(label, value, self.low, high)
         return _checks.number(label, value, self.low, self.high, infinite=self.infinite)
 
     def at_edge(self, value: float) -> bool:
-        """Whether a better value may lie beyond those tried."""
+        """Whether `value` is the first or last one tried, and a better one may lie beyond it."""
         return value in self.tried[:1] + self.tried[-1:] and self.low < value < self.high

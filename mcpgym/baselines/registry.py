@@ -17,7 +17,7 @@ BASELINES = [
     "mcpgym.baselines.backhaul.schemes:Static",
     "mcpgym.baselines.backhaul.constant:BestFixed",
     "mcpgym.baselines.backhaul.search:OneStep",
-    "mcpgym.baselines.backhaul.tracker:Tracker",
+    "mcpgym.baselines.backhaul.search:Tracker",
     "mcpgym.baselines.backhaul.search:Lookahead",
     "mcpgym.baselines.backhaul.schemes:Forward",
     "mcpgym.baselines.backhaul.constant:Fixed",

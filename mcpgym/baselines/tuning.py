@@ -10,10 +10,9 @@ import numpy as np
 
 from mcpgym import _checks
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import BaselineSpec, Parameters
+from mcpgym.baselines.base import BaselineSpec
 from mcpgym.envs import MCPBackhaulEnv
-from mcpgym.scenario.radio import Radio
-from mcpgym.scenario import Scenario
+from mcpgym.scenario import Radio, Scenario
 
 T = TypeVar("T")
 Jobs = Sequence[tuple[Any, ...]]
@@ -58,22 +57,21 @@ class Tuner:
         self.scenario, self.first_seed = scenario, first_seed
         self.episodes = episode_count(scenario, episodes)
         self._mapper = mapper
-        self._tuned: dict[tuple[Any, ...], Parameters] = {}
-        self._shared: dict[Callable[..., Any], Any] = {}
+        self._memo: dict[Any, Any] = {}
 
     def complete(self, spec: BaselineSpec) -> BaselineSpec:
         """`spec` with a value for every parameter; those it has are kept."""
         baseline, given = spec
         key = (baseline, *sorted(given.items()))
-        if key not in self._tuned:
-            self._tuned[key] = baseline.tune(self, given)
-        return BaselineSpec(baseline, self._tuned[key] | given)
+        if key not in self._memo:
+            self._memo[key] = baseline.tune(self, given)
+        return BaselineSpec(baseline, self._memo[key] | given)
 
     def shared(self, make: Callable[["Tuner"], T]) -> T:
         """``make(tuner)``, computed once for all the baselines that ask for it."""
-        if make not in self._shared:
-            self._shared[make] = make(self)
-        return self._shared[make]
+        if make not in self._memo:
+            self._memo[make] = make(self)
+        return self._memo[make]
 
     @functools.cached_property
     def training(self) -> Scenario:

@@ -7,9 +7,8 @@ import numpy as np
 
 from mcpgym.baselines import seeds
 from mcpgym.baselines.base import charges_signalling
-from mcpgym.baselines.parameters import Number
 from mcpgym.evaluation.policies import BASELINE_MODES, Entrant
-from mcpgym.scenario import Scenario, differences, plug_ins, scenario_dict
+from mcpgym.scenario import Scenario, differences, plug_ins
 
 _REMEDY = "train on part='train' of a file and evaluate on part='eval'"
 
@@ -28,8 +27,8 @@ def notes(
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
     for entrant in entrants:
         for key, value in entrant.tuned.items():
-            kind = entrant.baseline.parameter_types.get(key)
-            if isinstance(kind, Number) and kind.at_edge(value):
+            declared = entrant.baseline.parameter_types.get(key)
+            if declared is not None and declared.at_edge(value):
                 yield (
                     f"the {key} of {entrant.name} was tuned to {value:g}, the end of the "
                     "range tried; a value beyond it, given by name, may do better"
@@ -58,7 +57,8 @@ def _training(name: str, trained_on: Mapping[str, Any], scenario: Scenario) -> I
     expected = set(BASELINE_MODES)
     seen, trace = trained_on["channel"].get("trace"), scenario.channel.trace
     if seen is not None and trace is not None:
-        if seeds.part_of(scenario) == "eval" and seen["digest"] == _training_digest(scenario):
+        training = seeds.trace_part(scenario, "train").channel.trace or trace
+        if seeds.part_of(scenario) == "eval" and seen["digest"] == training.digest:
             expected.add("channel.trace")
         elif seen["digest"] == trace.digest:
             yield f"{name} was trained on the channels it is scored on; {_REMEDY}"
@@ -69,7 +69,3 @@ def _training(name: str, trained_on: Mapping[str, Any], scenario: Scenario) -> I
         yield f"{name} was trained on another scenario ({'; '.join(changed)})"
     if own := plug_ins(scenario):
         yield f"{name} knows {', '.join(own)} by name only, and may have trained on another version"
-
-
-def _training_digest(scenario: Scenario) -> str:
-    return scenario_dict(seeds.trace_part(scenario, "train"))["channel"]["trace"]["digest"]

@@ -1,7 +1,7 @@
 """Scores policies on the same episodes."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mcpgym import _checks
@@ -37,9 +37,9 @@ def evaluate(
     progress: bool = True,
     **overrides: Any,
 ) -> Evaluation:
-    """Tune the baselines among `policies`, then play every policy on the same episodes.
+    """Tune the baselines among `policies`, and return the `Evaluation` of every policy.
 
-    Every figure but the decision time is the same for any number of workers.
+    All play the same episodes. Only the decision time depends on the number of workers.
 
     Args:
         policies: One policy, a list, or a dict from names of your choice to policies. A policy is
@@ -101,13 +101,15 @@ class Comparison:
         """Do the jobs that `store` lacks."""
         if plug_ins(self.scenario):  # nothing can tell whether a user's code has changed
             store = Store(None)
-        world = digest(__version__, _without_modes(self.scenario), _fingerprint(self._env))
+        values = scenario_dict(self.scenario)
+        without_modes = {k: v for k, v in values.items() if k not in BASELINE_MODES}
+        world = digest(__version__, without_modes, _fingerprint(self._env))
         self._tune(workers, store, world)
         tuned = any(entrant.tuned for entrant in self.entrants)
         results = self._play(workers, store, world)
         names = [entrant.name for entrant in self.entrants]
         return Evaluation(
-            scenario=scenario_dict(self.scenario),
+            scenario=values,
             seeds=tuple(self.seeds),
             reference=reference or ("best-fixed" if "best-fixed" in names else names[0]),
             parameters={entrant.name: entrant.parameters for entrant in self.entrants},
@@ -152,15 +154,13 @@ class Comparison:
                 if (waiting := [e for e in group if (e.name, seed) not in results])
                 and waiting[0].portable == portable
             ]
-
-            def keep(index: int, figures: list[Any], jobs: Sequence[Any] = jobs) -> None:
+            light = [([(e.make, e.modes) for e in group], seed) for group, seed in jobs]
+            ended = workers.run("Episodes", _play_together, self.scenario, light, here=not portable)
+            for index, figures in ended:
                 group, seed = jobs[index]
                 for entrant, result in zip(group, figures, strict=True):
                     results[entrant.name, seed] = result
                     store.save(keys[entrant.name], seed, result)
-
-            light = [([(e.make, e.modes) for e in group], seed) for group, seed in jobs]
-            workers.run("Episodes", _play_together, self.scenario, light, keep, here=not portable)
         return results
 
 
@@ -176,10 +176,6 @@ def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> lis
             policy.sweep_memo = sweeps
         results.append(play(env, policy, seed))
     return results
-
-
-def _without_modes(scenario: Scenario) -> dict[str, Any]:
-    return {k: v for k, v in scenario_dict(scenario).items() if k not in BASELINE_MODES}
 
 
 def _fingerprint(env: MCPBackhaulEnv) -> list[str]:

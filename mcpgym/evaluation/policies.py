@@ -39,7 +39,7 @@ class Entrant:
     """
 
     name: str
-    make: Callable[[MCPBackhaulEnv], Any]
+    make: BaselineSpec | Callable[[MCPBackhaulEnv], Any]
     modes: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     identity: Any = None
@@ -74,14 +74,11 @@ def named(policies: Iterable[Any], scenario: Scenario) -> dict[str, Any]:
         if isinstance(policy, str | os.PathLike):
             found.update({os.fspath(text): text for text in (every if policy == ALL else [policy])})
             continue
-        name = policy.name if isinstance(policy, Baseline) else _code_name(policy)
+        in_code = str(getattr(policy, "__name__", type(policy).__name__)).strip("<>")
+        name = policy.name if isinstance(policy, Baseline) else in_code
         numbered = (f"{name} ({k})" for k in range(2, len(found) + 3))
         found[next(free for free in (name, *numbered) if free not in found)] = policy
     return found
-
-
-def _code_name(policy: Any) -> str:
-    return str(getattr(policy, "__name__", type(policy).__name__)).strip("<>")
 
 
 def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str, Any]) -> Scenario:

@@ -35,7 +35,8 @@ class Evaluation:
     "intra_links", "load", "backlog", "overflow" and "decision_ms" (CPU time of the policy alone);
     "steps"; and "unconverged", the steps whose solver missed its stopping rule. "user_rate_p5" is
     the 5th percentile over the users and steps of all episodes together; its values for single
-    episodes are jackknife values, which serve only for its mean and interval.
+    episodes are jackknife values, which serve only for its mean and interval. Rewards and rates
+    are in bit/s/Hz; load, backlog and overflow in links.
 
     Attributes:
         scenario: every value of the scenario.
@@ -62,7 +63,7 @@ class Evaluation:
         return tuple(self._values)
 
     def values(self, policy: str, metric: str = "reward") -> np.ndarray:
-        """One value for each episode."""
+        """The `metric` of the policy named `policy`, one value for each episode."""
         measured = self._values[_checks.choice("policy", policy, self._values)]
         return np.array(measured[_checks.choice("metric", metric, METRICS)])
 

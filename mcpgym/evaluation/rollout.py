@@ -10,9 +10,7 @@ import numpy as np
 from mcpgym.baselines.base import Baseline
 from mcpgym.baselines.seeds import takes_turns
 from mcpgym.envs import MCPBackhaulEnv
-from mcpgym.evaluation.statistics import LEVELS
-
-_STEP_MEANS = ("sum_rate", "inter_links", "intra_links", "load", "backlog", "overflow")
+from mcpgym.evaluation.statistics import IN_LINKS, LEVELS
 
 
 def play(env: MCPBackhaulEnv, policy: Any, seed: int) -> dict[str, Any]:
@@ -23,21 +21,19 @@ def play(env: MCPBackhaulEnv, policy: Any, seed: int) -> dict[str, Any]:
     observation, _ = env.reset(seed=seed, options=options)
     act = _actor(policy)
     rewards, infos, seconds = [], [], []
-    done = False
-    while not done:
+    for _ in range(env.episode_length):
         started = time.process_time()
         action = act(observation)
         borrowed_s = policy.borrowed_s if isinstance(policy, Baseline) else 0.0
         seconds.append(time.process_time() - started + borrowed_s)
-        observation, reward, terminated, truncated, info = env.step(action)
+        observation, reward, _, _, info = env.step(action)
         rewards.append(float(reward))
         infos.append(info)
-        done = terminated or truncated
     return {
         "return": sum(rewards),
         "steps": len(rewards),
         "reward": sum(rewards) / len(rewards),
-        **{key: float(np.mean([info[key] for info in infos])) for key in _STEP_MEANS},
+        **{key: float(np.mean([info[key] for info in infos])) for key in ("sum_rate", *IN_LINKS)},
         "rate_quantiles": np.quantile([info["user_rates"] for info in infos], LEVELS).tolist(),
         "unconverged": sum(not info["converged"] for info in infos),
         # The first decision of a process also loads code.

@@ -8,17 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+IN_LINKS = ("inter_links", "intra_links", "load", "backlog", "overflow")
 # What is measured in each episode.
 METRICS = (
     "return",
     "reward",
     "sum_rate",
     "user_rate_p5",
-    "inter_links",
-    "intra_links",
-    "load",
-    "backlog",
-    "overflow",
+    *IN_LINKS,
     "steps",
     "unconverged",
     "decision_ms",

@@ -2,7 +2,7 @@
 
 import os
 import re
-import uuid
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -49,7 +49,7 @@ def sweep(
             anything that `load_scenario` takes. `overrides` apply to each.
         policies: As for `evaluate`.
         algos: Any of "ppo", "sac" and "dqn".
-        seeds: The training seeds.
+        seeds: The training seeds; each algorithm gets one run for each.
         steps, recipe: As for `train`.
         episodes, first_seed, tuning_episodes, workers, ray_address, progress: As for `evaluate`.
             To train on a cluster, `out` must be on a file system that its nodes share.
@@ -69,7 +69,10 @@ def sweep(
         raise ValueError("steps and recipe are for training; name the algos to train as well")
     if steps is not None:
         _checks.integer("steps", steps, 1)
-    comparisons = {}
+    if isinstance(recipe, str | os.PathLike):
+        recipe = Path(recipe).absolute()  # workers start elsewhere
+    folder = Path(out).expanduser().absolute()
+    comparisons, training_jobs = {}, []
     for name, scenario in named_scenarios(scenarios).items():
         scored = trace_part(load_scenario(scenario, **overrides), "eval")
         given = named(policies, scored)
@@ -77,14 +80,17 @@ def sweep(
             raise ValueError(f"the policy {taken[0]!r} has the name of one of the runs; rename it")
         comparisons[name] = Comparison(scored, episodes, first_seed, tuning_episodes)
         comparisons[name].enter(given)
+        training = trace_part(scored, "train") if runs else None
+        for run, (algo, seed) in runs.items():
+            options = {"algo": algo, "seed": seed, "steps": steps, "recipe": recipe}
+            training_jobs.append((folder / name / run, training, options))
 
-    folder = Path(out).expanduser().absolute()
     results = {}
     with Workers(workers, ray_address, progress) as pool:
         store = Store(folder / ".jobs")
-        if runs:
-            training = {name: trace_part(c.scenario, "train") for name, c in comparisons.items()}
-            _train_all(pool, folder, training, runs, {"steps": steps, "recipe": recipe})
+        # A worker that cannot see this file does not share the folder.
+        with tempfile.NamedTemporaryFile(dir=folder / ".jobs", suffix=".shared") as witness:
+            pool.map("Training runs", _train, Path(witness.name), training_jobs)
         for name, comparison in comparisons.items():
             comparison.enter({run: folder / name / run for run in runs})
             results[name] = comparison.run(pool, store)
@@ -116,28 +122,6 @@ def named_scenarios(scenarios: Any) -> dict[str, Any]:
             raise ValueError(f"the name {name!r} is taken in the sweep's folder; rename a scenario")
         seen.add(name.casefold())
     return dict(pairs)
-
-
-def _train_all(
-    pool: Workers,
-    folder: Path,
-    scenarios: Mapping[str, Scenario],
-    runs: Mapping[str, tuple[str, int]],
-    options: dict[str, Any],
-) -> None:
-    if isinstance(options["recipe"], str | os.PathLike):
-        options["recipe"] = Path(options["recipe"]).absolute()  # workers start elsewhere
-    jobs = [
-        (folder / name / run, scenario, {"algo": algo, "seed": seed, **options})
-        for name, scenario in scenarios.items()
-        for run, (algo, seed) in runs.items()
-    ]
-    witness = folder / ".jobs" / f"{uuid.uuid4().hex}.shared"
-    witness.touch()
-    try:
-        pool.map("Training runs", _train, witness, jobs)
-    finally:
-        witness.unlink()
 
 
 def _train(witness: Path, run: Path, scenario: Scenario, options: dict[str, Any]) -> None:

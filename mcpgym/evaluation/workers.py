@@ -7,12 +7,13 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from mcpgym import _checks
 from mcpgym._progress import progress_bar
 
+Function = Callable[..., Any]
 Job = tuple[Any, ...]
 Results = Generator[tuple[int, Any], None, None]
 
@@ -24,7 +25,7 @@ _DIED = (
 )
 
 
-class Workers:
+class Workers(contextlib.ExitStack):
     """Computes ``function(shared, *job)`` for many jobs, and repeats those whose worker died.
 
     Args:
@@ -34,6 +35,7 @@ class Workers:
     """
 
     def __init__(self, count: int | None, ray_address: str | None, progress: bool) -> None:
+        super().__init__()
         self._count = None if count is None else _checks.integer("workers", count, 1, 100_000)
         self._progress = _checks.flag("progress", progress)
         if ray_address is not None and (
@@ -44,27 +46,25 @@ class Workers:
                 "cluster; leave it out to use this machine's cores"
             )
         self._address = ray_address
-        self._exits = contextlib.ExitStack()
 
     def __enter__(self) -> "Workers":
-        if self._address is not None:
-            self._exits.enter_context(_connected(self._address))
+        if self._address is None:
+            return self
+        try:
+            import ray
+        except ImportError:
+            raise ImportError("a Ray cluster needs the extra: pip install 'mcpgym[ray]'") from None
+        if not ray.is_initialized():
+            if self._address != "auto":
+                _check_listening(self._address)
+            ray.init(address=self._address, logging_level=logging.WARNING)
+            self.callback(ray.shutdown)
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self._exits.close()
-
     def run(
-        self,
-        label: str,
-        function: Callable[..., Any],
-        shared: Any,
-        jobs: Sequence[Job],
-        finished: Callable[[int, Any], None],
-        *,
-        here: bool = False,
-    ) -> None:
-        """Call ``finished(index, result)`` as jobs end. `here` keeps them in this process."""
+        self, label: str, function: Function, shared: Any, jobs: Sequence[Job], here: bool = False
+    ) -> Results:
+        """(index, result) of each job as it ends. `here` keeps the jobs in this process."""
         if not jobs:
             return
         if self._address is not None and not here:
@@ -74,56 +74,46 @@ class Workers:
         bar = progress_bar(label, len(jobs), show=self._progress)
         with bar as advance, contextlib.closing(results):
             for index, result in results:
-                finished(index, result)
+                yield index, result
                 advance(1)
 
-    def map(
-        self, label: str, function: Callable[..., Any], shared: Any, jobs: Sequence[Job]
-    ) -> list[Any]:
+    def map(self, label: str, function: Function, shared: Any, jobs: Sequence[Job]) -> list[Any]:
         """The results in the order of the jobs."""
-        results: list[Any] = [None] * len(jobs)
-        self.run(label, function, shared, jobs, results.__setitem__)
-        return results
+        results = dict(self.run(label, function, shared, jobs))
+        return [results[index] for index in range(len(jobs))]
 
 
-def _call(function: Callable[..., Any], shared: Any, job: Job) -> Any:
+def _call(function: Function, shared: Any, index: int, job: Job, owner: int | None = None) -> Any:
+    """(index, result) of one job. `owner` is the process that started a pool on this machine."""
     from threadpoolctl import threadpool_limits
 
+    if owner not in (None, os.getpid()):
+        _end_with_parent()
     # Threads would fight over the workers' cores, and their number can change a sum's last bit.
     with threadpool_limits(1):
-        return function(shared, *job)
+        return index, function(shared, *job)
 
 
-def _on_cores(
-    function: Callable[..., Any], shared: Any, jobs: Sequence[Job], count: int | None
-) -> Results:
+def _on_cores(function: Function, shared: Any, jobs: Sequence[Job], count: int | None) -> Results:
     import joblib
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     count = count or joblib.cpu_count()
     left = dict(enumerate(jobs))
     if count == 1 or len(jobs) == 1:
-        yield from ((index, _call(function, shared, job)) for index, job in left.items())
+        yield from (_call(function, shared, index, job) for index, job in left.items())
         return
     for _ in range(_RETRIES + 1):
         # A pool with as many processes as the last one is reused; starting one takes seconds.
         pool = joblib.Parallel(count, "loky", return_as="generator_unordered", batch_size=1)
-        task = joblib.delayed(_call_for)
-        calls = [task(os.getpid(), index, function, shared, job) for index, job in left.items()]
+        task = joblib.delayed(_call)
+        calls = [task(function, shared, index, job, os.getpid()) for index, job in left.items()]
         with contextlib.suppress(TerminatedWorkerError):
             for index, result in pool(calls):
                 del left[index]
                 yield index, result
             return
     raise ChildProcessError(_DIED)
-
-
-def _call_for(
-    owner: int, index: int, function: Callable[..., Any], shared: Any, job: Job
-) -> tuple[int, Any]:
-    if os.getpid() != owner:
-        _end_with_parent()
-    return index, _call(function, shared, job)
 
 
 @functools.cache
@@ -139,24 +129,6 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@contextlib.contextmanager
-def _connected(address: str) -> Iterator[None]:
-    try:
-        import ray
-    except ImportError:
-        raise ImportError("a Ray cluster needs the extra: pip install 'mcpgym[ray]'") from None
-    if ray.is_initialized():
-        yield
-        return
-    if address != "auto":
-        _check_listening(address)
-    ray.init(address=address, logging_level=logging.WARNING)
-    try:
-        yield
-    finally:
-        ray.shutdown()
-
-
 def _check_listening(address: str) -> None:
     """Ray itself retries a wrong address for minutes."""
     host, _, port = address.removeprefix("ray://").rpartition(":")
@@ -170,20 +142,19 @@ def _check_listening(address: str) -> None:
         ) from None
 
 
-def _on_ray(function: Callable[..., Any], shared: Any, jobs: Sequence[Job], most: int) -> Results:
+def _on_ray(function: Function, shared: Any, jobs: Sequence[Job], most: int) -> Results:
     import ray
 
     remote = ray.remote(num_cpus=1, max_retries=_RETRIES)(_call)
     stored = ray.put(shared)
     waiting = list(enumerate(jobs))[::-1]
-    running: dict[Any, int] = {}
+    running: list[Any] = []
     try:
         while waiting or running:
             while waiting and len(running) < most:
-                index, job = waiting.pop()
-                running[remote.remote(function, stored, job)] = index
-            [ready], _ = ray.wait(list(running))
-            yield running.pop(ready), ray.get(ready)
+                running.append(remote.remote(function, stored, *waiting.pop()))
+            [ready], running = ray.wait(running)
+            yield ray.get(ready)
     except ray.exceptions.RayTaskError as error:
         raise error.cause from error
     except (ray.exceptions.WorkerCrashedError, ray.exceptions.OutOfMemoryError) as error:

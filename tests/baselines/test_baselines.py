@@ -101,7 +101,9 @@ def test_decisions_do_not_see_the_true_channel(name):
 
 @pytest.mark.parametrize("name", sorted(set(BLIND) - {"random"}))  # whose seed is the channel
 def test_a_baseline_knows_no_more_than_it_declares(name):
-    env = small_env(backhaul={"capacity_sigma": 0} if BASELINES[name].knows is Knowledge.QUEUE else {})
+    env = small_env(
+        backhaul={"capacity_sigma": 0} if BASELINES[name].knows is Knowledge.QUEUE else {}
+    )
     policy = baseline(name, env)
     assert len({tuple(policy.predict(env.reset(seed=seed)[0])[0]) for seed in range(5)}) == 1
 

@@ -9,7 +9,6 @@ import mcpgym
 from mcpgym.baselines import tuning
 from mcpgym.baselines.backhaul import samples, search, tables
 from mcpgym.baselines.backhaul.constant import Fixed
-from mcpgym.baselines.backhaul.queue_replay import QueueReplay
 
 
 def recorded(env, seed):
@@ -21,7 +20,9 @@ def recorded(env, seed):
         capacities.append(env.capacity)
         env.step(env.encode_action(math.inf, 7))
     table = tables.Table(*(np.array(column)[None] for column in zip(*rows, strict=True)))
-    return QueueReplay(env.scenario.backhaul, 7, table, 1, np.array([capacities]), np.zeros(84))
+    return tables.QueueReplay(
+        env.scenario.backhaul, 7, table, 1, np.array([capacities]), np.zeros(84)
+    )
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,9 @@ def test_stored_results_follow_the_protocol(path):
 def test_the_env_still_gives_the_stored_returns(name):
     result = mcpgym.Evaluation.load(FOLDER / "results" / "default.json")
     env = mcpgym.MCPBackhaulEnv()
-    rewards, _ = rollout(env, find(name, env.scenario)(env, result.parameters[name]), result.seeds[0])
+    rewards, _ = rollout(
+        env, find(name, env.scenario)(env, result.parameters[name]), result.seeds[0]
+    )
     # Another processor can tip a link that is on the edge, and the queue carries that on.
     assert rewards.sum() == pytest.approx(result.values(name, "return")[0], rel=0.01)
 

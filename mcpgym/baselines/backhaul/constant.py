@@ -8,7 +8,7 @@ import numpy as np
 
 from mcpgym.baselines.backhaul.samples import Samples, last_best
 from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters
-from mcpgym.baselines.parameters import Count, Number
+from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import MCPBackhaulEnv
 
@@ -27,7 +27,7 @@ class Fixed(Constant):
     """The user's λ and N_C."""
 
     name = "fixed"
-    parameter_types = {"lam": Number(infinite=True), "n_clusters": Count()}
+    parameter_types = {"lam": Parameter(float, infinite=True), "n_clusters": Parameter(int, low=1)}
     in_all = False
 
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:

@@ -13,8 +13,7 @@ import numpy as np
 
 from mcpgym.backhaul import draw_capacities
 from mcpgym.baselines.backhaul import tables
-from mcpgym.baselines.backhaul.queue_replay import QueueReplay
-from mcpgym.baselines.backhaul.tables import Table
+from mcpgym.baselines.backhaul.tables import QueueReplay, Table
 from mcpgym.baselines.base import Baseline, BaselineSpec, Parameters, charges_signalling
 from mcpgym.baselines.tuning import Drop, Tuner
 from mcpgym.envs import MCPBackhaulEnv, make_env

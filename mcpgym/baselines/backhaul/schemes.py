@@ -12,10 +12,10 @@ from mcpgym.algorithms.solution import Solution
 from mcpgym.baselines import seeds
 from mcpgym.baselines.backhaul.samples import Samples, between_lams, last_best
 from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters
-from mcpgym.baselines.parameters import Count, Flag, Number
+from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import MCPBackhaulEnv
-from mcpgym.scenario.radio import Radio
+from mcpgym.scenario import Radio
 
 _STATIC_LAMS = np.array([0.0, *np.geomspace(0.03, 1000.0, 11), math.inf])
 _PRICE_FACTORS = (0, 0.5, 1, 1.5, 2.5, 5, 10, 15, 25, 40, 80, math.inf)
@@ -33,7 +33,11 @@ class Greedy(CentralScheme):
     """The greedy clusters that the paper compares with: no link leaves a cluster."""
 
     name = "greedy"
-    parameter_types = {"cluster_size": Count(), "net_gain": Flag(), "outside_interference": Flag()}
+    parameter_types = {
+        "cluster_size": Parameter(int, low=1),
+        "net_gain": Parameter(bool),
+        "outside_interference": Parameter(bool),
+    }
 
     @classmethod
     def check(cls, given: Parameters, env: MCPBackhaulEnv) -> None:
@@ -64,7 +68,7 @@ class Static(CentralScheme):
     """The sparse equalizer with one absolute λ, over clusters that geography fixes."""
 
     name = "static"
-    parameter_types = {"lam": Number(infinite=True), "n_clusters": Count()}
+    parameter_types = {"lam": Parameter(float, infinite=True), "n_clusters": Parameter(int, low=1)}
 
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:
         super().__init__(env, parameters)
@@ -96,7 +100,7 @@ class Forward(CentralScheme):
     """Forward selection of the links that the capacity carries, each gaining more than `price`."""
 
     name = "forward"
-    parameter_types = {"price": Number(infinite=True)}
+    parameter_types = {"price": Parameter(float, infinite=True)}
 
     @classmethod
     def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
