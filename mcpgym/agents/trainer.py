@@ -91,10 +91,6 @@ class Trainer:
         self._env_seeds: list[int] = []
         self._started = time.monotonic()
 
-    def close(self) -> None:
-        """Release the envs."""
-        self._env.close()
-
     def begin_segment(self) -> None:
         """Reseed, and have the next ``learn`` start new episodes."""
         model = self.model

@@ -1,6 +1,5 @@
 """``train`` and ``load_model``: settle what a run is, before any work is done."""
 
-import contextlib
 import dataclasses
 import warnings
 from collections.abc import Mapping
@@ -82,14 +81,12 @@ def train(
     from mcpgym.agents.trainer import Trainer, one_torch_thread
 
     # The model comes first: a recipe that Stable-Baselines3 refuses must leave no folder behind.
-    with (
-        one_torch_thread(),
-        contextlib.closing(Trainer(plan, setting, seed, threads)) as trainer,
-        run.exclusive(folder),
-    ):
-        if run.read_record(folder) != record:
-            raise FileExistsError(f"another process has just trained in {folder}; try again")
-        trainer.fit(folder, record, progress)
+    with one_torch_thread():
+        trainer = Trainer(plan, setting, seed, threads)
+        with run.exclusive(folder):
+            if run.read_record(folder) != record:
+                raise FileExistsError(f"another process has just trained in {folder}; try again")
+            trainer.fit(folder, record, progress)
     return folder
 
 

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from mcpgym.baselines.tuning import Tuner
 
 BACKHAUL_ID = "MCPBackhaul-v0"
+# Baselines are scored in these modes, so that their scores do not depend on the scenario's.
+BASELINE_MODES: dict[str, Any] = {"action_mode": "box", "observation_mode": "summary"}
 Parameters = dict[str, Any]
 
 

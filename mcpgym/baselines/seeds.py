@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from mcpgym.io.channels import load_channels
 from mcpgym.scenario import Scenario
 
 # Training takes the seeds below these.
@@ -27,7 +28,5 @@ def trace_part(scenario: Scenario, part: str) -> Scenario:
     """`scenario` on this part of its trace. Unchanged unless it replays a part of a split file."""
     if part_of(scenario) in (None, part):
         return scenario
-    from mcpgym.io.channels import load_channels
-
     trace = load_channels(**{**scenario.channel.trace.source, "part": part})  # type: ignore[union-attr, dict-item]
     return dataclasses.replace(scenario, channel=dataclasses.replace(scenario.channel, trace=trace))

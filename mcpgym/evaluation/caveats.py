@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import charges_signalling
-from mcpgym.evaluation.policies import BASELINE_MODES, Entrant
+from mcpgym.baselines.base import BASELINE_MODES, charges_signalling
+from mcpgym.evaluation.policies import Entrant
 from mcpgym.scenario import Scenario, differences, plug_ins
 
 _REMEDY = "train on part='train' of a file and evaluate on part='eval'"

@@ -8,11 +8,11 @@ from mcpgym import _checks
 from mcpgym._files import PathLike
 from mcpgym._version import __version__
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import Baseline, BaselineSpec
+from mcpgym.baselines.base import BASELINE_MODES, Baseline, BaselineSpec
 from mcpgym.baselines.tuning import Tuner, episode_count
 from mcpgym.envs import MCPBackhaulEnv, make_env
 from mcpgym.evaluation import caveats
-from mcpgym.evaluation.policies import BASELINE_MODES, Entrant, listed, named, resolve, scenario_for
+from mcpgym.evaluation.policies import Entrant, listed, named, resolve, scenario_for
 from mcpgym.evaluation.result import Evaluation
 from mcpgym.evaluation.rollout import play
 from mcpgym.evaluation.statistics import by_metric

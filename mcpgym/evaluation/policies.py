@@ -13,15 +13,13 @@ from mcpgym import _checks, agents
 from mcpgym._files import PathLike
 from mcpgym.agents.run import read_record
 from mcpgym.baselines import registry, seeds
-from mcpgym.baselines.base import Baseline, BaselineSpec
+from mcpgym.baselines.base import BASELINE_MODES, Baseline, BaselineSpec
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import MCPBackhaulEnv, make_env
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, differences, load_scenario
 
 ALL = "all"
-# Baselines play in one mode whatever the scenario's, so that their scores do not depend on it.
-BASELINE_MODES = {"action_mode": "box", "observation_mode": "summary"}
 
 
 @dataclass

@@ -12,9 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcpgym.backhaul import draw_capacities
+from mcpgym.baselines import base
 from mcpgym.baselines.backhaul import tables
 from mcpgym.baselines.backhaul.tables import QueueReplay, Table
-from mcpgym.baselines.base import Baseline, BaselineSpec, Parameters, charges_signalling
+from mcpgym.baselines.base import Baseline, BaselineSpec, Parameters
 from mcpgym.baselines.tuning import Drop, Tuner
 from mcpgym.envs import MCPBackhaulEnv, make_env
 from mcpgym.scenario import Scenario
@@ -44,7 +45,7 @@ class Samples:
     @functools.cached_property
     def signalling(self) -> np.ndarray:
         """Scalars sent under each grid action, where the sweep's central solver omits a cost."""
-        if not charges_signalling(self._tuner.scenario):
+        if not base.charges_signalling(self._tuner.scenario):
             return np.zeros(len(self._lams) * len(tables.cluster_counts(self.n_sites)))
         drops = self._tuner.drops(min(2, self._tuner.episodes))
         jobs = [(drop, float(lam)) for drop in drops for lam in self._lams]
@@ -162,9 +163,7 @@ def _central(scenario: Scenario) -> Scenario:
     cooperation = dataclasses.replace(
         scenario.cooperation, solver="native", rounds=None, rho=None, graph=None, warm_start=True
     )
-    return dataclasses.replace(
-        scenario, cooperation=cooperation, action_mode="box", observation_mode="summary"
-    )
+    return dataclasses.replace(scenario, cooperation=cooperation, **base.BASELINE_MODES)
 
 
 def _steps(length: int, stride: int, position: float) -> list[int]:
