@@ -1,22 +1,19 @@
 """The decentralized solver against the central one: rounds, accuracy, reward and time.
 
-Name sections to run only those: admm, warm, eigenvectors, partitions, budget, kernel.
+Name sections to run only those: admm, warm, eigenvectors, partitions, budget.
 """
 
 import sys
 import time
-import timeit
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numba
 import numpy as np
 import scipy.linalg
 from threadpoolctl import threadpool_limits
 
 import mcpgym
 from mcpgym.algorithms.decentralized.interval import DEFAULT_ROUNDS
-from mcpgym.algorithms.decentralized.lanes import multiply_add, padded_zeros
 from mcpgym.algorithms.links import block_norms
 from mcpgym.scenario import Channel, Network, Radio
 
@@ -198,37 +195,8 @@ def budget() -> None:
             )
 
 
-@numba.njit(fastmath=True)
-def looped(out: np.ndarray, base: np.ndarray, left: np.ndarray, right: np.ndarray) -> None:
-    for site in range(len(left)):
-        for i in range(left.shape[1]):
-            for j in range(out.shape[2]):
-                out[site, i, j] = base[site, i, j]
-            for k in range(left.shape[2]):
-                factor = left[site, i, k]
-                for j in range(out.shape[2]):
-                    out[site, i, j] += factor * right[site, k, j]
-
-
-def kernel() -> None:
-    """What explicit SIMD gains on the update of all copies, the largest product of a round."""
-    header("Product", "Time (µs)")
-    out, base, right = (padded_zeros((19, rows, 19)) for rows in (19, 19, 1))
-    left = np.ones((19, 19, 1), complex)
-    versions = {
-        "NumPy": lambda: np.add(base, left @ right, out=out),
-        "numba loops": lambda: looped(out, base, left, right),
-        "lanes": lambda: multiply_add(out, base, left, right),
-    }
-    for name, product in versions.items():
-        row(
-            name,
-            f"{min(timeit.repeat(product, timer=time.process_time, number=500)) / 500 * 1e6:.1f}",
-        )
-
-
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (admm, warm, eigenvectors, partitions, budget, kernel)}
+    sections = {f.__name__: f for f in (admm, warm, eigenvectors, partitions, budget)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"unknown section {min(unknown)!r}; choose from: {', '.join(sections)}")
     with threadpool_limits(1):

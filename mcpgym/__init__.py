@@ -36,9 +36,9 @@ from mcpgym.scenario.cooperation import Cooperation
 _LAZY = {
     "Evaluation": "evaluation",
     "MCPBackhaulVecEnv": "agents.vec_env",
-    "admm_lmmse": "algorithms.decentralized",
-    "decentralized_clustering": "algorithms.decentralized",
-    "decentralized_eigenvectors": "algorithms.decentralized",
+    "admm_lmmse": "algorithms.decentralized.functions",
+    "decentralized_clustering": "algorithms.decentralized.functions",
+    "decentralized_eigenvectors": "algorithms.decentralized.functions",
     "evaluate": "evaluation",
     "forward_selection": "algorithms.forward.selection",
     "greedy_clustering": "algorithms.greedy",

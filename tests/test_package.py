@@ -44,6 +44,12 @@ def test_imports_point_only_down():
                 assert layer == "agents", path
 
 
+def test_only_one_folder_imports_the_compiler():
+    for path in PACKAGE.rglob("*.py"):
+        if {parts[0] for parts in imported_parts(path)} & {"numba", "llvmlite"}:
+            assert path.parent == PACKAGE / "_numba", path
+
+
 def test_every_public_name_is_documented():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
     for name in {*mcpgym.__all__, *mcpgym._LAZY} - {"__version__"}:

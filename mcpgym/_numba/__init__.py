@@ -1,7 +1,7 @@
-"""The only code that touches numba's internals. Check it before raising numba's upper bound."""
+"""The only code that imports numba or llvmlite. Check it before raising numba's upper bound."""
 
 from mcpgym._numba import notice  # noqa: F401 (listens from its import on)
 from mcpgym._numba.arrays import copy_into
-from mcpgym._numba.jit import in_place, kernel, next_job
+from mcpgym._numba.jit import in_place, inlined, kernel, next_job
 
-__all__ = ["copy_into", "in_place", "kernel", "next_job"]
+__all__ = ["copy_into", "in_place", "inlined", "kernel", "next_job"]

@@ -11,14 +11,14 @@ from mcpgym._numba.cache import KernelCache, cache_root
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F, **options: bool) -> F:
+def kernel(function: F, *, forceinline: bool = False, **options: bool) -> F:
     """Compile `function` on first use, without the GIL, and keep the result on disk.
 
     There is no fast-math. A kernel is optimised again inside each caller, and whichever copy loads
     first serves them all, so the last bits would depend on what a process had called before.
     """
-    compile_ = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    dispatcher = compile_(function)
+    options |= {"nogil": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
     if not is_jitted(dispatcher):  # under NUMBA_DISABLE_JIT
         return function
     if (root := cache_root()) is not None:
@@ -34,6 +34,11 @@ def kernel(function: F, **options: bool) -> F:
 def in_place(function: F) -> F:
     """A kernel that allocates nothing, and so need not count references to its arrays."""
     return kernel(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """`in_place`, merged into its callers: a call would copy every field of its named tuples."""
+    return kernel(function, _nrt=False, forceinline=True)
 
 
 @intrinsic

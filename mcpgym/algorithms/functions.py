@@ -1,10 +1,4 @@
-"""The paper's algorithms on NumPy arrays.
-
-Throughout, `H` is (N_A, N_U) with unit noise and unit-power symbols; each site has `antennas`
-consecutive rows; `serving[u]` is user u's site (default: users in order, equally many a site);
-`clusters[b]` is site b's label (default: singletons); `lam` is one number or one a site, from 0
-to infinity; and `W` is (N_U, N_A).
-"""
+"""The paper's algorithms on NumPy arrays. Numbers in brackets are its equations."""
 
 import dataclasses
 import warnings
@@ -23,6 +17,7 @@ from mcpgym.algorithms.problem import (
     checked_channel,
     checked_partition,
     complex_matrix,
+    seeded_generator,
     site_layout,
 )
 from mcpgym.algorithms.rates import sinr_and_mse
@@ -33,7 +28,10 @@ from mcpgym.backhaul import INTRA_MODELS
 
 
 def lmmse(H: ArrayLike) -> np.ndarray:
-    """The LMMSE equalizer under full cooperation, W = (Hᴴ H + I)⁻¹ Hᴴ."""
+    """The LMMSE equalizer W (N_U, N_A) under full cooperation: (Hᴴ H + I)⁻¹ Hᴴ, equation (3).
+
+    `H` is (N_A, N_U), antennas by users, in y = H x + n (1) with unit-power symbols and noise.
+    """
     H = checked_channel(H)
     return full_lmmse(H, covariance(H))
 
@@ -49,18 +47,26 @@ def sparse_lmmse(
     solver: str = "native",
     refit: bool = False,
 ) -> Solution:
-    """Minimise ‖I − W H‖² + ‖W‖² + λ · cut, over W.
+    """Minimise ‖I − W H‖² + ‖W‖² + λ · cut over W: equation (14), or (7) without clusters.
 
-    The cut sums the norms of W's blocks between clusters. With `penalty="ratio_cut"` each is
-    divided by the size of the receiving site's cluster. `refit` then replaces the weights by the
-    exact LMMSE equalizer on the chosen links. Warns if the solver did not converge.
+    The cut (13) sums the norms (10) of W's blocks between clusters. A non-zero block is a link.
+
+    Args:
+        H: (N_A, N_U), antennas by users, in y = H x + n (1) with unit-power symbols and noise.
+        lam: λ in units of MSE, from 0 to infinity. One number, or (N_B,) as in (8).
+        antennas: consecutive rows of H that belong to one site.
+        serving: (N_U,) each user's site. Default: users in order, equally many a site.
+        clusters: (N_B,) each site's label. Default: every site on its own.
+        penalty: "cut", or "ratio_cut" (15), which divides a site's λ by the size of its cluster.
+        solver: "native", "cvxpy" or "admm". Warns if it does not converge.
+        refit: replace the shrunken weights by the exact LMMSE equalizer on the same links.
     """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
     weights = problem.weights(lam, labels, penalty)
     _checks.flag("refit", refit)
     if _checks.choice("solver", solver, SOLVERS) == "admm":
-        from mcpgym.algorithms.decentralized import admm_lmmse
+        from mcpgym.algorithms.decentralized.functions import admm_lmmse
 
         solution = admm_lmmse(
             H, lam, antennas=antennas, serving=serving, clusters=clusters, penalty=penalty
@@ -78,7 +84,10 @@ def lambda_max(
     clusters: ArrayLike | None = None,
     penalty: str = "cut",
 ) -> float:
-    """The smallest λ at which `sparse_lmmse` uses no link between clusters, in closed form."""
+    """The smallest λ at which the solution of (14) has no link between clusters, in closed form.
+
+    `H` (N_A, N_U) and the other arguments are those of `sparse_lmmse`.
+    """
     problem = Problem.checked(H, antennas, serving)
     return _lambda_max(problem, problem.partition(clusters), penalty)
 
@@ -93,7 +102,10 @@ def regularization_path(
     penalty: str = "cut",
     refit: bool = False,
 ) -> list[Solution]:
-    """`sparse_lmmse` at each of `lams`, in their order, each started from the next larger λ."""
+    """A solution of (14) for each λ in `lams`, in their order, started from the next larger λ.
+
+    `H` (N_A, N_U) and the keywords are those of `sparse_lmmse`.
+    """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
     unit = problem.weights(1.0, labels, penalty)
@@ -118,9 +130,10 @@ def lambda_for_links(
     clusters: ArrayLike | None = None,
     penalty: str = "cut",
 ) -> float:
-    """A λ at which `sparse_lmmse` uses `links` links between clusters, found by bisection.
+    """A λ at which the solution of (14) has `links` links between clusters, found by bisection.
 
-    Where no λ gives exactly that many, the result gives fewer, never more.
+    Where no λ gives exactly that many, the result gives fewer, never more. `H` (N_A, N_U) and the
+    keywords are those of `sparse_lmmse`.
     """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
@@ -151,25 +164,28 @@ def dynamic_clustering(
     seed: int | None = None,
     refit: bool = False,
 ) -> Solution:
-    """The paper's Table I: alternate spectral clustering and the ratio-cut `sparse_lmmse`.
+    """Seek the W and the clusters that minimise MSE + λ · ratio cut (16), by the paper's Table I.
 
-    Starts from the LMMSE equalizer, stops when the objective no longer falls, and returns the best
-    iterate. `seed` picks where k-means starts. Warns if the solver did not converge.
+    From the LMMSE equalizer, it alternates spectral clustering (20) and `sparse_lmmse` until the
+    objective no longer falls, and returns the best iterate.
+
+    Args:
+        H, lam, antennas, serving, solver, refit: as in `sparse_lmmse`; H is (N_A, N_U).
+        n_clusters: N_C, from 1 to the number of sites.
+        seed: picks where k-means starts. Default: different at each call.
     """
     problem = Problem.checked(H, antennas, serving)
     lams = problem.weights(lam, problem.partition(None))
     n_clusters = _checks.integer("n_clusters", n_clusters, 1, problem.n_sites)
     _checks.flag("refit", refit)
-    if seed is not None:
-        _checks.integer("seed", seed, 0)
     if _checks.choice("solver", solver, SOLVERS) == "admm":
-        from mcpgym.algorithms.decentralized import decentralized_clustering
+        from mcpgym.algorithms.decentralized.functions import decentralized_clustering
 
         solution = decentralized_clustering(
             H, lam, n_clusters, antennas=antennas, serving=serving, seed=seed
         )
     else:
-        start = int(np.random.default_rng(seed).integers(2**31))
+        start = int(seeded_generator(seed).integers(2**31))
         solution = _central(solver).dynamic_clustering(problem, lams, n_clusters, start)
         solution = _reported(solution, solver)
     return _refitted(problem, solution) if refit else solution
@@ -182,7 +198,10 @@ def make_solution(
     serving: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
 ) -> Solution:
-    """Your own equalizer as a Solution with its links counted, ready for `env.step`."""
+    """Your own equalizer as a Solution with its links counted, ready for `env.step`.
+
+    `W` is (N_U, N_A), in x̂ = W y (2). The keywords are those of `sparse_lmmse`.
+    """
     W, antennas, sites, labels = _checked_equalizer(W, antennas, serving, clusters)
     return Solution(W, labels, *link_counts(W, antennas, sites, labels, False), True, 0)
 
@@ -195,26 +214,35 @@ def count_links(
     clusters: ArrayLike | None = None,
     intra_model: str = "mesh",
 ) -> tuple[int, int]:
-    """The non-zero blocks of W between clusters, and the links inside clusters.
+    """The links between clusters (non-zero entries of W̃, equation (10)), and those inside them.
 
-    The latter are Σ|B_c|(|B_c| − 1) under `intra_model="mesh"` and Σ(|B_c| − 1) under "head".
+    Args:
+        W: (N_U, N_A), in x̂ = W y (2).
+        antennas, serving, clusters: as in `sparse_lmmse`.
+        intra_model: a cluster of n sites has n (n − 1) links as a "mesh", and n − 1 with a "head".
     """
     heads = _checks.choice("intra_model", intra_model, INTRA_MODELS) == "head"
     return link_counts(*_checked_equalizer(W, antennas, serving, clusters), heads)
 
 
 def user_sinr(W: ArrayLike, H: ArrayLike) -> np.ndarray:
-    """Each user's SINR (linear) under W, with every other user as interference."""
+    """Each user's SINR (N_U,), linear, with every other user as interference.
+
+    `W` (N_U, N_A) and `H` (N_A, N_U) are those of x̂ = W (H x + n), equations (1) and (2).
+    """
     return sinr_and_mse(*_checked_pair(W, H))[0]
 
 
 def user_rates(W: ArrayLike, H: ArrayLike) -> np.ndarray:
-    """Each user's rate log2(1 + SINR) under W, in bit/s/Hz."""
+    """Each user's rate (N_U,) in bit/s/Hz: log2(1 + `user_sinr(W, H)`)."""
     return np.log1p(user_sinr(W, H)) / np.log(2)
 
 
 def user_mse(W: ArrayLike, H: ArrayLike) -> np.ndarray:
-    """Each user's mean squared error E|x̂_u − x_u|² under W. The paper's MSE is their sum."""
+    """Each user's mean squared error E|x̂_u − x_u|² (N_U,), for W and H as in `user_sinr`.
+
+    Their sum is the paper's MSE, the first two terms of (6).
+    """
     return sinr_and_mse(*_checked_pair(W, H))[1]
 
 
@@ -243,22 +271,17 @@ def _central(solver: str) -> ModuleType:
 
 def _lambda_max(problem: Problem, clusters: np.ndarray, penalty: str) -> float:
     unit = problem.weights(1.0, clusters, penalty)
-    H = problem.H
-    critical = critical_weights(H, covariance(H), problem.antennas, problem.serving, clusters)
-    return float(np.max(critical / unit))
+    return float(np.max(critical_weights(native.as_uplink(problem), clusters) / unit))
 
 
 def _reported(solution: Solution, solver: str) -> Solution:
     if not solution.converged:
-        warnings.warn(
-            f"solver {solver!r} did not converge; the result is its last iterate",
-            RuntimeWarning,
-            stacklevel=3,
-        )
+        message = f"solver {solver!r} did not converge; the result is its last iterate"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     return solution
 
 
 def _refitted(problem: Problem, solution: Solution) -> Solution:
-    W, H = solution.W.copy(), problem.H
-    refit_links(H, covariance(H), problem.antennas, problem.serving, solution.clusters, W)
+    W = solution.W.copy()
+    refit_links(*native.as_uplink(problem), solution.clusters, W)
     return dataclasses.replace(solution, W=W)

@@ -7,7 +7,7 @@ from mcpgym import _checks
 from mcpgym.algorithms.forward.clusters import grow_clusters
 from mcpgym.algorithms.forward.priced import cluster_equalizer
 from mcpgym.algorithms.forward.tableau import NONE, new_tableau, track
-from mcpgym.algorithms.problem import Problem, relabel
+from mcpgym.algorithms.problem import Problem, relabel, seeded_generator
 from mcpgym.algorithms.solution import Solution
 
 
@@ -24,13 +24,12 @@ def greedy_clustering(
     """Grow clusters one after another, with full cooperation inside and no link between them.
 
     Each cluster starts at a random free site, and takes in the free site that gives its users the
-    largest sum rate until it is full. The last cluster holds what remains.
+    largest sum rate until it is full. The last cluster holds what remains. This is the benchmark
+    of the paper's Section VI-A.
 
     Args:
-        H: (N_A, N_U) channel with unit noise; each site has `antennas` consecutive rows.
+        H, antennas, serving: as in `sparse_lmmse`; H is (N_A, N_U).
         cluster_size: sites in a cluster, from 1 to N_B.
-        antennas: antennas at each site.
-        serving: (N_U,) each user's site. Default: users in order, equally many a site.
         seed: of the starting sites. Default: different at each call.
         outside_interference: whether the choice of members counts the interference from users of
             other clusters. The equalizer always does: it is the LMMSE on the cluster's antennas.
@@ -45,25 +44,13 @@ def greedy_clustering(
     aware = _checks.flag("outside_interference", outside_interference)
     if _checks.flag("net_gain", net_gain) and not aware:
         raise ValueError("net_gain=True needs outside_interference=True; leave out one of them")
-    if seed is not None and not isinstance(seed, np.random.Generator):
-        seed = _checks.integer("seed", seed, 0)
-    starts = np.random.default_rng(seed).permutation(problem.n_sites)
-    return greedy_solution(problem, size, starts, outside_interference=aware, net_gain=net_gain)
+    rng = seed if isinstance(seed, np.random.Generator) else seeded_generator(seed)
+    starts = rng.permutation(problem.n_sites)
 
-
-def greedy_solution(
-    problem: Problem,
-    size: int,
-    starts: np.ndarray,
-    *,
-    outside_interference: bool = True,
-    net_gain: bool = False,
-) -> Solution:
-    """`greedy_clustering` on checked arguments. A cluster begins at the first free of `starts`."""
     sizes = np.minimum(size, np.arange(problem.n_sites, 0, -size))
     tableau = new_tableau(problem.H, problem.antennas)
     track(tableau, problem.H, problem.serving, NONE)
-    if outside_interference:
+    if aware:
         clusters = np.empty(problem.n_sites, np.int64)
         grow_clusters(tableau, sizes, starts, net_gain, clusters)
     else:

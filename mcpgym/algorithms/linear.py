@@ -4,9 +4,25 @@ The kernels work on one stacked array: the rows of a Hermitian matrix (lower tri
 row for each right-hand side. At these sizes a LAPACK call costs more than the arithmetic.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mcpgym._numba import kernel
+from mcpgym._numba import in_place, kernel
+from mcpgym.algorithms.links import used_links
+
+
+class Cluster(NamedTuple):
+    """One cluster's place in H."""
+
+    antenna_order: np.ndarray  # (N_A,) all antennas, the cluster's own first
+    inside: int  # how many are its own
+    users: np.ndarray  # its users, site by site
+
+
+@in_place
+def power(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
 
 
 @kernel
@@ -25,7 +41,7 @@ def covariance(H: np.ndarray) -> np.ndarray:
     return R
 
 
-@kernel
+@in_place
 def factor(M: np.ndarray, pivots: int, rows: int) -> None:
     """Replace the first `pivots` columns of M's first `rows` rows by their Cholesky columns.
 
@@ -35,7 +51,7 @@ def factor(M: np.ndarray, pivots: int, rows: int) -> None:
     for j in range(pivots):
         pivot = M[j, j].real
         for p in range(j):
-            pivot -= M[j, p].real * M[j, p].real + M[j, p].imag * M[j, p].imag
+            pivot -= power(M[j, p])
         scale = 1.0 / np.sqrt(max(pivot, 1.0))
         M[j, j] = scale
         # Unsigned indices spare numba's test for negative ones.
@@ -46,7 +62,7 @@ def factor(M: np.ndarray, pivots: int, rows: int) -> None:
             M[i, j] = complex(total.real * scale, total.imag * scale)
 
 
-@kernel
+@in_place
 def back_substitute(M: np.ndarray, pivots: int, row: int) -> None:
     """Replace the right-hand side y in `row` by y L⁻¹, with L as `factor` left it."""
     for j in range(pivots - 1, -1, -1):
@@ -57,40 +73,42 @@ def back_substitute(M: np.ndarray, pivots: int, row: int) -> None:
             M[row, p] -= value * M[j, p]
 
 
-@kernel
-def stack(H: np.ndarray, R: np.ndarray, taps: np.ndarray, users: np.ndarray, M: np.ndarray) -> None:
-    """Fill M with R, then the rows of Hᴴ for `users`, both on the antennas `taps`.
+@in_place
+def stack(
+    H: np.ndarray, R: np.ndarray, heard: np.ndarray, users: np.ndarray, M: np.ndarray
+) -> None:
+    """Fill M with R, then the rows of Hᴴ for `users`, both on the antennas `heard`.
 
     Columns that M has no room for are left out.
     """
-    for i in range(len(taps)):
+    for i in range(len(heard)):
         for j in range(min(i + 1, M.shape[1])):
-            M[i, j] = R[np.uint64(taps[i]), np.uint64(taps[j])]
+            M[i, j] = R[np.uint64(heard[i]), np.uint64(heard[j])]
     for u in range(len(users)):
         for j in range(M.shape[1]):
-            M[len(taps) + u, j] = H[np.uint64(taps[j]), users[u]].conjugate()
+            M[len(heard) + u, j] = H[np.uint64(heard[j]), users[u]].conjugate()
 
 
 @kernel
 def restricted_lmmse(
-    H: np.ndarray, R: np.ndarray, taps: np.ndarray, users: np.ndarray, W: np.ndarray
+    H: np.ndarray, R: np.ndarray, heard: np.ndarray, users: np.ndarray, W: np.ndarray
 ) -> None:
-    """Set the rows `users` of W to the LMMSE equalizer that sees only the antennas `taps`."""
-    n = len(taps)
+    """Set the rows `users` of W to the LMMSE equalizer that sees only the antennas `heard`."""
+    n = len(heard)
     M = np.empty((n + len(users), n), np.complex128)
-    stack(H, R, taps, users, M)
+    stack(H, R, heard, users, M)
     factor(M, n, len(M))
     for u in range(len(users)):
         back_substitute(M, n, n + u)
         for a in range(W.shape[1]):
             W[users[u], a] = 0.0
         for j in range(n):
-            W[users[u], taps[j]] = M[n + u, j]
+            W[users[u], heard[j]] = M[n + u, j]
 
 
 @kernel
 def full_lmmse(H: np.ndarray, R: np.ndarray) -> np.ndarray:
-    """W = Hᴴ R⁻¹: full cooperation."""
+    """W = Hᴴ R⁻¹: full cooperation, the paper's (3)."""
     W = np.empty((H.shape[1], H.shape[0]), np.complex128)
     restricted_lmmse(H, R, np.arange(H.shape[0]), np.arange(H.shape[1]), W)
     return W
@@ -107,6 +125,33 @@ def members(labels: np.ndarray, label: int) -> np.ndarray:
     return found[:count]
 
 
+@in_place
+def _append_site(heard: np.ndarray, count: int, site: int, antennas: int) -> int:
+    """Write the site's antennas after the first `count` of `heard`. Returns the new count."""
+    for a in range(antennas):
+        heard[count + a] = site * antennas + a
+    return count + antennas
+
+
+@kernel
+def find_cluster(antennas: int, serving: np.ndarray, clusters: np.ndarray, label: int) -> Cluster:
+    """The antennas and users of the cluster `label`."""
+    order, users = np.empty(len(clusters) * antennas, np.int64), np.empty(len(serving), np.int64)
+    inside = n_users = 0
+    for site in range(len(clusters)):
+        if clusters[site] == label:
+            inside = _append_site(order, inside, site, antennas)
+            for user in range(len(serving)):
+                if serving[user] == site:
+                    users[n_users] = user
+                    n_users += 1
+    placed = inside
+    for site in range(len(clusters)):
+        if clusters[site] != label:
+            placed = _append_site(order, placed, site, antennas)
+    return Cluster(order, inside, users[:n_users])
+
+
 @kernel
 def isolate_clusters(
     H: np.ndarray,
@@ -117,13 +162,9 @@ def isolate_clusters(
     W: np.ndarray,
 ) -> None:
     """Set W to the LMMSE equalizer that uses no link between clusters."""
-    of_antenna, of_user = np.empty(len(R), np.int64), np.empty(len(serving), np.int64)
-    for a in range(len(R)):
-        of_antenna[a] = clusters[a // antennas]
-    for user in range(len(serving)):
-        of_user[user] = clusters[serving[user]]
     for label in range(clusters.max() + 1):
-        restricted_lmmse(H, R, members(of_antenna, label), members(of_user, label), W)
+        order, inside, users = find_cluster(antennas, serving, clusters, label)
+        restricted_lmmse(H, R, order[:inside], users, W)
 
 
 @kernel
@@ -136,20 +177,12 @@ def refit_links(
     W: np.ndarray,
 ) -> None:
     """Replace each site's weights by the LMMSE equalizer on its cluster and the links it uses."""
-    taps = np.empty(len(R), np.int64)
+    used, heard = used_links(W, antennas, serving), np.empty(len(R), np.int64)
     for site in range(len(clusters)):
-        users = members(serving, site)
         count = links = 0
         for other in range(len(clusters)):
-            linked = False
-            if clusters[other] != clusters[site]:
-                for user in users:
-                    for a in range(antennas):
-                        linked |= W[user, other * antennas + a] != 0
-            links += linked
-            if linked or clusters[other] == clusters[site]:
-                for a in range(antennas):
-                    taps[count] = other * antennas + a
-                    count += 1
+            links += used[site, other] and clusters[other] != clusters[site]
+            if used[site, other] or clusters[other] == clusters[site]:
+                count = _append_site(heard, count, other, antennas)
         if links:
-            restricted_lmmse(H, R, taps[:count], users, W)
+            restricted_lmmse(H, R, heard[:count], members(serving, site), W)

@@ -7,7 +7,7 @@ from mcpgym._numba import kernel
 
 @kernel
 def block_norms(W: np.ndarray, antennas: int, serving: np.ndarray) -> np.ndarray:
-    """The paper's W̃ (N_B, N_B): the norm of the weights that site b puts on site b' ≠ b."""
+    """The paper's W̃ (10), (N_B, N_B): the norm of the weights that site b puts on site b' ≠ b."""
     n_sites = W.shape[1] // antennas
     norms = np.zeros((n_sites, n_sites))
     for user in range(W.shape[0]):
@@ -24,16 +24,23 @@ def block_norms(W: np.ndarray, antennas: int, serving: np.ndarray) -> np.ndarray
 
 
 @kernel
-def link_counts(
-    W: np.ndarray, antennas: int, serving: np.ndarray, clusters: np.ndarray, heads: bool
-) -> tuple[int, int]:
-    """Non-zero blocks of W between clusters, and the links inside clusters (mesh or heads)."""
-    n_sites = len(clusters)
+def used_links(W: np.ndarray, antennas: int, serving: np.ndarray) -> np.ndarray:
+    """(N_B, N_B): whether site b puts any weight on the antennas of site b'."""
+    n_sites = W.shape[1] // antennas
     used = np.zeros((n_sites, n_sites), np.bool_)
     for user in range(W.shape[0]):
         for other in range(n_sites):
             for a in range(antennas):
                 used[serving[user], other] |= W[user, other * antennas + a] != 0
+    return used
+
+
+@kernel
+def link_counts(
+    W: np.ndarray, antennas: int, serving: np.ndarray, clusters: np.ndarray, heads: bool
+) -> tuple[int, int]:
+    """Non-zero blocks of W between clusters, and the links inside clusters (mesh or heads)."""
+    n_sites, used = len(clusters), used_links(W, antennas, serving)
     inter = intra = 0
     for site in range(n_sites):
         earlier = 0

@@ -42,6 +42,11 @@ def checked_channel(H: ArrayLike) -> np.ndarray:
     return H
 
 
+def seeded_generator(seed: int | None) -> np.random.Generator:
+    """The generator of a user's seed; for None, a fresh one."""
+    return np.random.default_rng(None if seed is None else _checks.integer("seed", seed, 0))
+
+
 def _labels(name: str, value: ArrayLike, length: int, meaning: str) -> np.ndarray:
     labels = np.asarray(value)
     if labels.shape != (length,):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcpgym._numba import kernel
+from mcpgym.algorithms.linear import power
 
 
 @kernel
@@ -13,22 +14,20 @@ def sinr_and_mse(W: np.ndarray, H: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mse = np.empty(n_users)
     response = np.empty(n_users, np.complex128)
     for user in range(n_users):
-        for other in range(n_users):
-            response[other] = 0.0
+        response[:] = 0.0
         disturbance = 0.0
         for a in range(n_antennas):
             w = W[user, a]
             if w != 0:
-                disturbance += w.real * w.real + w.imag * w.imag
+                disturbance += power(w)
                 for other in range(n_users):
                     response[other] += w * H[a, other]
         own = response[user]
         # Left out of the sum, not subtracted from it: the signal may be 100 dB above the rest.
         response[user] = 0.0
         for other in range(n_users):
-            leak = response[other]
-            disturbance += leak.real * leak.real + leak.imag * leak.imag
+            disturbance += power(response[other])
         if disturbance > 0:
-            sinr[user] = (own.real * own.real + own.imag * own.imag) / disturbance
+            sinr[user] = power(own) / disturbance
         mse[user] = disturbance + (1 - own.real) ** 2 + own.imag * own.imag
     return sinr, mse

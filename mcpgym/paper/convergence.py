@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.algorithms.decentralized import admm_lmmse, decentralized_eigenvectors
+from mcpgym.algorithms.decentralized.functions import admm_lmmse, decentralized_eigenvectors
 from mcpgym.algorithms.functions import lambda_max, sparse_lmmse, user_mse
 from mcpgym.algorithms.links import block_norms
 from mcpgym.paper import claims

@@ -15,6 +15,7 @@ import numpy as np
 from mcpgym._numba import kernel
 from mcpgym.algorithms.decentralized.graph import Tree
 from mcpgym.algorithms.decentralized.messages import Messages, tree_sum
+from mcpgym.algorithms.linear import power
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.problem import Problem
 
@@ -25,9 +26,9 @@ ROUNDS_PER_TEST = 10
 _MAX_COPY_BYTES = 2**30
 
 
-def link_weights(weights: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+def link_weights(site_weights: np.ndarray, clusters: np.ndarray) -> np.ndarray:
     """The weight [b, c] on the block that site b's users put on site c's antennas."""
-    return np.where(clusters[:, None] != clusters, weights[:, None], 0.0)
+    return np.where(clusters[:, None] != clusters, site_weights[:, None], 0.0)
 
 
 @kernel
@@ -40,17 +41,17 @@ def _relative_residual(
     serving site supplies the scale: the part of that MSE which needs no other user's channel.
     """
     n_users = len(serving)
-    shares = np.zeros((len(copies), 2 * n_users))
+    terms = np.zeros((len(copies), 2 * n_users))
     for user in range(n_users):
         for site in range(len(copies)):
-            shares[site, user] = residuals[site, user]
+            terms[site, user] = residuals[site, user]
         miss, noise = 1.0 + 0j, 0.0
         for a in range(len(H)):
             w = copies[serving[user], a, user]
             miss -= w * H[a, user]
-            noise += w.real * w.real + w.imag * w.imag
-        shares[serving[user], n_users + user] = miss.real**2 + miss.imag**2 + noise
-    sums = tree_sum(shares, tree)
+            noise += power(w)
+        terms[serving[user], n_users + user] = power(miss) + noise
+    sums = tree_sum(terms, tree)
     total = 0.0
     for user in range(n_users):
         total += sums[user] / sums[n_users + user]
@@ -87,8 +88,8 @@ class Admm(abc.ABC):
         """Each site prepares its updates from its own row of `channels`, without messages."""
 
     @abc.abstractmethod
-    def advance(self, links: np.ndarray, rounds: int) -> np.ndarray:
-        """Run rounds under `link_weights`. Returns each site's squared residuals, (N_B, N_U)."""
+    def advance(self, weights: np.ndarray, rounds: int) -> np.ndarray:
+        """Run rounds under `link_weights`. Returns the squared residuals, [site, user]."""
 
     @abc.abstractmethod
     def state(self) -> State:
@@ -99,44 +100,44 @@ class Admm(abc.ABC):
         """Go on from a `state`, which may be of another channel."""
 
     @abc.abstractmethod
-    def _equalizer(self, links: np.ndarray, messages: Messages) -> np.ndarray:
+    def _equalizer(self, weights: np.ndarray, messages: Messages) -> np.ndarray:
         """The W (N_U, N_A) that the sites would decode with now, with exact zeros."""
 
     @abc.abstractmethod
-    def _local_objective(self, links: np.ndarray) -> float:
+    def _local_objective(self, weights: np.ndarray) -> float:
         """The sum of the sites' costs, each at its own copy."""
 
     def solve(
-        self, links: np.ndarray, rounds: int, tolerance: float, history: History | None = None
+        self, weights: np.ndarray, rounds: int, tolerance: float, history: History | None = None
     ) -> bool:
         """Run until the residual is below `tolerance` (True) or the `rounds` are spent."""
         problem, tree = self.problem, self.messages.graph.tree
         while rounds > 0:
             batch = min(rounds, ROUNDS_PER_TEST)
             if history is None:
-                residuals = self.advance(links, batch)
+                residuals = self.advance(weights, batch)
             else:
                 for _ in range(batch):
-                    residuals = self.advance(links, 1)
-                    self._record(links, history)
+                    residuals = self.advance(weights, 1)
+                    self._record(weights, history)
             rounds -= batch
             self.rounds += batch
-            self.messages.swept(2 * problem.n_users)
+            self.messages.all_reduced(2 * problem.n_users)
             residual = _relative_residual(residuals, self.copies, problem.H, problem.serving, tree)
             if residual < tolerance:
                 return True
         return False
 
-    def close(self, links: np.ndarray) -> np.ndarray:
+    def close(self, weights: np.ndarray) -> np.ndarray:
         """End a solve: the non-zero blocks of W, each with its index, are flooded to all sites."""
-        W = self._equalizer(links, self.messages)
+        W = self._equalizer(weights, self.messages)
         blocks = np.count_nonzero(self._block_norms(W)) + self.problem.n_sites
         self.messages.flooded(int(2 * np.count_nonzero(W) + blocks))
         return W
 
-    def objective(self, W: np.ndarray, links: np.ndarray) -> float:
-        """The objective of a W that `close` gave the sites, summed by a sweep."""
-        return float(self.messages.total(self._costs(W.T) + self._penalties(W, links)))
+    def objective(self, W: np.ndarray, weights: np.ndarray) -> float:
+        """The objective of a W that `close` gave the sites, summed by an all-reduce."""
+        return float(self.messages.total(self._costs(W.T) + self._penalties(W, weights)))
 
     def disagreement(self) -> float:
         """The copies' root-mean-square distance from their mean, relative to it.
@@ -153,21 +154,20 @@ class Admm(abc.ABC):
     def _costs(self, copies: np.ndarray) -> np.ndarray:
         """Each site's f_b, at its own of `copies` (N_B, N_A, N_U) or at a common one (N_A, N_U)."""
         errors = np.abs(self.wanted - self.channels @ copies) ** 2
-        return errors.sum(axis=(1, 2)) + ((np.abs(copies) ** 2).sum(axis=-1) * self.owns).sum(
-            axis=1
-        )
+        noise = (np.abs(copies) ** 2).sum(axis=-1) * self.owns
+        return errors.sum(axis=(1, 2)) + noise.sum(axis=1)
 
-    def _penalties(self, W: np.ndarray, links: np.ndarray) -> np.ndarray:
+    def _penalties(self, W: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The penalty on each site's rows. A zero block costs nothing even at λ = ∞."""
         norms = self._block_norms(W)
-        return (np.where(norms > 0, links, 0.0) * norms).sum(axis=1)
+        return (np.where(norms > 0, weights, 0.0) * norms).sum(axis=1)
 
-    def _record(self, links: np.ndarray, history: History) -> None:
-        W = self._equalizer(links, Messages(self.messages.graph))
+    def _record(self, weights: np.ndarray, history: History) -> None:
+        W = self._equalizer(weights, Messages(self.messages.graph))
         entry: dict[str, np.ndarray | float] = {
             "W": W,
-            "objective": (self._costs(W.T) + self._penalties(W, links)).sum(),
-            "local_objective": self._local_objective(links),
+            "objective": (self._costs(W.T) + self._penalties(W, weights)).sum(),
+            "local_objective": self._local_objective(weights),
             "disagreement": self.disagreement(),
             "signalling": self.messages.scalars,
         }

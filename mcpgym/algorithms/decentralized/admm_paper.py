@@ -31,10 +31,10 @@ class PaperAdmm(Admm):
         scaled = self.channels.conj().transpose(0, 2, 1) / self._diagonal
         self._gain = scaled @ np.linalg.inv(np.eye(scaled.shape[2]) + self.channels @ scaled)
 
-    def advance(self, links: np.ndarray, rounds: int) -> np.ndarray:
+    def advance(self, weights: np.ndarray, rounds: int) -> np.ndarray:
         n_sites, antennas = self.problem.n_sites, self.problem.antennas
         curvature = (self._half_rho * (1 + self._degree)).reshape(-1, antennas)
-        thresholds = np.tile(links.T / (2 * n_sites), (n_sites, 1))
+        thresholds = np.tile(weights.T / (2 * n_sites), (n_sites, 1))
         for _ in range(rounds):
             W, U = self.copies, self._U
             heard = (self._adjacency @ W.reshape(n_sites, -1).view(float)).view(complex)
@@ -61,7 +61,7 @@ class PaperAdmm(Admm):
     def restore(self, state: State) -> None:
         self.copies, self._U, self._V, self._edge_V, self._pull = (x.copy() for x in state)
 
-    def _equalizer(self, links: np.ndarray, messages: Messages) -> np.ndarray:
+    def _equalizer(self, weights: np.ndarray, messages: Messages) -> np.ndarray:
         """Each site's own rows of its own copy, less the blocks that are zero at the optimum.
 
         A site's share of the penalty need not hold such a block at zero in its copy, which then
@@ -70,9 +70,9 @@ class PaperAdmm(Admm):
         problem = self.problem
         W = self.copies[problem.serving, :, np.arange(problem.n_users)]
         gradient = 2 * messages.total(self._pull.view(float)).view(complex)
-        dropped = (links > 0) & (self._block_norms(gradient.T) <= links)
+        dropped = (weights > 0) & (self._block_norms(gradient.T) <= weights)
         return np.where(np.repeat(dropped[problem.serving], problem.antennas, axis=1), 0, W)
 
-    def _local_objective(self, links: np.ndarray) -> float:
-        penalty = np.mean([self._penalties(copy.T, links).sum() for copy in self.copies])
+    def _local_objective(self, weights: np.ndarray) -> float:
+        penalty = np.mean([self._penalties(copy.T, weights).sum() for copy in self.copies])
         return float(self._costs(self._U).sum() + penalty)

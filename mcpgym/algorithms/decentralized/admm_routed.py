@@ -20,10 +20,15 @@ changes neither the noise nor the norm of a block.
 
 import numpy as np
 
+from mcpgym._numba.lanes import padded_zeros
 from mcpgym.algorithms.decentralized.admm import Admm, State
-from mcpgym.algorithms.decentralized.lanes import padded_zeros
 from mcpgym.algorithms.decentralized.messages import Messages
-from mcpgym.algorithms.decentralized.round_kernels import LocalProblems, Neighbours, run_rounds
+from mcpgym.algorithms.decentralized.round_kernels import (
+    Iterates,
+    LocalProblems,
+    Neighbours,
+    run_rounds,
+)
 from mcpgym.algorithms.problem import Problem
 
 # ρ/2 per unit of demand, and the over-relaxation: a compromise over λ and 0 to 30 dB. Closer to 2,
@@ -40,11 +45,11 @@ class RoutedAdmm(Admm):
     def __init__(self, problem: Problem, messages: Messages) -> None:
         super().__init__(problem, messages)
         shape = (problem.n_sites, *problem.H.shape)
-        self._columns, self._midpoints, self._anchors = (padded_zeros(shape) for _ in range(3))
+        self._iterates = Iterates(padded_zeros(shape), padded_zeros(shape), padded_zeros(shape))
         power, self._bases = self._agree_on_bases()
         self.neighbours = self._route_demands(power)
         self.take_channels()
-        self.copies = self._rotated(self._columns, back=True)
+        self.copies = self._rotated(self._iterates.copies, back=True)
         columns = messages.graph.routes.used.sum() * problem.antennas
         self._scalars_per_round = float(2 * columns * problem.n_users)
 
@@ -52,9 +57,9 @@ class RoutedAdmm(Admm):
         """The eigenvalues (N_A,) and eigenvectors (N_B, A, A) of R's diagonal blocks."""
         n_sites, antennas = self.problem.n_sites, self.problem.antennas
         h = self.channels.reshape(n_sites, -1, n_sites, antennas)
-        shares = np.einsum("bmci,bmcj->bcij", h.conj(), h)
+        terms = np.einsum("bmci,bmcj->bcij", h.conj(), h)
         # A Hermitian matrix travels as one real one: its parts are symmetric and antisymmetric.
-        packed = self.messages.total(shares.real + shares.imag) * (1 + 1j) / 2
+        packed = self.messages.total(terms.real + terms.imag) * (1 + 1j) / 2
         power, bases = np.linalg.eigh(packed + _adjoint(packed))
         return 1 + np.maximum(power.ravel(), 0), bases
 
@@ -84,12 +89,12 @@ class RoutedAdmm(Admm):
         slots = np.repeat(routes.slots, antennas, axis=1)
         at_site = half_rho[slots, np.arange(len(power))[:, None]]
         stiffness = at_site.sum(axis=2)
-        shares = at_site / np.maximum(stiffness, np.finfo(float).tiny)[:, :, None]
+        fractions = at_site / np.maximum(stiffness, np.finfo(float).tiny)[:, :, None]
         # A blank slot points at the site itself, so nothing is read from beyond its neighbours.
         itself = np.arange(graph.n_sites)[:, None, None]
         sites = np.where(slots == len(flow) - 1, itself, routes.heads[slots])
         counts = np.repeat(routes.used, antennas, axis=1)
-        return Neighbours(counts, sites, shares, stiffness, RELAXATION)
+        return Neighbours(counts, sites, fractions, stiffness, RELAXATION)
 
     def take_channels(self) -> None:
         """Eliminate the unpenalised columns from each site's problem, and diagonalise the rest."""
@@ -107,6 +112,7 @@ class RoutedAdmm(Admm):
         wanted = padded_zeros(self.wanted.shape)
         wanted[:, :, : self.problem.n_users] = self.wanted
         parts = (
+            self.problem.serving,
             wanted,
             -other,
             -own @ basis,
@@ -118,38 +124,38 @@ class RoutedAdmm(Admm):
         )
         self.local = LocalProblems(*(np.ascontiguousarray(part) for part in parts))
 
-    def advance(self, links: np.ndarray, rounds: int) -> np.ndarray:
+    def advance(self, weights: np.ndarray, rounds: int) -> np.ndarray:
         self.messages.scalars += rounds * self._scalars_per_round
-        state = self._columns, self._midpoints, self._anchors
-        residuals = run_rounds(
-            *state, self.local, self.neighbours, links, self.problem.serving, rounds
-        )
-        self.copies = self._rotated(self._columns, back=True)
-        return residuals
+        thresholds = np.ascontiguousarray(weights.T) / 2
+        residuals = run_rounds(self._iterates, self.local, self.neighbours, thresholds, rounds)
+        self.copies = self._rotated(self._iterates.copies, back=True)
+        return residuals.real + residuals.imag
 
     def state(self) -> State:
         # Unscaled and unrotated, the multipliers still sum to zero under another channel's ρ.
-        multipliers = (self._midpoints - self._anchors) * self.neighbours.stiffness[:, :, None]
-        columns = self._columns.copy(), self._midpoints.copy(), multipliers
-        return tuple(self._rotated(array, back=True) for array in columns)
+        copies, midpoints, anchors = self._iterates
+        multipliers = (midpoints - anchors) * self.neighbours.stiffness[:, :, None]
+        arrays = copies.copy(), midpoints.copy(), multipliers
+        return tuple(self._rotated(array, back=True) for array in arrays)
 
     def restore(self, state: State) -> None:
-        self._columns[:], self._midpoints[:], multipliers = (self._rotated(x) for x in state)
+        copies, midpoints, anchors = self._iterates
+        copies[:], midpoints[:], multipliers = (self._rotated(x) for x in state)
         stiffness = self.neighbours.stiffness[:, :, None]
-        self._anchors[:] = self._midpoints - multipliers * (1 / np.where(stiffness, stiffness, 1))
-        self.copies = self._rotated(self._columns, back=True)
+        anchors[:] = midpoints - multipliers * (1 / np.where(stiffness, stiffness, 1))
+        self.copies = self._rotated(self._iterates.copies, back=True)
 
-    def close(self, links: np.ndarray) -> np.ndarray:
+    def close(self, weights: np.ndarray) -> np.ndarray:
         """As each site's columns arrive, the others write them into their copies."""
-        W = super().close(links)
+        W = super().close(weights)
         self.copies[:, :, : len(W)] = W.T
         return W
 
-    def _equalizer(self, links: np.ndarray, messages: Messages) -> np.ndarray:
+    def _equalizer(self, weights: np.ndarray, messages: Messages) -> np.ndarray:
         return np.ascontiguousarray(self.copies[self.owns][:, : self.problem.n_users].T)
 
-    def _local_objective(self, links: np.ndarray) -> float:
-        penalties = self._penalties(self._equalizer(links, self.messages), links)
+    def _local_objective(self, weights: np.ndarray) -> float:
+        penalties = self._penalties(self._equalizer(weights, self.messages), weights)
         return float((self._costs(self.copies[:, :, : self.problem.n_users]) + penalties).sum())
 
 

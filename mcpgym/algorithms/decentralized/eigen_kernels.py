@@ -23,15 +23,15 @@ def _product(rows: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 @kernel
 def _inner_products(left: np.ndarray, right: np.ndarray, tree: Tree) -> np.ndarray:
-    """The symmetric leftᵀ right, by one sweep over its lower triangle."""
+    """The symmetric leftᵀ right, by one all-reduce over its lower triangle."""
     n_sites, size = left.shape
-    shares = np.empty((n_sites, size * (size + 1) // 2))
+    terms = np.empty((n_sites, size * (size + 1) // 2))
     for site in range(n_sites):
         for i in range(size):
             first = np.uint64(i * (i + 1) // 2)
             for j in range(i + 1):
-                shares[site, first + np.uint64(j)] = left[site, i] * right[site, j]
-    sums = tree_sum(shares, tree)
+                terms[site, first + np.uint64(j)] = left[site, i] * right[site, j]
+    sums = tree_sum(terms, tree)
     result = np.empty((size, size))
     for i in range(size):
         for j in range(i + 1):
@@ -41,7 +41,7 @@ def _inner_products(left: np.ndarray, right: np.ndarray, tree: Tree) -> np.ndarr
 
 @kernel
 def _orthonormalise(rows: np.ndarray, tree: Tree) -> None:
-    """Lines 4 to 6 of Table III: K = RᵀR by a sweep, and each row times R⁻¹."""
+    """Lines 4 to 6 of Table III: K = RᵀR by an all-reduce, and each row times R⁻¹."""
     factor = _inner_products(rows, rows, tree)
     for i in range(len(factor)):
         # If rounding has lost a column, noise takes its place and the next pass normalises that.
@@ -95,8 +95,8 @@ def filtered_step(
     image = _product(L, current)
     values, rotation = symmetric_eigen(_inner_products(current, image, tree))
     rotation = rotation.T.copy()
-    current, shares = _product(current, rotation), _product(image, rotation)
+    current, terms = _product(current, rotation), _product(image, rotation)
     for site in range(n_sites):
         for i in range(size):
-            shares[site, i] = (shares[site, i] - values[i] * current[site, i]) ** 2
-    return current, values, tree_sum(shares, tree)
+            terms[site, i] = (terms[site, i] - values[i] * current[site, i]) ** 2
+    return current, values, tree_sum(terms, tree)

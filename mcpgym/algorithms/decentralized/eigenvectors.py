@@ -23,6 +23,8 @@ _MAX_DEGREE = 24
 _MAX_GAIN = 1e5
 _CONSENSUS_ERROR = 1e-11
 
+Steps = list[tuple[np.ndarray, np.ndarray]]  # the values and vectors after each step
+
 
 @dataclass(frozen=True, eq=False)
 class Eigenvectors:
@@ -48,44 +50,37 @@ class Eigenvectors:
 
 
 class Settings(NamedTuple):
-    """The most steps of a pass, when to stop, the shift's ε, and whether to keep curves."""
+    """The arguments of `decentralized_eigenvectors`. `rng` draws the starting vectors."""
 
+    rng: np.random.Generator
     iterations: int
     tolerance: float
     epsilon: float | None = None
     history: bool = False
+    consensus_rounds: int | None = None
 
 
 def _result(
-    largest: np.ndarray,
-    steps: list[tuple[np.ndarray, np.ndarray]],
-    shift: float,
-    converged: bool,
-    messages: Messages,
-    history: bool,
+    largest: np.ndarray, steps: Steps, shift: float, converged: bool, sent: float, history: bool
 ) -> Eigenvectors:
     curves = None
     if history:
         values, vectors = (np.array(curve) for curve in zip(*steps, strict=True))
         curves = {"largest": largest, "values": values, "vectors": vectors}
-    return Eigenvectors(*steps[-1], float(shift), converged, len(steps), messages.scalars, curves)
+    return Eigenvectors(*steps[-1], float(shift), converged, len(steps), sent, curves)
 
 
 def accelerated_iteration(
-    L: np.ndarray,
-    k: int,
-    messages: Messages,
-    rng: np.random.Generator,
-    settings: Settings,
+    L: np.ndarray, k: int, messages: Messages, settings: Settings
 ) -> Eigenvectors:
-    """Table III with exact sums by sweeps, a Chebyshev filter and a Rayleigh-Ritz rotation."""
-    iterations, tolerance, epsilon, history = settings
+    """Table III with exact sums by all-reduces, a Chebyshev filter and a Rayleigh-Ritz rotation."""
+    rng, iterations, tolerance, epsilon, history, _ = settings
     n_sites, tree = len(L), messages.graph.tree
     relay = messages.relay_cost(L != 0)
     largest = np.empty(_POWER_STEPS)
     power_iteration(L, rng.normal(size=(n_sites, 1)) / math.sqrt(n_sites), tree, largest)
     messages.scalars += _POWER_STEPS * relay
-    messages.swept(_POWER_STEPS)
+    messages.all_reduced(_POWER_STEPS)
     scale = largest[-1] or 1.0
     shift = scale + (_MARGIN * scale if epsilon is None else epsilon)
 
@@ -93,12 +88,12 @@ def accelerated_iteration(
     size = max(k, min(k + _GUARDS, n_sites - 1))
     vectors = rng.normal(size=(n_sites, size))
     cut, degree = 0.0, 0
-    steps: list[tuple[np.ndarray, np.ndarray]] = []
+    steps: Steps = []
     converged = False
     while not converged and len(steps) < iterations:
         vectors, values, residuals = filtered_step(L, vectors, cut, shift, degree, tree)
         messages.scalars += (degree + 1) * size * relay
-        messages.swept(3 * size * (size + 1) // 2 + size)
+        messages.all_reduced(3 * size * (size + 1) // 2 + size)
         steps.append((values[:k], np.ascontiguousarray(vectors[:, :k])))
         converged = bool(residuals[:k].max() < (tolerance * scale) ** 2)
         if values[-1] >= shift * (1 - 1e-6):  # the first pass fell short of |λ₁|
@@ -107,19 +102,12 @@ def accelerated_iteration(
         cut = values[-1] + (shift - values[-1]) / _MAX_DEGREE**2
         growth = math.acosh(1 + 2 * (cut - min(values[0], 0.0)) / (shift - cut))
         degree = max(1, min(_MAX_DEGREE, int(math.log(_MAX_GAIN) / growth)))
-    return _result(largest, steps, shift, converged, messages, history)
+    return _result(largest, steps, shift, converged, messages.scalars, history)
 
 
-def paper_iteration(
-    L: np.ndarray,
-    k: int,
-    messages: Messages,
-    rng: np.random.Generator,
-    settings: Settings,
-    consensus_rounds: int | None = None,
-) -> Eigenvectors:
+def paper_iteration(L: np.ndarray, k: int, messages: Messages, settings: Settings) -> Eigenvectors:
     """Table III as printed: each site has its own K, from rounds of consensus averaging."""
-    iterations, tolerance, epsilon, history = settings
+    rng, iterations, tolerance, epsilon, history, consensus_rounds = settings
     n_sites = len(L)
     relay = messages.relay_cost(L != 0)
     rounds = consensus_rounds or _rounds_to_agree(messages.graph.mixing)
@@ -150,7 +138,7 @@ def paper_iteration(
     shift = scale + (_MARGIN * scale if epsilon is None else epsilon)
 
     q = rng.normal(size=(n_sites, k))
-    steps: list[tuple[np.ndarray, np.ndarray]] = []
+    steps: Steps = []
     converged = False
     while not converged and len(steps) < iterations:
         psi, earlier = shift * q - L @ q, q
@@ -159,7 +147,7 @@ def paper_iteration(
         # Sites whose K differ also come to rest, at wrong vectors: the test includes their norms.
         moved, norms = messages.total(np.stack([(q - earlier) ** 2, q**2], axis=1))
         converged = bool(moved.max() < tolerance**2 and np.abs(norms - 1).max() < tolerance**0.5)
-    return _result(np.array(largest), steps, shift, converged, messages, history)
+    return _result(np.array(largest), steps, shift, converged, messages.scalars, history)
 
 
 def _rounds_to_agree(mixing: np.ndarray) -> int:

@@ -1,8 +1,4 @@
-"""The decentralized algorithms on a user's arrays, with their arguments checked.
-
-`graph` lists the pairs of sites that can exchange messages. Without it, `sites_m` (N_B, 2) gives
-nearest neighbours; without either, each site talks to those it is most strongly coupled to.
-"""
+"""The decentralized algorithms on a user's arrays, with their arguments checked."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -21,7 +17,7 @@ from mcpgym.algorithms.decentralized.eigenvectors import (
 from mcpgym.algorithms.decentralized.graph import Graph, communication_graph
 from mcpgym.algorithms.decentralized.interval import finish, set_up, solve_interval
 from mcpgym.algorithms.decentralized.messages import Messages
-from mcpgym.algorithms.problem import Problem
+from mcpgym.algorithms.problem import Problem, seeded_generator
 from mcpgym.algorithms.solution import Solution
 from mcpgym.radio.coupling import coupling_from_gains
 
@@ -43,11 +39,12 @@ def admm_lmmse(
     tolerance: float = 1e-5,
     history: bool = False,
 ) -> Solution:
-    """`sparse_lmmse` by consensus ADMM, from zeros.
+    """`sparse_lmmse` by consensus ADMM, from zeros: the paper's (21) and Table II.
 
     Args:
-        graph, sites_m: the pairs of sites that talk, or positions (N_B, 2) for nearest neighbours.
-            Without either, sites talk to those they are most strongly coupled to.
+        H, lam, antennas, serving, clusters, penalty: as in `sparse_lmmse`; H is (N_A, N_U).
+        graph, sites_m: the pairs of sites that talk, or positions (N_B, 2) in metres for nearest
+            neighbours. Without either, sites talk to those they are most strongly coupled to.
         rho: None sets a ρ for each antenna on each edge. One number, or one for each antenna,
             runs the paper's Table II as printed.
         rounds: the most rounds to run. Warns if they do not suffice, unless `history` is set.
@@ -57,14 +54,14 @@ def admm_lmmse(
     """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
-    links = link_weights(problem.weights(lam, labels, penalty), labels)
+    weights = link_weights(problem.weights(lam, labels, penalty), labels)
     rounds, tolerance = _checked_limits("rounds", rounds, tolerance)
     curves: History | None = {} if _checks.flag("history", history) else None
     sites = set_up(problem, _channel_graph(problem, graph, sites_m), _checked_rho(rho, problem))
-    converged = sites.solve(links, rounds, tolerance, curves)
+    converged = sites.solve(weights, rounds, tolerance, curves)
     if not converged and tolerance and not history:
         _warn("ADMM", f"rounds={rounds}")
-    return finish(sites, links, labels, converged, sites.rounds, curves)
+    return finish(sites, weights, labels, converged, sites.rounds, curves)
 
 
 def decentralized_eigenvectors(
@@ -81,9 +78,11 @@ def decentralized_eigenvectors(
     seed: int | None = None,
     history: bool = False,
 ) -> Eigenvectors:
-    """The smallest eigenpairs of the real symmetric `L` (N_B, N_B), whose row b site b holds.
+    """Table III: the smallest `values` (n_vectors,) of L, and their `vectors` (N_B, n_vectors).
 
     Args:
+        L: (N_B, N_B) real and symmetric, such as the L̃ of (20). Site b holds row b.
+        n_vectors: from 1 to N_B.
         graph, sites_m: as in `admm_lmmse`; the coupling is |L|.
         method: "paper" is Table III as printed. "accelerated" adds exact sums, a Chebyshev filter
             and a Rayleigh-Ritz rotation.
@@ -106,17 +105,15 @@ def decentralized_eigenvectors(
     iterations, tolerance = _checked_limits("iterations", iterations, tolerance)
     if epsilon is not None:
         epsilon = _checks.number("epsilon", epsilon, 0, strict=True)
-    settings = Settings(iterations, tolerance, epsilon, _checks.flag("history", history))
+    history = _checks.flag("history", history)
     printed = _checks.choice("method", method, ("accelerated", "paper")) == "paper"
     if consensus_rounds is not None:
         if not printed:
             raise ValueError("consensus_rounds needs method='paper'; set that or leave it out")
         consensus_rounds = _checks.integer("consensus_rounds", consensus_rounds, 1)
-    messages, rng = Messages(_graph(graph, sites_m, np.abs(L))), _generator(seed)
-    if printed:
-        result = paper_iteration(L, k, messages, rng, settings, consensus_rounds)
-    else:
-        result = accelerated_iteration(L, k, messages, rng, settings)
+    messages, rng = Messages(_graph(graph, sites_m, np.abs(L))), seeded_generator(seed)
+    settings = Settings(rng, iterations, tolerance, epsilon, history, consensus_rounds)
+    result = (paper_iteration if printed else accelerated_iteration)(L, k, messages, settings)
     if not result.converged and tolerance and not history:
         _warn("orthogonal iteration", f"iterations={iterations}")
     return result
@@ -139,8 +136,10 @@ def decentralized_clustering(
 ) -> Solution:
     """`dynamic_clustering` (Table I) by ADMM, orthogonal iteration and consensus k-means.
 
-    The arguments are those of `admm_lmmse`; `rounds` bounds all its solves together. `history`
-    records the "objective", "clusters" and "rounds" so far of each partition that was compared.
+    Args:
+        H, lam, n_clusters, antennas, serving, seed: as in `dynamic_clustering`; H is (N_A, N_U).
+        graph, sites_m, rho, rounds, tolerance: as in `admm_lmmse`. All solves share the `rounds`.
+        history: record the "objective", "clusters" and "rounds" so far of each partition compared.
     """
     problem = Problem.checked(H, antennas, serving)
     rounds, tolerance = _checked_limits("rounds", rounds, tolerance)
@@ -148,7 +147,7 @@ def decentralized_clustering(
         problem,
         problem.weights(lam, problem.partition(None)),
         _checks.integer("n_clusters", n_clusters, 1, problem.n_sites),
-        int(_generator(seed).integers(2**31)),
+        int(seeded_generator(seed).integers(2**31)),
         _channel_graph(problem, graph, sites_m),
         rounds=rounds,
         rho=_checked_rho(rho, problem),
@@ -167,10 +166,6 @@ def _warn(what: str, limit: str) -> None:
 
 def _checked_limits(name: str, steps: int, tolerance: float) -> tuple[int, float]:
     return _checks.integer(name, steps, 1, 1e9), _checks.number("tolerance", tolerance, 0, 1)
-
-
-def _generator(seed: int | None) -> np.random.Generator:
-    return np.random.default_rng(None if seed is None else _checks.integer("seed", seed, 0))
 
 
 def _real_array(name: str, value: ArrayLike) -> np.ndarray:

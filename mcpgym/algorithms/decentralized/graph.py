@@ -27,7 +27,7 @@ class Routes(NamedTuple):
     tails: np.ndarray  # (edges,)
     heads: np.ndarray  # (edges,)
     reverse: np.ndarray  # (edges,) the edge the other way
-    split: np.ndarray  # (edges, N_B) the share of the tail's traffic to a site that takes the edge
+    split: np.ndarray  # (edges, N_B) the part of the tail's traffic to a site that takes the edge
     slots: np.ndarray  # (N_B, N_B, slots) the edges at site b that lie on paths to site c
     used: np.ndarray  # (N_B, N_B) how many slots are no padding
 

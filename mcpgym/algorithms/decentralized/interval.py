@@ -9,6 +9,7 @@ from mcpgym.algorithms.decentralized.eigenvectors import Settings, accelerated_i
 from mcpgym.algorithms.decentralized.graph import Graph
 from mcpgym.algorithms.decentralized.kmeans import consensus_kmeans
 from mcpgym.algorithms.decentralized.messages import Messages
+from mcpgym.algorithms.linear import covariance, isolate_clusters
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.problem import Problem
 from mcpgym.algorithms.solution import Solution
@@ -19,12 +20,10 @@ DEFAULT_ROUNDS = 2000
 STEP_TOLERANCE = 5e-4
 # A solve that only serves to draw or compare partitions may stop this much sooner,
 _ROUGH = 4.0
-# and may take this share of the budget.
-_SHARE = 4
+# and may take the budget divided by this.
+_BUDGET_PARTS = 4
 # With fewer rounds than this, a partition's objective says nothing about it.
 _FEWEST_ROUNDS = 40
-_EIGEN_SETTINGS = Settings(iterations=100, tolerance=1e-7)
-
 
 #: What the sites keep for the next interval: the iterates of each solve, under its link weights.
 Warm = dict[bytes, State]
@@ -42,7 +41,7 @@ def _arrays(history: History | None) -> dict[str, np.ndarray] | None:
 
 def finish(
     sites: Admm,
-    links: np.ndarray,
+    weights: np.ndarray,
     clusters: np.ndarray,
     converged: bool,
     iterations: int,
@@ -51,7 +50,7 @@ def finish(
     """Close the last solve and report the equalizer that the sites really hold."""
     disagreement = sites.disagreement()
     return sites.problem.solution(
-        sites.close(links),
+        sites.close(weights),
         clusters,
         converged=converged,
         iterations=iterations,
@@ -68,27 +67,15 @@ def spectral_partition(
     """Lines 4 to 7 of Table I. Site b needs row and column b of `affinity`, the paper's W̃."""
     n_sites = len(affinity)
     degree = affinity.sum(axis=1)
-    # The central solver's way to tell equal eigenvalues apart; the largest degree is one sweep.
-    messages.swept(1)
+    # Ties are broken as by the central solver. The largest degree takes one all-reduce.
+    messages.all_reduced(1)
     scale = degree.max() or 1.0
     L = (np.diag(degree) - (affinity + affinity.T) / 2) / scale
     L += np.diag(TIE_BREAK * np.arange(n_sites) / n_sites)
-    rng = np.random.default_rng(seed)
-    found = accelerated_iteration(L, n_clusters, messages, rng, _EIGEN_SETTINGS)
+    settings = Settings(np.random.default_rng(seed), iterations=100, tolerance=1e-7)
+    found = accelerated_iteration(L, n_clusters, messages, settings)
     clusters, settled = consensus_kmeans(found.vectors, n_clusters, seed, messages)
     return clusters, found.converged and settled
-
-
-def _without_cooperation(problem: Problem) -> np.ndarray:
-    """Each site's LMMSE equalizer on its own antennas, whose covariance it can measure alone."""
-    n_sites, antennas = problem.n_sites, problem.antennas
-    received = problem.H.reshape(n_sites, antennas, -1)
-    covariance = received @ received.conj().transpose(0, 2, 1) + np.eye(antennas)
-    users = np.arange(problem.n_users)
-    filters = np.linalg.solve(covariance, received)[problem.serving, :, users]
-    W = np.zeros((problem.n_users, n_sites, antennas), complex)
-    W[users, problem.serving] = filters.conj()
-    return W.reshape(problem.n_users, -1)
 
 
 def _ratio_cut(lam: np.ndarray, clusters: np.ndarray) -> np.ndarray:
@@ -111,20 +98,20 @@ class _Alternation:
     def left(self) -> int:
         return self.budget - self.sites.rounds
 
-    def solve(self, links: np.ndarray, rounds: int, tolerance: float) -> None:
+    def solve(self, weights: np.ndarray, rounds: int, tolerance: float) -> None:
         """Solve from the iterates of the same penalty if there are any, else from the latest."""
-        key = links.tobytes()
+        key = weights.tobytes()
         start = self.kept.get(key) or self.warm.get(key)
         if start is None and not self.kept and self.warm:
             start = next(iter(self.warm.values()))
         if start is not None:
             self.sites.restore(start)
-        self.converged &= self.sites.solve(links, rounds, tolerance)
+        self.converged &= self.sites.solve(weights, rounds, tolerance)
         self.kept[key] = self.sites.state()
 
-    def rough_equalizer(self, links: np.ndarray, rounds: int) -> np.ndarray:
-        self.solve(links, rounds, _ROUGH * self.tolerance)
-        return self.sites.close(links)
+    def rough_equalizer(self, weights: np.ndarray, rounds: int) -> np.ndarray:
+        self.solve(weights, rounds, _ROUGH * self.tolerance)
+        return self.sites.close(weights)
 
     def partition(self, W: np.ndarray, n_clusters: int, seed: int) -> np.ndarray:
         problem = self.sites.problem
@@ -137,13 +124,13 @@ class _Alternation:
     def best_partition(self, lam: np.ndarray, clusters: np.ndarray, seed: int) -> np.ndarray:
         """Alternate from `clusters` until the objective stops falling or the rounds run out."""
         best, lowest = clusters, np.inf
-        allowance = max(self.budget // _SHARE, _FEWEST_ROUNDS)
+        allowance = max(self.budget // _BUDGET_PARTS, _FEWEST_ROUNDS)
         # The first partition is worth judging only if there will be rounds for a rival.
         needed = 2 * _FEWEST_ROUNDS
         while self.left >= needed and self.partitions <= MAX_ITERATIONS:
-            links = _ratio_cut(lam, clusters)
-            W = self.rough_equalizer(links, min(allowance, self.left))
-            objective = self.sites.objective(W, links)
+            weights = _ratio_cut(lam, clusters)
+            W = self.rough_equalizer(weights, min(allowance, self.left))
+            objective = self.sites.objective(W, weights)
             if self.history is not None:
                 self.history["objective"].append(objective)
                 self.history["clusters"].append(clusters)
@@ -180,8 +167,10 @@ def solve_interval(
     lam = np.broadcast_to(lam, n_sites).astype(float)
     curves: History | None = {"objective": [], "clusters": [], "rounds": []} if history else None
     if n_clusters == n_sites and np.isinf(lam).all():
-        W = _without_cooperation(problem)
-        alone = problem.solution(W, np.arange(n_sites), iterations=1, history=_arrays(curves))
+        # Each site decodes alone, with the block of R that it can measure at its own antennas.
+        H, clusters, W = problem.H, np.arange(n_sites), np.empty(problem.H.T.shape, complex)
+        isolate_clusters(H, covariance(H), problem.antennas, problem.serving, clusters, W)
+        alone = problem.solution(W, clusters, iterations=1, history=_arrays(curves))
         return alone, warm or {}
 
     sites = set_up(problem, graph, rho)
@@ -191,12 +180,12 @@ def solve_interval(
     clusters = np.arange(n_sites) if n_clusters == n_sites else np.zeros(n_sites, np.int64)
     if 1 < n_clusters < n_sites:
         # Weights on other sites appear in the second round. The last belongs to the penalty.
-        allowance = min(max(run.budget // _SHARE, 2), run.budget - 1)
+        allowance = min(max(run.budget // _BUDGET_PARTS, 2), run.budget - 1)
         W = run.rough_equalizer(np.zeros((n_sites, n_sites)), allowance)
         clusters = run.partition(W, n_clusters, seed)
         if lam.any():
             clusters = run.best_partition(lam, clusters, seed)
 
-    links = _ratio_cut(lam, clusters)
-    run.solve(links, run.left, tolerance)
-    return finish(sites, links, clusters, run.converged, max(run.partitions, 1), curves), run.kept
+    weights = _ratio_cut(lam, clusters)
+    run.solve(weights, run.left, tolerance)
+    return finish(sites, weights, clusters, run.converged, max(run.partitions, 1), curves), run.kept

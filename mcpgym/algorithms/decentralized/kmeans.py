@@ -1,12 +1,11 @@
 """k-means by consensus on the centroids. Site b holds row b of the points and its own label.
 
-Seeding and restarts follow `sparse/spectral.py`, so both find the same partition from
-the same points.
+Seeding and restarts follow `sparse/spectral.py`, so the same points give the same partition.
 """
 
 import numpy as np
 
-from mcpgym._numba import kernel
+from mcpgym._numba import in_place, kernel
 from mcpgym.algorithms.decentralized.graph import Tree
 from mcpgym.algorithms.decentralized.messages import Messages, tree_max, tree_sum
 from mcpgym.algorithms.problem import relabel
@@ -17,17 +16,23 @@ _TIE = 1e-6
 _MAX_STEPS = 100
 
 
+@in_place
+def _squared_distance(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += (first[i] - second[i]) ** 2
+    return total
+
+
 @kernel
 def _seed_labels(points: np.ndarray, k: int, centre: int, tree: Tree) -> np.ndarray:
-    """k times: a site floods its point, and two sweeps elect the first of the farthest sites."""
+    """k times: a site floods its point, and two all-reduces elect the first farthest site."""
     n_sites = len(points)
     labels = np.zeros(n_sites, np.int64)
     nearest, bids = np.full(n_sites, np.inf), np.empty(n_sites)
     for label in range(k):
         for site in range(n_sites):
-            distance = 0.0
-            for i in range(points.shape[1]):
-                distance += (points[site, i] - points[centre, i]) ** 2
+            distance = _squared_distance(points[site], points[centre])
             if distance < nearest[site] - _TIE or site == centre:
                 labels[site], nearest[site] = label, distance
             bids[site] = nearest[site]
@@ -44,26 +49,25 @@ def _seed_labels(points: np.ndarray, k: int, centre: int, tree: Tree) -> np.ndar
 def _consensus_lloyd(
     points: np.ndarray, k: int, labels: np.ndarray, tree: Tree
 ) -> tuple[float, int, bool]:
-    """Lloyd's iteration on `labels`. Returns the inertia, the sweeps and whether it settled.
+    """Lloyd's iteration on `labels`. Returns the inertia, its all-reduces and whether it settled.
 
-    A sweep sums each cluster's points and size, the sites that moved, and the inertia.
+    An all-reduce sums each cluster's points and size, the sites that moved, and the inertia.
     """
     n_sites, size = points.shape
     row = size + 1
     before = labels.copy()
     distances = np.zeros(n_sites)
-    inertia = np.inf
-    sweeps = steps = 0
+    all_reduces = steps = 0
     while True:
-        shares = np.zeros((n_sites, k * row + 2))
+        terms = np.zeros((n_sites, k * row + 2))
         for site in range(n_sites):
             for i in range(size):
-                shares[site, labels[site] * row + i] = points[site, i]
-            shares[site, labels[site] * row + size] = 1.0
-            shares[site, k * row] = labels[site] != before[site]
-            shares[site, k * row + 1] = distances[site]
-        sums = tree_sum(shares, tree)
-        sweeps += 1
+                terms[site, labels[site] * row + i] = points[site, i]
+            terms[site, labels[site] * row + size] = 1.0
+            terms[site, k * row] = labels[site] != before[site]
+            terms[site, k * row + 1] = distances[site]
+        sums = tree_sum(terms, tree)
+        all_reduces += 1
         # Sites move at the same time, so all may leave a cluster. They then go back.
         emptied = False
         for site in range(n_sites):
@@ -73,7 +77,7 @@ def _consensus_lloyd(
             continue
         inertia = sums[k * row + 1]
         if steps > 0 and (sums[k * row] == 0 or steps == _MAX_STEPS):
-            return inertia, sweeps, sums[k * row] == 0
+            return inertia, all_reduces, sums[k * row] == 0
         steps += 1
         for label in range(k):
             for i in range(size):
@@ -83,9 +87,7 @@ def _consensus_lloyd(
             distances[site] = np.inf
             for turn in range(k + 1):
                 label = before[site] if turn == 0 else turn - 1
-                distance = 0.0
-                for i in range(size):
-                    distance += (points[site, i] - sums[label * row + i]) ** 2
+                distance = _squared_distance(points[site], sums[label * row :])
                 if distance < distances[site] - _TIE:
                     labels[site], distances[site] = label, distance
 
@@ -98,9 +100,9 @@ def consensus_kmeans(
     lowest = np.inf
     for start in range(KMEANS_STARTS):
         labels = _seed_labels(points, k, (seed + start * n_sites // KMEANS_STARTS) % n_sites, tree)
-        inertia, sweeps, settled = _consensus_lloyd(points, k, labels, tree)
+        inertia, all_reduces, settled = _consensus_lloyd(points, k, labels, tree)
         messages.flooded(k * size)
-        messages.swept(2 * (k - 1) + sweeps * (k * (size + 1) + 2))
+        messages.all_reduced(2 * (k - 1) + all_reduces * (k * (size + 1) + 2))
         if start == 0 or inertia < lowest - _TIE:
             lowest, best, converged = inertia, labels, settled
     messages.flooded(n_sites)

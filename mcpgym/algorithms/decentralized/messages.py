@@ -1,6 +1,6 @@
 """The ways in which sites agree on something, and the count of what they send.
 
-A sweep passes partial results up a spanning tree and the root's result back down. It is a
+An all-reduce passes partial results up a spanning tree and the root's result back down. It is a
 consensus that ends exactly, with the same bits at every site, so one copy is simulated. The
 count is of real scalars, once for each edge that they cross.
 """
@@ -12,14 +12,14 @@ from mcpgym.algorithms.decentralized.graph import Graph, Tree
 
 
 @kernel
-def tree_sum(shares: np.ndarray, tree: Tree) -> np.ndarray:
-    """The sum over sites of `shares` (N_B, n), which is used up as the sites' partial sums."""
+def tree_sum(terms: np.ndarray, tree: Tree) -> np.ndarray:
+    """The sum over sites of `terms` (N_B, n), which is used up as the sites' partial sums."""
     for place in range(len(tree.order) - 1, 0, -1):
         site = tree.order[place]
         parent = tree.parent[site]
-        for i in range(shares.shape[1]):
-            shares[parent, i] += shares[site, i]
-    return shares[tree.order[0]]
+        for i in range(terms.shape[1]):
+            terms[parent, i] += terms[site, i]
+    return terms[tree.order[0]]
 
 
 @kernel
@@ -42,7 +42,7 @@ class Messages:
         """Count values that go from the sites that hold them to all others."""
         self.scalars += float(scalars) * (self.graph.n_sites - 1)
 
-    def swept(self, scalars: float) -> None:
+    def all_reduced(self, scalars: float) -> None:
         """Count values that went up the tree and down again."""
         self.flooded(2 * scalars)
 
@@ -54,15 +54,15 @@ class Messages:
         along_paths = (self.graph.hops * needs).sum(axis=1)
         return float(np.minimum(along_paths, self.graph.n_sites - 1).sum())
 
-    def total(self, shares: np.ndarray) -> np.ndarray:
-        """The exact sum of real `shares` (N_B, ...) over the sites, by one sweep."""
-        self.swept(shares[0].size)
-        partial = np.array(shares, dtype=np.float64, order="C").reshape(len(shares), -1)
-        return tree_sum(partial, self.graph.tree).reshape(shares.shape[1:])
+    def total(self, terms: np.ndarray) -> np.ndarray:
+        """The exact sum of real `terms` (N_B, ...) over the sites, by one all-reduce."""
+        self.all_reduced(terms[0].size)
+        partial = np.array(terms, dtype=np.float64, order="C").reshape(len(terms), -1)
+        return tree_sum(partial, self.graph.tree).reshape(terms.shape[1:])
 
-    def averaged(self, shares: np.ndarray, rounds: int) -> np.ndarray:
+    def averaged(self, terms: np.ndarray, rounds: int) -> np.ndarray:
         """Each site's own estimate (N_B, n) of the sum, after `rounds` of consensus averaging."""
-        self.scalars += float(rounds * self.graph.adjacency.sum() * shares.shape[1])
+        self.scalars += float(rounds * self.graph.adjacency.sum() * terms.shape[1])
         for _ in range(rounds):
-            shares = self.graph.mixing @ shares
-        return shares * self.graph.n_sites
+            terms = self.graph.mixing @ terms
+        return terms * self.graph.n_sites

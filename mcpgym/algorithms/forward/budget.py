@@ -2,7 +2,7 @@
 
 Taking the network's best link each time overlooks links that pay only together, as when a site has
 two interferers to cancel. So each site finds its best sources for 0, 1, 2, ... links, and dynamic
-programming shares out the budget.
+programming divides the budget.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from mcpgym.algorithms.forward.priced import best_addition, best_removals, load_
 from mcpgym.algorithms.forward.tableau import NONE, Tableau, add, track, write_weights
 from mcpgym.algorithms.problem import Problem
 
-# How many links beyond its share each site must have looked.
+# How many links beyond those allotted to it each site must have looked.
 LOOKAHEAD = 3
 
 
@@ -30,7 +30,7 @@ def climb(
     than asked if no link gains), the number of changes, and whether the search ended by itself.
     """
     n_sites = len(clusters)
-    ratio, present = np.empty(n_sites), np.empty(n_sites, np.bool_)
+    present = np.empty(n_sites, np.bool_)
     for source in range(n_sites):
         present[source] = clusters[source] == clusters[site]
     load_site(t, site, present)
@@ -41,14 +41,14 @@ def climb(
             rates[k] -= np.log2(t.mse[u])
         for source in range(n_sites):
             sources[k, source] = present[source]
-        drop, dropped, swap, old, new = best_removals(t, clusters, clusters[site], ratio)
+        drop, dropped, swap, old, new = best_removals(t, clusters, clusters[site])
         if swap < SIGNIFICANT:
             present[old], present[new] = False, True
         elif k > 0 and rates[k] - np.log2(drop / SIGNIFICANT) > rates[k - 1]:
             present[dropped] = False
             k -= 1
         else:
-            factor, new, _alone = best_addition(t, NONE, ratio)
+            factor, new, _alone = best_addition(t, NONE)
             k += 1
             if k < filled and rates[k] >= rates[k - 1] - np.log2(factor):
                 for source in range(n_sites):
@@ -63,7 +63,7 @@ def climb(
     return filled, MOVES_PER_SITE * n_sites * len(rates), False
 
 
-def share_links(values: Sequence[np.ndarray], links: int) -> tuple[np.ndarray, list[int]]:
+def allot_links(values: Sequence[np.ndarray], links: int) -> tuple[np.ndarray, list[int]]:
     """Maximise Σ_b values[b][k_b] with Σ_b k_b ≤ `links`.
 
     Returns the maximum for each budget from 0 to `links`, and the k_b for the last.
@@ -75,11 +75,11 @@ def share_links(values: Sequence[np.ndarray], links: int) -> tuple[np.ndarray, l
             option[k:] = totals[: links + 1 - k] + site_values[k]
         totals = options.max(axis=0)
         choices.append(options.argmax(axis=0).astype(np.int16))
-    shares = []
+    allotted = []
     for choice in reversed(choices):
-        shares.append(int(choice[links]))
-        links -= shares[-1]
-    return totals, shares[::-1]
+        allotted.append(int(choice[links]))
+        links -= allotted[-1]
+    return totals, allotted[::-1]
 
 
 def budgeted_links(
@@ -103,11 +103,11 @@ def budgeted_links(
             filled, tried, ended = climb(t, clusters, site, rates, sources[site])
             values[site] = rates[:filled] - price * np.arange(filled)
             changes, converged = changes + tried, converged and ended
-        shares = share_links(values, links)[1]
-        pending = np.flatnonzero(depths - shares < LOOKAHEAD)
+        allotted = allot_links(values, links)[1]
+        pending = np.flatnonzero(depths - allotted < LOOKAHEAD)
         depths[pending] *= 2
-    for site, share in enumerate(shares):
+    for site, count in enumerate(allotted):
         track(t, problem.H, problem.serving, site)
-        load_site(t, site, sources[site][share])
+        load_site(t, site, sources[site][count])
         write_weights(t, W)
     return changes, converged

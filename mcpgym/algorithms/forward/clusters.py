@@ -9,7 +9,7 @@ import numpy as np
 from mcpgym._numba import in_place, kernel
 from mcpgym.algorithms.forward.tableau import NONE, Tableau, add, adopt, restart, try_sites
 
-# A change must lower a product of MSEs by this share, about 1e-7 bit/s/Hz, to count as a gain.
+# A change is a gain if it lowers a product of MSEs by this factor, about 1e-7 bit/s/Hz.
 SIGNIFICANT = 1.0 - 1e-7
 MOVES_PER_SITE = 10
 
@@ -36,8 +36,7 @@ def grow_clusters(
     the rate which that site had on its own is deducted. Returns the tracked users' MSE.
     """
     n_sites = len(clusters)
-    mse, ratio = np.empty(len(t.mse)), np.empty(n_sites)
-    own_rate = np.zeros(n_sites)
+    mse, own_rate, ratio = np.empty(len(t.mse)), np.zeros(n_sites), t.ratio
     for site in range(n_sites):
         clusters[site] = NONE
         restart(t)
@@ -63,10 +62,9 @@ def grow_clusters(
             clusters[newcomer] = label
             adopt(t, newcomer)
             add(t, newcomer)
-            for site in range(n_sites):
-                if clusters[site] == label:
-                    for u in range(t.first[site], t.first[site + 1]):
-                        mse[u] = t.mse[u]
+            for u in range(t.first[-1]):
+                if clusters[t.owner[u]] == label:
+                    mse[u] = t.mse[u]
     return mse
 
 

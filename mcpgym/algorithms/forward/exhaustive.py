@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcpgym.algorithms.forward.budget import share_links
+from mcpgym.algorithms.forward.budget import allot_links
 from mcpgym.algorithms.problem import Problem
 
 MAX_SITES = 12
@@ -12,7 +12,7 @@ def best_sum_rates(problem: Problem) -> np.ndarray:
     """The largest sum rate of any linear equalizer with 0, 1, ..., N_B (N_B − 1) links.
 
     A site's rate depends only on its own sources, so it is enough to try the 2^N_B sets of
-    sources and then to share out the links by dynamic programming.
+    sources and then to allot the links by dynamic programming.
     """
     n_sites, H = problem.n_sites, problem.H
     if n_sites > MAX_SITES:
@@ -25,4 +25,4 @@ def best_sum_rates(problem: Problem) -> np.ndarray:
         rates = np.bincount(problem.serving, -np.log2(errors.diagonal().real), n_sites)
         best = by_count[:, sources.sum() - 1]
         best[sources] = np.maximum(best, rates)[sources]
-    return share_links(list(by_count), n_sites * (n_sites - 1))[0]
+    return allot_links(list(by_count), n_sites * (n_sites - 1))[0]

@@ -6,12 +6,8 @@ At a fixed price the sites therefore choose independently.
 
 import numpy as np
 
-from mcpgym._numba import in_place, kernel
-from mcpgym.algorithms.forward.clusters import (
-    MOVES_PER_SITE,
-    SIGNIFICANT,
-    load_cluster,
-)
+from mcpgym._numba import in_place, inlined, kernel
+from mcpgym.algorithms.forward.clusters import MOVES_PER_SITE, SIGNIFICANT, load_cluster
 from mcpgym.algorithms.forward.tableau import (
     NONE,
     Tableau,
@@ -37,23 +33,23 @@ def load_site(t: Tableau, site: int, sources: np.ndarray) -> None:
             add(t, source)
 
 
-@in_place
-def best_addition(t: Tableau, out: int, ratio: np.ndarray) -> tuple[float, int, float]:
-    """The best site to add after dropping `out` (or NONE).
+@inlined
+def best_addition(t: Tableau, leaving: int) -> tuple[float, int, float]:
+    """The best site to add after dropping `leaving` (or NONE).
 
     Returns the factor by which the product of MSEs changes, the site, and the drop's own factor.
     """
-    alone = try_sites(t, out, t.mse, ratio)
+    alone = try_sites(t, leaving, t.mse, t.ratio)
     best, newcomer = np.inf, NONE
-    for site in range(len(ratio)):
-        if ratio[site] < best:
-            best, newcomer = ratio[site], site
+    for site in range(len(t.ratio)):
+        if t.ratio[site] < best:
+            best, newcomer = t.ratio[site], site
     return best, newcomer, alone
 
 
 @in_place
 def best_removals(
-    t: Tableau, clusters: np.ndarray, label: int, ratio: np.ndarray
+    t: Tableau, clusters: np.ndarray, label: int
 ) -> tuple[float, int, float, int, int]:
     """Among links from outside the cluster `label`, the cheapest drop and the best swap.
 
@@ -63,7 +59,7 @@ def best_removals(
     dropped = old = new = NONE
     for source in range(len(clusters)):
         if t.chosen[source] and clusters[source] != label:
-            factor, newcomer, alone = best_addition(t, source, ratio)
+            factor, newcomer, alone = best_addition(t, source)
             if alone < drop:
                 drop, dropped = alone, source
             if factor < swap:
@@ -71,27 +67,19 @@ def best_removals(
     return drop, dropped, swap, old, new
 
 
-@in_place
+@kernel
 def cluster_equalizer(t: Tableau, clusters: np.ndarray, W: np.ndarray) -> None:
     """Write each cluster's own LMMSE equalizer into W. The tableau must track every user."""
-    last = 0
-    for label in clusters:
-        last = max(last, label)
-    for label in range(last + 1):
+    for label in range(clusters.max() + 1):
         load_cluster(t, clusters, label)
         write_weights(t, W)
 
 
-@in_place
+@inlined
 def _search_links(
-    t: Tableau,
-    clusters: np.ndarray,
-    site: int,
-    price: float,
-    sources: np.ndarray,
-    ratio: np.ndarray,
+    t: Tableau, clusters: np.ndarray, site: int, price: float, sources: np.ndarray
 ) -> tuple[int, bool]:
-    """Leave in S the sources of `site`, which the tableau must track. The last two are scratch.
+    """Leave in S the sources of `site`, which the tableau must track. `sources` is scratch.
 
     The site adds its best link while that gains more than the price, then makes its best drop or
     swap and tries adding again. Returns the number of changes, and whether it ended by itself.
@@ -103,12 +91,12 @@ def _search_links(
         return 0, True
     break_even = np.exp2(-price)
     for changes in range(MOVES_PER_SITE * len(clusters)):
-        factor, new, _alone = best_addition(t, NONE, ratio)
+        factor, new, _alone = best_addition(t, NONE)
         if factor < break_even * SIGNIFICANT:
             sources[new] = True
             add(t, new)
             continue
-        drop, dropped, swap, old, new = best_removals(t, clusters, clusters[site], ratio)
+        drop, dropped, swap, old, new = best_removals(t, clusters, clusters[site])
         if drop * break_even < min(swap, SIGNIFICANT):
             sources[dropped] = False
         elif swap < SIGNIFICANT:
@@ -142,12 +130,12 @@ def priced_links(
         track(t, H, serving, NONE)
         cluster_equalizer(t, np.zeros(n_sites, np.int64) if all_free else clusters, W)
         return 0, True
-    sources, ratio = np.empty(n_sites, np.bool_), np.empty(n_sites)
+    sources = np.empty(n_sites, np.bool_)
     changes, converged = 0, True
     for site in range(n_sites):
         track(t, H, serving, site)
         if t.first[-1] > 0:
-            made, ended = _search_links(t, clusters, site, prices[site], sources, ratio)
+            made, ended = _search_links(t, clusters, site, prices[site], sources)
             changes, converged = changes + made, converged and ended
             write_weights(t, W)
     return changes, converged

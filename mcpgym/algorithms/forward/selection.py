@@ -25,14 +25,12 @@ def forward_selection(
     Seeks the largest Σ_u log2(1 + SINR_u) − price × inter_links with inter_links ≤ links. Each site
     adds its best link again and again, and drops and swaps links while that helps. A budget goes to
     the sites that gain most from it. The result is a local optimum: no single addition, drop or
-    swap improves it.
+    swap improves it. This scheme is not in the paper.
 
     Args:
-        H: (N_A, N_U) channel with unit noise; each site has `antennas` consecutive rows.
+        H, antennas, serving: as in `sparse_lmmse`; H is (N_A, N_U).
         links: the most links between clusters. Links that gain nothing are left out.
         price: what a link must gain, in bit/s/Hz. Give `links`, `price` or both.
-        antennas: antennas at each site.
-        serving: (N_U,) each user's site. Default: users in order, equally many a site.
         clusters: (N_B,) each site's label. Links inside a cluster are free, and always used.
             Default: every site on its own.
 
@@ -43,24 +41,15 @@ def forward_selection(
     labels = problem.partition(clusters)
     if links is None and price is None:
         raise ValueError("give links (a budget), price (bit/s/Hz a link must gain) or both")
-    return select_links(
-        problem,
-        labels,
-        None if links is None else _checks.integer("links", links, 0),
-        0.0 if price is None else _checks.number("price", price, 0, infinite=True),
-    )
+    links = None if links is None else _checks.integer("links", links, 0)
+    price = 0.0 if price is None else _checks.number("price", price, 0, infinite=True)
 
-
-def select_links(
-    problem: Problem, clusters: np.ndarray, links: int | None, price: float = 0.0
-) -> Solution:
-    """`forward_selection` on checked arguments."""
     tableau = new_tableau(problem.H, problem.antennas)
     W = np.empty(problem.H.shape[::-1], np.complex128)
     prices = np.full(problem.n_sites, price, float)
-    changes, converged = priced_links(tableau, problem.H, problem.serving, clusters, prices, W)
-    solution = problem.solution(W, clusters, converged=converged, iterations=changes)
+    changes, converged = priced_links(tableau, problem.H, problem.serving, labels, prices, W)
+    solution = problem.solution(W, labels, converged=converged, iterations=changes)
     if links is None or solution.inter_links <= links:
         return solution
-    changes, converged = budgeted_links(tableau, problem, clusters, links, price, W)
-    return problem.solution(W, clusters, converged=converged, iterations=changes)
+    changes, converged = budgeted_links(tableau, problem, labels, links, price, W)
+    return problem.solution(W, labels, converged=converged, iterations=changes)

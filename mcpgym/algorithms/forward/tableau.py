@@ -10,15 +10,14 @@ changes E by one outer product, so the effect of every single addition, drop and
 off without solving anything.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from mcpgym._numba import in_place, kernel
-from mcpgym.algorithms.linear import covariance
+from mcpgym.algorithms.linear import covariance, power
 
-# No site. For a plain -1, numba would compile a second copy of each kernel that receives it.
-NONE = cast(int, np.int64(-1))
+NONE = -1  # no site
 
 
 class Tableau(NamedTuple):
@@ -39,13 +38,9 @@ class Tableau(NamedTuple):
     members: np.ndarray  # (N_A,) the antennas in S, in order of addition
     size: np.ndarray  # (1,) how many they are
     lost: np.ndarray  # (A, columns) scratch: dropping a site adds lostᴴ lost to E
-    small: np.ndarray  # (A + 1, A) scratch
-    gain: np.ndarray  # (N_B,) scratch
-
-
-@in_place
-def power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
+    trial: np.ndarray  # (A + 1, A) scratch: a candidate site's Cholesky factor, and a solve with it
+    inverse: np.ndarray  # (N_B,) scratch: 1 / E[j, j]
+    ratio: np.ndarray  # (N_B,) scratch: a place for the result of `try_sites`
 
 
 @kernel
@@ -76,6 +71,7 @@ def new_tableau(H: np.ndarray, antennas: int) -> Tableau:
         np.empty((antennas, rows[1]), np.complex128),
         np.empty((antennas + 1, antennas), np.complex128),
         np.empty(n_sites),
+        np.empty(n_sites),
     )
 
 
@@ -105,8 +101,7 @@ def restart(t: Tableau) -> None:
     """Empty S, with nobody at home."""
     n_antennas, antennas = t.block.shape
     t.size[0] = 0
-    for site in range(len(t.home)):
-        t.home[site] = t.chosen[site] = False
+    t.home[:] = t.chosen[:] = False
     for a in range(antennas):
         for b in range(a + 1):
             for q in range(0, n_antennas, antennas):
@@ -189,15 +184,14 @@ def write_weights(t: Tableau, W: np.ndarray) -> None:
     n_antennas = len(t.cov)
     for u in range(t.first[-1]):
         if t.home[t.owner[u]]:
-            for p in range(n_antennas):
-                W[t.users[u], p] = 0j
+            W[t.users[u]] = 0j
             for k in range(t.size[0]):
                 W[t.users[u], t.members[k]] = t.solved[t.members[k], n_antennas + u].conjugate()
 
 
 @in_place
-def try_sites(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> float:
-    """Try each site j outside S as a replacement for the site `out` (or NONE). S stays as it is.
+def try_sites(t: Tableau, leaving: int, reference: np.ndarray, ratio: np.ndarray) -> float:
+    """Try each site j outside S in place of the site `leaving` (or NONE). S stays as it is.
 
     `ratio[j]` becomes the product of MSE / reference over the home users and the tracked users of
     j, so −log2 of it is their gain in sum rate. The result is that product with no replacement.
@@ -209,9 +203,9 @@ def try_sites(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) ->
     width = n_antennas + first[-1]
     for a in range(antennas):
         for q in range(width):
-            lost[a, q] = 0j if out == NONE else t.solved[out * antennas + a, q]
-    for a in range(0 if out == NONE else antennas):
-        pivot = out * antennas + a
+            lost[a, q] = 0j if leaving == NONE else t.solved[leaving * antennas + a, q]
+    for a in range(0 if leaving == NONE else antennas):
+        pivot = leaving * antennas + a
         root = 1.0 / np.sqrt(max(lost[a, pivot].real, 1e-300))
         for q in range(width):
             lost[a, q] = complex(lost[a, q].real * root, lost[a, q].imag * root)
@@ -222,42 +216,42 @@ def try_sites(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) ->
 
     alone = 1.0
     for u in range(first[-1]):
-        if t.home[t.owner[u]] and t.owner[u] != out:
+        if t.home[t.owner[u]] and t.owner[u] != leaving:
             error = mse[u]
             for a in range(antennas):
                 error += power(lost[a, n_antennas + u])
             alone *= error / reference[u]
     if antennas == 1:
-        _try_antennas(t, out, reference, ratio)
+        _try_antennas(t, leaving, reference, ratio)
     else:
-        _try_blocks(t, out, reference, ratio)
+        _try_blocks(t, leaving, reference, ratio)
     return alone
 
 
 @in_place
-def _try_antennas(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> None:
+def _try_antennas(t: Tableau, leaving: int, reference: np.ndarray, ratio: np.ndarray) -> None:
     """`_try_blocks` for one antenna a site, with the candidates in the inner loop."""
-    lost, cross, gain = t.lost, t.cross, t.gain
+    lost, cross, inverse = t.lost, t.cross, t.inverse
     n_sites = len(ratio)
     for j in range(n_sites):
         ratio[j] = np.inf if t.chosen[j] else 1.0
-        gain[j] = 1.0 / max(t.block[j, 0].real + power(lost[0, j]), 1.0)
+        inverse[j] = 1.0 / max(t.block[j, 0].real + power(lost[0, j]), 1.0)
     for u in range(t.first[-1]):
         site, shift = t.owner[u], lost[0, n_sites + u]
         error, least, scale = t.mse[u] + power(shift), t.least_mse[u], 1.0 / reference[u]
         if not t.home[site]:
             useful = power(cross[u, site] + lost[0, site].conjugate() * shift)
-            ratio[site] *= max(error - useful * gain[site], least) * scale
-        elif site != out:
+            ratio[site] *= max(error - useful * inverse[site], least) * scale
+        elif site != leaving:
             for j in range(n_sites):
                 useful = power(cross[u, j] + lost[0, j].conjugate() * shift)
-                ratio[j] *= max(error - useful * gain[j], least) * scale
+                ratio[j] *= max(error - useful * inverse[j], least) * scale
 
 
 @in_place
-def _try_blocks(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) -> None:
+def _try_blocks(t: Tableau, leaving: int, reference: np.ndarray, ratio: np.ndarray) -> None:
     """Adding site j lowers a user's MSE by E[u, j] E[j, j]⁻¹ E[j, u]."""
-    lost, small = t.lost, t.small
+    lost, trial = t.lost, t.trial
     n_antennas, antennas = t.block.shape
     for j in range(len(ratio)):
         ratio[j] = np.inf if t.chosen[j] else 1.0
@@ -271,18 +265,18 @@ def _try_blocks(t: Tableau, out: int, reference: np.ndarray, ratio: np.ndarray) 
                 for k in range(antennas):
                     entry += lost[k, base + a].conjugate() * lost[k, base + b]
                 for k in range(b):
-                    entry -= small[a, k] * small[b, k].conjugate()
-                small[a, b] = entry * small[b, b] if b < a else max(entry.real, 1.0) ** -0.5
+                    entry -= trial[a, k] * trial[b, k].conjugate()
+                trial[a, b] = entry * trial[b, b] if b < a else max(entry.real, 1.0) ** -0.5
         for u in range(t.first[-1]):
             site = t.owner[u]
-            if site == j or (t.home[site] and site != out):
+            if site == j or (t.home[site] and site != leaving):
                 error = t.mse[u]
                 for a in range(antennas):
                     entry = t.cross[u, base + a]
                     for k in range(antennas):
                         entry += lost[k, base + a].conjugate() * lost[k, n_antennas + u]
                     for k in range(a):
-                        entry -= small[a, k] * small[antennas, k]
-                    small[antennas, a] = entry * small[a, a]
-                    error += power(lost[a, n_antennas + u]) - power(small[antennas, a])
+                        entry -= trial[a, k] * trial[antennas, k]
+                    trial[antennas, a] = entry * trial[a, a]
+                    error += power(lost[a, n_antennas + u]) - power(trial[antennas, a])
                 ratio[j] *= max(error, t.least_mse[u]) / reference[u]

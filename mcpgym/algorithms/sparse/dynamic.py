@@ -5,7 +5,7 @@ import numpy as np
 from mcpgym._numba import kernel
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.rates import sinr_and_mse
-from mcpgym.algorithms.sparse.equalizer import critical_weights, solve_cluster
+from mcpgym.algorithms.sparse.equalizer import Uplink, critical_weights, solve_cluster
 from mcpgym.algorithms.sparse.spectral import embedding, kmeans
 
 # Table I's ε, relative to the objective: a smaller decrease is within the solvers' tolerance.
@@ -14,41 +14,22 @@ MAX_ITERATIONS = 30
 
 
 @kernel
-def cluster_sizes(clusters: np.ndarray) -> np.ndarray:
-    """For each site, the number of sites in its cluster."""
-    counts = np.zeros(len(clusters), np.int64)
-    for label in clusters:
-        counts[label] += 1
-    sizes = np.empty(len(clusters), np.int64)
-    for site in range(len(clusters)):
-        sizes[site] = counts[clusters[site]]
-    return sizes
-
-
-@kernel
 def ratio_cut_lambda_max(
     H: np.ndarray, R: np.ndarray, antennas: int, serving: np.ndarray, clusters: np.ndarray
 ) -> float:
     """The smallest λ that leaves no link between these clusters under the ratio cut."""
-    critical, sizes = critical_weights(H, R, antennas, serving, clusters), cluster_sizes(clusters)
-    largest = 0.0
+    critical = critical_weights(Uplink(H, R, antennas, serving), clusters)
+    largest, sizes = 0.0, np.bincount(clusters)
     for site in range(len(clusters)):
-        largest = max(largest, critical[site] * sizes[site])
+        largest = max(largest, critical[site] * sizes[clusters[site]])
     return largest
 
 
 @kernel
 def _repartition(
-    H: np.ndarray,
-    R: np.ndarray,
-    antennas: int,
-    serving: np.ndarray,
-    weights: np.ndarray,
-    clusters: np.ndarray,
-    held: np.ndarray,
-    W: np.ndarray,
+    uplink: Uplink, weights: np.ndarray, clusters: np.ndarray, solved_for: np.ndarray, W: np.ndarray
 ) -> bool:
-    """Turn W, the solution for the partition `held`, into that for `clusters`; update `held`.
+    """Turn W, the solution for the partition `solved_for`, into that for `clusters`; update both.
 
     A cluster that both have keeps its rows. A label of −1 marks rows that are not to be trusted.
     """
@@ -57,16 +38,14 @@ def _repartition(
     for first in range(len(clusters)):
         if clusters[first] != label:
             continue
-        same = held[first] >= 0
+        same = solved_for[first] >= 0
         for site in range(len(clusters)):
-            same &= (clusters[site] == label) == (held[site] == held[first])
+            same &= (clusters[site] == label) == (solved_for[site] == solved_for[first])
         if not same:
-            converged &= solve_cluster(H, R, antennas, serving, clusters, label, weights, False, W)[
-                1
-            ]
+            converged &= solve_cluster(uplink, clusters, label, weights, False, W)[1]
         label += 1
     for site in range(len(clusters)):
-        held[site] = clusters[site] if converged else -1
+        solved_for[site] = clusters[site] if converged else -1
     return converged
 
 
@@ -79,25 +58,24 @@ def alternate(
     lam: np.ndarray,
     clusters: np.ndarray,
     seed: int,
-    held: np.ndarray,
+    solved_for: np.ndarray,
     W: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int, bool]:
     """Table I from its first partition on, with `lam` one λ a site.
 
-    `W` is work space and `held` the partition that it solves for this `lam` (−1: none), so a sweep
-    over N_C can carry clusters over. Returns the best W, its clusters, the number of partitions
-    drawn and whether everything converged.
+    `W` is work space, and `solved_for` the partition that it solves at this `lam` (all −1: none),
+    so that a call with another N_C can reuse clusters. Returns the best W, its clusters, the
+    number of partitions drawn and whether everything converged.
     """
-    n_sites = len(clusters)
-    k = clusters.max() + 1
+    uplink, n_sites, k = Uplink(H, R, antennas, serving), len(clusters), clusters.max() + 1
     best_W, best_clusters, lowest = W, clusters, np.inf
     weights = np.empty(n_sites)
     converged = True
     for iteration in range(1, MAX_ITERATIONS + 1):
-        sizes = cluster_sizes(clusters)
+        sizes = np.bincount(clusters)
         for site in range(n_sites):
-            weights[site] = lam[site] / sizes[site]
-        converged &= _repartition(H, R, antennas, serving, weights, clusters, held, W)
+            weights[site] = lam[site] / sizes[clusters[site]]
+        converged &= _repartition(uplink, weights, clusters, solved_for, W)
         if k == 1 or k == n_sites:
             return W.copy(), clusters, iteration, converged
 
@@ -112,9 +90,6 @@ def alternate(
         best_W, best_clusters, lowest = W.copy(), clusters, objective
 
         clusters = kmeans(embedding(affinity), k, seed)
-        repeated = True
-        for site in range(n_sites):
-            repeated &= clusters[site] == best_clusters[site]
-        if repeated:
+        if np.array_equal(clusters, best_clusters):
             return best_W, best_clusters, iteration + 1, converged
     return best_W, best_clusters, MAX_ITERATIONS, False

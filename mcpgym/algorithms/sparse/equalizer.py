@@ -1,4 +1,4 @@
-"""The group-sparse LMMSE equalizer for given clusters:
+"""The group-sparse LMMSE equalizer for given clusters, the paper's (14):
 
     minimise  ‖I − W H‖² + ‖W‖² + Σ_b weights[b] Σ_{b' outside b's cluster} ‖W_bb'‖
 
@@ -6,63 +6,55 @@ It separates by serving site. A cluster's own antennas carry no penalty and are 
 all of its sites, which leaves each a small group lasso.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mcpgym._numba import kernel
-from mcpgym.algorithms.linear import back_substitute, factor, restricted_lmmse, stack
+from mcpgym._numba import inlined, kernel
+from mcpgym.algorithms.linear import (
+    Cluster,
+    back_substitute,
+    factor,
+    find_cluster,
+    power,
+    restricted_lmmse,
+    stack,
+)
 from mcpgym.algorithms.sparse.lasso import group_lasso
+from mcpgym.algorithms.sparse.newton import Lasso
 
 # Below this weight the penalty is lost in rounding, and squares of its reciprocal overflow.
 _NEGLIGIBLE = 1e-30
 
 
-@kernel
-def _split(
-    antennas: int, serving: np.ndarray, clusters: np.ndarray, label: int
-) -> tuple[np.ndarray, int, np.ndarray]:
-    """All antennas with the cluster's first, how many are its own, and its users site by site."""
-    taps = np.empty(len(clusters) * antennas, np.int64)
-    users = np.empty(len(serving), np.int64)
-    inside = n_users = 0
-    for site in range(len(clusters)):
-        inside += antennas * (clusters[site] == label)
-    own, other = 0, inside
-    for site in range(len(clusters)):
-        if clusters[site] == label:
-            for a in range(antennas):
-                taps[own + a] = site * antennas + a
-            own += antennas
-            for user in range(len(serving)):
-                if serving[user] == site:
-                    users[n_users] = user
-                    n_users += 1
-        else:
-            for a in range(antennas):
-                taps[other + a] = site * antennas + a
-            other += antennas
-    return taps, inside, users[:n_users]
+class Uplink(NamedTuple):
+    """A `Problem` in the form that kernels take, with R = H Hᴴ + I."""
+
+    H: np.ndarray
+    R: np.ndarray
+    antennas: int
+    serving: np.ndarray
 
 
 @kernel
-def _eliminate(
-    H: np.ndarray, R: np.ndarray, taps: np.ndarray, inside: int, users: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The partial Cholesky factor, and the Schur complement S with the users' rows C below it."""
-    n = len(taps)
-    outside = n - inside
-    M = np.empty((n + len(users), inside), np.complex128)
-    stack(H, R, taps, users, M)
+def _eliminate(uplink: Uplink, cluster: Cluster) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The partial Cholesky factor M, the Schur complement S, and the users' rows C."""
+    H, R = uplink.H, uplink.R
+    order, inside, users = cluster
+    outside = len(order) - inside
+    M = np.empty((len(order) + len(users), inside), np.complex128)
+    stack(H, R, order, users, M)
     factor(M, inside, len(M))
     schur = np.empty((outside + len(users), outside), np.complex128)
     for i in range(len(schur)):
         row = np.uint64(inside + i)
         for j in range(min(i + 1, outside)):
             column = np.uint64(inside + j)
-            tap = np.uint64(taps[column])
+            antenna = np.uint64(order[column])
             if i < outside:
-                total = R[np.uint64(taps[row]), tap]
+                total = R[np.uint64(order[row]), antenna]
             else:
-                total = H[tap, users[i - outside]].conjugate()
+                total = H[antenna, users[i - outside]].conjugate()
             for p in range(inside):
                 total -= M[row, p] * M[column, p].conjugate()
             schur[i, j] = total
@@ -70,92 +62,92 @@ def _eliminate(
                 schur[j, i] = total.conjugate()
         if i < outside:
             schur[i, i] = max(schur[i, i].real, 1.0)
-    return M, schur
+    return M, schur[:outside], schur[outside:]
+
+
+@inlined
+def _write_row(cluster: Cluster, M: np.ndarray, u: int, x: np.ndarray, W: np.ndarray) -> None:
+    """Set the row of the cluster's u-th user: x outside, and the best weights inside for that x."""
+    order, inside, users = cluster
+    row = len(order) + u
+    for j in range(len(x)):
+        W[users[u], order[inside + j]] = weight = x[j]
+        if weight != 0:
+            for p in range(inside):
+                M[row, p] -= weight * M[inside + j, p]
+    back_substitute(M, inside, row)
+    for p in range(inside):
+        W[users[u], order[p]] = M[row, p]
 
 
 @kernel
-def solve_cluster(
-    H: np.ndarray,
-    R: np.ndarray,
-    antennas: int,
-    serving: np.ndarray,
-    clusters: np.ndarray,
-    label: int,
-    weights: np.ndarray,
-    warm: bool,
-    W: np.ndarray,
+def _solve_sites(
+    uplink: Uplink, cluster: Cluster, weights: np.ndarray, warm: bool, W: np.ndarray
 ) -> tuple[int, bool]:
-    """Set the rows of W that one cluster decodes, starting from them if `warm`.
-
-    Returns the most passes that a site needed, and whether all reached the optimum.
-    """
-    taps, inside, users = _split(antennas, serving, clusters, label)
-    n = len(taps)
-    outside = n - inside
-    closed = free = True
-    for user in users:
-        closed &= weights[serving[user]] == np.inf
-        free &= weights[serving[user]] < _NEGLIGIBLE
-    if closed or free or outside == 0:
-        restricted_lmmse(H, R, taps[: inside if closed else n], users, W)
-        return 0, True
-
-    M, schur = _eliminate(H, R, taps, inside, users)
-    X = np.zeros((len(users), outside), np.complex128)
-    most, converged = 0, True
-    first = 0
-    while first < len(users):
-        site = serving[users[first]]
-        last = first + 1
+    """`solve_cluster` by one group lasso for each site."""
+    H, R, antennas, serving = uplink
+    order, inside, users = cluster
+    M, S, C = _eliminate(uplink, cluster)
+    X = np.zeros(C.shape, np.complex128)
+    most, converged, last = 0, True, 0
+    while last < len(users):
+        first, site = last, serving[users[last]]
         while last < len(users) and serving[users[last]] == site:
             last += 1
         if weights[site] < _NEGLIGIBLE:
-            restricted_lmmse(H, R, taps, users[first:last], W)
-            first = last
+            restricted_lmmse(H, R, order, users[first:last], W)
             continue
         if weights[site] < np.inf:
             if warm:
                 for u in range(first, last):
-                    for j in range(outside):
-                        X[u, j] = W[users[u], taps[inside + j]]
-            C = schur[outside + first : outside + last]
-            passes, optimal = group_lasso(
-                schur[:outside], C, antennas, weights[site] / 2, X[first:last]
-            )
+                    for j in range(len(S)):
+                        X[u, j] = W[users[u], order[inside + j]]
+            lasso = Lasso(S, C[first:last], antennas, weights[site] / 2)
+            passes, optimal = group_lasso(lasso, X[first:last])
             most, converged = max(most, passes), converged and optimal
         for u in range(first, last):
-            for j in range(outside):
-                W[users[u], taps[inside + j]] = x = X[u, j]
-                if x != 0:
-                    for p in range(inside):
-                        M[n + u, p] -= x * M[inside + j, p]
-            back_substitute(M, inside, n + u)
-            for p in range(inside):
-                W[users[u], taps[p]] = M[n + u, p]
-        first = last
+            _write_row(cluster, M, u, X[u], W)
     return most, converged
 
 
 @kernel
-def critical_weights(
-    H: np.ndarray, R: np.ndarray, antennas: int, serving: np.ndarray, clusters: np.ndarray
-) -> np.ndarray:
+def solve_cluster(
+    uplink: Uplink, clusters: np.ndarray, label: int, weights: np.ndarray, warm: bool, W: np.ndarray
+) -> tuple[int, bool]:
+    """Set the rows of W that the cluster `label` decodes, starting from them if `warm`.
+
+    Returns the most passes that a site needed, and whether all reached the optimum.
+    """
+    H, R, antennas, serving = uplink
+    order, inside, users = cluster = find_cluster(antennas, serving, clusters, label)
+    all_barred = all_free = True
+    for user in users:
+        all_barred &= weights[serving[user]] == np.inf
+        all_free &= weights[serving[user]] < _NEGLIGIBLE
+    if all_barred or all_free or inside == len(order):
+        restricted_lmmse(H, R, order[:inside] if all_barred else order, users, W)
+        return 0, True
+    return _solve_sites(uplink, cluster, weights, warm, W)
+
+
+@kernel
+def critical_weights(uplink: Uplink, clusters: np.ndarray) -> np.ndarray:
     """For each site, the smallest weight at which it uses no link to another cluster.
 
     That is its largest block gradient at the solution without such links.
     """
+    antennas, serving = uplink.antennas, uplink.serving
     critical = np.zeros(len(clusters))
     for label in range(clusters.max() + 1):
-        taps, inside, users = _split(antennas, serving, clusters, label)
-        outside = len(taps) - inside
-        schur = _eliminate(H, R, taps, inside, users)[1]
-        for g in range(outside // antennas):
-            power = 0.0
+        cluster = find_cluster(antennas, serving, clusters, label)
+        users, C = cluster.users, _eliminate(uplink, cluster)[2]
+        for g in range(C.shape[1] // antennas):
+            squared_norm = 0.0
             for u in range(len(users)):
                 site = serving[users[u]]
                 if u == 0 or serving[users[u - 1]] != site:
-                    power = 0.0
+                    squared_norm = 0.0
                 for a in range(g * antennas, (g + 1) * antennas):
-                    power += schur[outside + u, a].real ** 2 + schur[outside + u, a].imag ** 2
-                critical[site] = max(critical[site], 2 * np.sqrt(power))
+                    squared_norm += power(C[u, a])
+                critical[site] = max(critical[site], 2 * np.sqrt(squared_norm))
     return critical

@@ -13,27 +13,28 @@ the site's MSE plus penalty, whatever the scale of the channel.
 
 import numpy as np
 
-from mcpgym._numba import kernel
-from mcpgym.algorithms.sparse.newton import newton
+from mcpgym._numba import in_place, inlined, kernel
+from mcpgym.algorithms.linear import power
+from mcpgym.algorithms.sparse.newton import Lasso, newton
 
 TOLERANCE = 1e-7
 _ROUNDING = 64 * 2.0**-52
 _MAX_PASSES = 200
-_FIRST_SWEEPS = 12
-_LATER_SWEEPS = 2
-# A Newton step costs the cube of the groups and a sweep their square, so with many groups it pays
-# to sweep for longer, and with longer steps.
+_FIRST_CYCLES = 12
+_LATER_CYCLES = 2
+# A Newton step costs the cube of the groups and a cycle of descent their square, so with many
+# groups it pays to descend for longer, and with longer steps (by a factor below 2).
 _FEW_GROUPS = 32
 _RELAXATION = 1.5
 
 
-@kernel
-def _scalar_sweeps(
-    S: np.ndarray, mu: float, sweeps: int, relaxation: float, X: np.ndarray, residual: np.ndarray
-) -> None:
-    """`_block_sweeps` for one antenna and one user, with steps `relaxation` (< 2) times as long."""
-    n = X.shape[1]
-    for _ in range(sweeps):
+@in_place
+def _scalar_descent(lasso: Lasso, cycles: int, X: np.ndarray, residual: np.ndarray) -> None:
+    """`_block_descent` for one antenna and one user."""
+    S, mu, n, relaxation = lasso.S, lasso.mu, len(lasso.S), 1.0
+    if n > _FEW_GROUPS:
+        cycles, relaxation = cycles * n // 6, _RELAXATION
+    for _ in range(cycles):
         moved = 0.0
         for a in range(n):
             x, curvature = X[0, a], S[a, a].real / relaxation
@@ -55,13 +56,12 @@ def _scalar_sweeps(
             return
 
 
-@kernel
-def _block_sweeps(
-    S: np.ndarray, size: int, mu: float, sweeps: int, X: np.ndarray, residual: np.ndarray
-) -> None:
-    """Passes of block descent that keep residual = C − X S, which has one spare row."""
+@in_place
+def _block_descent(lasso: Lasso, cycles: int, X: np.ndarray, residual: np.ndarray) -> None:
+    """Cycle through the groups, keeping residual = C − X S, which has one spare row."""
+    S, _, size, mu = lasso
     n_users, n = X.shape
-    for block in range(sweeps * (n // size)):
+    for block in range(cycles * (n // size)):
         first = np.uint64(block * size % n)
         last = first + np.uint64(size)
         # The trace bounds the block's curvature, and equals it for one antenna.
@@ -94,11 +94,10 @@ def _block_sweeps(
                     residual[u, j] -= step * S[a, j]
 
 
-@kernel
-def _is_optimal(
-    S: np.ndarray, C: np.ndarray, size: int, mu: float, X: np.ndarray, residual: np.ndarray
-) -> bool:
+@inlined
+def _is_optimal(lasso: Lasso, X: np.ndarray, residual: np.ndarray) -> bool:
     """Recompute the residual from scratch, and test the optimality conditions."""
+    S, C, size, mu = lasso
     n_users, n = X.shape
     magnitude = 0.0
     for u in range(n_users):
@@ -107,7 +106,7 @@ def _is_optimal(
         for a in range(n):
             x = X[u, a]
             if x != 0:
-                magnitude += (x.real * x.real + x.imag * x.imag) * S[a, a].real
+                magnitude += power(x) * S[a, a].real
                 for j in range(n):
                     residual[u, j] -= x * S[a, j]
     for g in range(n // size):
@@ -116,7 +115,7 @@ def _is_optimal(
         for a in range(first, last):
             curvature += S[a, a].real
             for u in range(n_users):
-                norm += X[u, a].real ** 2 + X[u, a].imag ** 2
+                norm += power(X[u, a])
         scale = mu / np.sqrt(norm) if norm > 0 else 0.0
         miss = 0.0
         for a in range(first, last):
@@ -132,23 +131,18 @@ def _is_optimal(
 
 
 @kernel
-def group_lasso(
-    S: np.ndarray, C: np.ndarray, size: int, mu: float, X: np.ndarray
-) -> tuple[int, bool]:
+def group_lasso(lasso: Lasso, X: np.ndarray) -> tuple[int, bool]:
     """Improve X in place until it is optimal. Returns the passes made and whether it is."""
     residual = np.empty((len(X) + 1, X.shape[1]), np.complex128)
     for passes in range(_MAX_PASSES):
-        if _is_optimal(S, C, size, mu, X, residual):
+        if _is_optimal(lasso, X, residual):
             return passes, True
-        sweeps = _LATER_SWEEPS if passes else _FIRST_SWEEPS
-        if size == 1 and len(X) == 1:
-            relaxation = 1.0
-            if len(S) > _FEW_GROUPS:
-                sweeps, relaxation = sweeps * len(S) // 6, _RELAXATION
-            _scalar_sweeps(S, mu, sweeps, relaxation, X, residual)
+        cycles = _LATER_CYCLES if passes else _FIRST_CYCLES
+        if lasso.size == 1 and len(X) == 1:
+            _scalar_descent(lasso, cycles, X, residual)
         else:
-            _block_sweeps(S, size, mu, sweeps, X, residual)
-        if _is_optimal(S, C, size, mu, X, residual):
+            _block_descent(lasso, cycles, X, residual)
+        if _is_optimal(lasso, X, residual):
             return passes + 1, True
-        newton(S, C, size, mu, 0.5 * TOLERANCE, X)
+        newton(lasso, 0.5 * TOLERANCE, X)
     return _MAX_PASSES, False

@@ -4,56 +4,79 @@ Since 2 μ ‖X_g‖ is the minimum of ‖X_g‖²/t + μ² t over t, the proble
 convex φ(t) = μ² Σ t_g − tr C (S + diag(1/t))⁻¹ Cᴴ over t ≥ 0; then X = C (S + diag(1/t))⁻¹.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mcpgym._numba import kernel
-from mcpgym.algorithms.linear import back_substitute, factor
+from mcpgym._numba import in_place, inlined, kernel
+from mcpgym.algorithms.linear import back_substitute, factor, power
 
 _MAX_STEPS = 40
 
 
-@kernel
-def _ridge(
-    S: np.ndarray,
-    C: np.ndarray,
-    size: int,
-    mu: float,
-    t: np.ndarray,
-    taps: np.ndarray,
-    M: np.ndarray,
-) -> tuple[int, float]:
-    """Factor S + diag(1/t) on the columns `taps` of the groups with t > 0, and solve for X.
+class Lasso(NamedTuple):
+    """One site's problem, as `lasso` states it."""
 
-    Returns the number m of those columns and φ(t); X is in the rows of M from m on.
-    """
-    m = 0
-    phi = 0.0
+    S: np.ndarray  # (n, n) Hermitian, ⪰ I
+    C: np.ndarray  # (users, n)
+    size: int  # columns in a group
+    mu: float
+
+
+class _Work(NamedTuple):
+    """The iterate t and its scratch. The k groups with t > 0 are live; they have m columns."""
+
+    t: np.ndarray  # (groups,)
+    columns: np.ndarray  # (m,) the live columns of S
+    M: np.ndarray  # (m + users, m) the Cholesky factor L of S + diag(1/t) on them, then X
+    inverse: np.ndarray  # (m, m) row j is column j of L⁻¹
+    hessian: np.ndarray  # (k, k)
+    live: np.ndarray  # (k,) the live groups at the start of a step
+    start: np.ndarray  # (k,) their t then
+    excess: np.ndarray  # (k,) ‖X_g‖ / (μ t_g): φ's gradient is μ² (1 − excess²)
+    step: np.ndarray  # (k,) the change in t
+
+
+@inlined
+def _group_norm(X: np.ndarray, g: int, size: int) -> float:
+    """‖X_g‖, over all rows of X."""
+    total = 0.0
+    for u in range(len(X)):
+        for a in range(np.uint64(g * size), np.uint64(g * size + size)):
+            total += power(X[u, a])
+    return np.sqrt(total)
+
+
+@inlined
+def _ridge(lasso: Lasso, work: _Work) -> tuple[int, float]:
+    """Set `columns` and M for the present t. Returns m and φ(t)."""
+    S, C, size, mu = lasso
+    t, columns, M = work.t, work.columns, work.M
+    m, phi = 0, 0.0
     for g in range(len(t)):
         if t[g] > 0:
             phi += mu * mu * t[g]
             for a in range(g * size, g * size + size):
-                taps[m] = a
+                columns[m] = a
                 for j in range(m + 1):
-                    M[m, j] = S[a, np.uint64(taps[j])]
+                    M[m, j] = S[a, np.uint64(columns[j])]
                 M[m, m] += 1 / t[g]
                 m += 1
     for u in range(len(C)):
         for j in range(m):
-            M[m + u, j] = C[u, np.uint64(taps[j])]
+            M[m + u, j] = C[u, np.uint64(columns[j])]
     factor(M, m, m + len(C))
     for u in range(m, m + len(C)):
         for j in range(m):
-            phi -= M[u, j].real ** 2 + M[u, j].imag ** 2
+            phi -= power(M[u, j])
         back_substitute(M, m, u)
     return m, phi
 
 
-@kernel
-def _hessian(
-    M: np.ndarray, m: int, n_users: int, size: int, inverse: np.ndarray, hessian: np.ndarray
-) -> None:
+@inlined
+def _hessian(lasso: Lasso, work: _Work, m: int) -> None:
     """Set the lower triangle of `hessian` to −Re Σ_u X_ug (S + diag(1/t))⁻¹_gh X_uhᴴ."""
-    # Row j of `inverse` is column j of L⁻¹.
+    M, inverse, size = work.M, work.inverse, lasso.size
     for i in range(m):
         scale = M[i, i].real
         inverse[i, i] = scale
@@ -70,12 +93,12 @@ def _hessian(
                     entry = 0j
                     for p in range(max(i, j), np.uint64(m)):
                         entry += inverse[i, p].conjugate() * inverse[j, p]
-                    for u in range(np.uint64(m), np.uint64(m + n_users)):
+                    for u in range(np.uint64(m), np.uint64(m + len(lasso.C))):
                         value -= (M[u, i] * entry * M[u, j].conjugate()).real
-            hessian[g, h] = value
+            work.hessian[g, h] = value
 
 
-@kernel
+@in_place
 def _solve_real(A: np.ndarray, n: int, b: np.ndarray) -> bool:
     """Replace b by A⁻¹ b, and A by its Cholesky factor. False unless A is positive definite."""
     for j in range(n):
@@ -99,76 +122,91 @@ def _solve_real(A: np.ndarray, n: int, b: np.ndarray) -> bool:
     return True
 
 
+@inlined
+def _begin_step(lasso: Lasso, work: _Work, m: int) -> float:
+    """Set `live`, `start` and `excess`. Returns the largest distance of an excess from 1."""
+    size, miss = lasso.size, 0.0
+    for g in range(m // size):
+        work.live[g] = work.columns[g * size] // size
+        work.start[g] = work.t[work.live[g]]
+        norm = _group_norm(work.M[m : m + len(lasso.C)], g, size)
+        work.excess[g] = norm / (lasso.mu * work.start[g])
+        miss = max(miss, abs(work.excess[g] - 1))
+    return miss
+
+
+@inlined
+def _find_step(lasso: Lasso, work: _Work, m: int) -> bool:
+    """Set `step`. False if rounding has made the Hessian indefinite.
+
+    It is Newton's step for 1/excess = 1, which is nearly linear in t, as in trust-region solvers.
+    The unknowns of its equations are δt_g / t_g².
+    """
+    k, start, excess = m // lasso.size, work.start, work.excess
+    _hessian(lasso, work, m)
+    for g in range(k):
+        squared_norm = (lasso.mu * start[g] * excess[g]) ** 2
+        work.hessian[g, g] += squared_norm * start[g]
+        work.step[g] = squared_norm * (excess[g] - 1)
+    definite = _solve_real(work.hessian, k, work.step)
+    for g in range(k):
+        work.step[g] *= start[g] ** 2
+    return definite
+
+
+@inlined
+def _line_search(
+    lasso: Lasso, work: _Work, k: int, phi: float, miss: float
+) -> tuple[int, float, bool]:
+    """Move t along `step` so that φ falls. Returns the new m and φ, and whether t moved."""
+    start, step = work.start, work.step
+    reach = 1.0  # the length at which the first group reaches zero
+    for g in range(k):
+        if start[g] + step[g] < 0:
+            reach = min(reach, -start[g] / step[g] * (1 + 1e-12))
+    # The projected step drops many groups at once. Failing that, go to the first bound.
+    length = 1.0
+    while True:
+        for g in range(k):
+            work.t[work.live[g]] = max(start[g] + length * step[g], 0.0)
+        m, trial = _ridge(lasso, work)
+        if trial <= phi or length == 0 or (miss < 1e-3 and reach == 1):
+            return m, trial, length != 0
+        if length > reach:
+            length = reach
+        elif length > 0.01 * reach:
+            length *= 0.25
+        else:
+            length = 0.0
+
+
 @kernel
-def newton(
-    S: np.ndarray, C: np.ndarray, size: int, mu: float, tolerance: float, X: np.ndarray
-) -> None:
-    """Minimise φ over the groups that X uses, dropping those that reach zero."""
-    n_users, n = X.shape
-    n_groups = n // size
-    t = np.zeros(n_groups)
-    used = 0
-    for g in range(n_groups):
-        for u in range(n_users):
-            for a in range(g * size, g * size + size):
-                t[g] += X[u, a].real ** 2 + X[u, a].imag ** 2
-        t[g] = np.sqrt(t[g]) / mu
-        used += t[g] > 0
-    taps = np.empty(used * size, np.int64)
-    M = np.empty((2 * used * size + n_users, used * size), np.complex128)
-    inverse = M[used * size + n_users :]
-    hessian = np.empty((used + 3, used))
-    start, excess, step = hessian[used], hessian[used + 1], hessian[used + 2]
-    m, phi = _ridge(S, C, size, mu, t, taps, M)
-    live = np.empty(used, np.int64)
+def _new_work(lasso: Lasso, X: np.ndarray) -> _Work:
+    """The t that belongs to X, and room for its live groups."""
+    t, k = np.empty(len(lasso.S) // lasso.size), 0
+    for g in range(len(t)):
+        t[g] = _group_norm(X, g, lasso.size) / lasso.mu
+        k += t[g] > 0
+    m = k * lasso.size
+    M, inverse = np.empty((m + len(X), m), np.complex128), np.empty((m, m), np.complex128)
+    columns, live = np.empty(m, np.int64), np.empty(k, np.int64)
+    start, excess, step = np.empty((3, k))
+    return _Work(t, columns, M, inverse, np.empty((k, k)), live, start, excess, step)
+
+
+@kernel
+def newton(lasso: Lasso, tolerance: float, X: np.ndarray) -> None:
+    """Improve X by minimising φ over the groups that X uses, dropping those that reach zero."""
+    work = _new_work(lasso, X)
+    m, phi = _ridge(lasso, work)
     for _ in range(_MAX_STEPS):
-        # φ's gradient is μ² (1 − excess²), where excess = ‖X_g‖ / (μ t_g).
-        k = m // size
-        worst = 0.0
-        for g in range(k):
-            live[g] = taps[g * size] // size
-            start[g] = t[live[g]]
-            norm = 0.0
-            for u in range(m, m + n_users):
-                for j in range(g * size, g * size + size):
-                    norm += M[u, j].real ** 2 + M[u, j].imag ** 2
-            excess[g] = np.sqrt(norm) / (mu * start[g])
-            worst = max(worst, abs(excess[g] - 1))
-        if worst < tolerance:
+        miss = _begin_step(lasso, work, m)
+        if miss < tolerance or not _find_step(lasso, work, m):
             break
-        # Newton's step is for 1/excess = 1, which is nearly linear in t, as in trust-region
-        # solvers. Its unknowns are δt_g / t_g².
-        _hessian(M, m, n_users, size, inverse, hessian)
-        for g in range(k):
-            power = (mu * start[g] * excess[g]) ** 2
-            hessian[g, g] += power * start[g]
-            step[g] = power * (excess[g] - 1)
-        if not _solve_real(hessian, k, step):
+        m, phi, moved = _line_search(lasso, work, m // lasso.size, phi, miss)
+        if not moved:
             break
-        reach = 1.0
-        for g in range(k):
-            step[g] *= start[g] ** 2
-            if start[g] + step[g] < 0:
-                reach = min(reach, -start[g] / step[g] * (1 + 1e-12))
-        # The projected step drops many groups at once. Failing that, go to the first bound.
-        length = 1.0
-        while True:
-            for g in range(k):
-                t[live[g]] = max(start[g] + length * step[g], 0.0)
-            m, trial = _ridge(S, C, size, mu, t, taps, M)
-            if trial <= phi or length == 0 or (worst < 1e-3 and reach == 1):
-                break
-            if length > reach:
-                length = reach
-            elif length > 0.01 * reach:
-                length *= 0.25
-            else:
-                length = 0.0
-        phi = trial
-        if length == 0:
-            break
-    for u in range(n_users):
-        for j in range(n):
-            X[u, j] = 0.0
+    X[:] = 0.0
+    for u in range(len(X)):
         for j in range(m):
-            X[u, taps[j]] = M[m + u, j]
+            X[u, work.columns[j]] = work.M[m + u, j]

@@ -16,7 +16,7 @@ _MAX_LLOYD_STEPS = 100
 
 @kernel
 def embedding(affinity: np.ndarray) -> np.ndarray:
-    """The eigenvectors of L̃ = D − (W̃ + W̃ᵀ)/2 as rows, from the smallest eigenvalue up."""
+    """The eigenvectors (20) of L̃ = D − (W̃ + W̃ᵀ)/2 as rows, from the smallest eigenvalue up."""
     n = len(affinity)
     laplacian = np.empty((n, n))
     largest = 1e-300
@@ -56,30 +56,28 @@ def _seed_clusters(gram: np.ndarray, k: int, centre: int, labels: np.ndarray) ->
 def _lloyd(gram: np.ndarray, k: int, labels: np.ndarray) -> float:
     """Lloyd's iteration on inner products, never emptying a cluster. Returns the inertia."""
     n = len(gram)
-    inertia = 0.0
+    sums = np.empty((k, n))  # each site's inner product with the sum of each cluster
+    sizes, squares, scales = np.empty((3, k))  # squares: each centroid's squared norm
     for _ in range(_MAX_LLOYD_STEPS):
-        # Row c: each site's inner product with the sum of cluster c, and last the cluster's size.
-        sums = np.zeros((k, n + 1))
+        sums[:] = sizes[:] = squares[:] = 0.0
         for i in range(n):
             label = np.uint64(labels[i])
             for j in range(n):
                 sums[label, j] += gram[i, j]
-            sums[label, n] += 1
-        squares, sizes = np.zeros(k), np.empty(k)
+            sizes[label] += 1
         for i in range(n):
             squares[labels[i]] += sums[labels[i], i]
         for c in range(k):
-            sizes[c] = sums[c, n]
             squares[c] /= sizes[c] ** 2
-            sums[c, n] = 2 / sizes[c]
+            scales[c] = 2 / sizes[c]
         moved = False
         inertia = 0.0
         for i in range(n):
             old = new = labels[i]
-            best = squares[old] - sums[old, n] * sums[old, i]
+            best = squares[old] - scales[old] * sums[old, i]
             if sizes[old] > 1:
                 for c in range(k):
-                    distance = squares[c] - sums[c, n] * sums[c, i]
+                    distance = squares[c] - scales[c] * sums[c, i]
                     if distance < best - TIE_BREAK:
                         best, new = distance, c
             inertia += gram[i, i] + best

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 from protocol_reference import chain, chain_graph, hexagon, routed_rounds, table_two
 
 import mcpgym
-from mcpgym.algorithms.decentralized import lanes
 from mcpgym.algorithms.decentralized.admm_routed import RELAXATION
 from mcpgym.algorithms.decentralized.graph import communication_graph
 from mcpgym.algorithms.decentralized.interval import set_up
@@ -108,15 +107,6 @@ def test_compiled_rounds_equal_admm_written_edge_by_edge(small):
     np.testing.assert_allclose(sites.copies[:, :, :9].transpose(0, 2, 1), expected, atol=1e-11)
     columns_sent = sum(np.count_nonzero(weights) for weights in half_rho.values())
     assert sites.messages.scalars - before == 25 * columns_sent * 2 * 9
-
-
-@pytest.mark.parametrize("multiply_add", [lanes.multiply_add, lanes.multiply_add.py_func])
-def test_simd_product_equals_numpy(multiply_add):
-    rng = np.random.default_rng(0)
-    base, left, right = (complex_normal(rng, s) for s in [(3, 2, 8), (3, 2, 5), (3, 5, 8)])
-    out = lanes.padded_zeros((3, 2, 7))
-    multiply_add(out, base, left, right)
-    np.testing.assert_allclose(out, base + left @ right)
 
 
 @pytest.mark.parametrize("rho", [None, 2.0])

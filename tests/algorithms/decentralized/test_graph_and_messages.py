@@ -18,7 +18,7 @@ def test_hexagonal_cells_talk_to_those_that_share_a_side(rings):
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.integers(0, 2**32), st.integers(1, 25), st.booleans())
-def test_default_graphs_are_connected_and_sweeps_are_exact(seed, n_sites, positions):
+def test_default_graphs_are_connected_and_all_reduces_are_exact(seed, n_sites, positions):
     rng = np.random.default_rng(seed)
     # Few distinct values: sectors share a mast, distances tie and most couplings are zero.
     sites_m = 100.0 * rng.integers(4, size=(n_sites, 2)) ** 3 if positions else None
@@ -50,7 +50,7 @@ def test_averaging_spreads_one_hop_a_round_and_tends_to_the_sum():
     np.testing.assert_allclose(messages.averaged(shares, 400), 1)
 
 
-def test_sweeps_and_relays_are_paid_by_the_edge():
+def test_all_reduces_and_relays_are_paid_by_the_edge():
     messages = Messages(chain_graph(6))
     messages.total(np.ones((6, 4)))
     assert messages.scalars == 4 * 2 * 5

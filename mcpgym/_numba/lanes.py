@@ -3,6 +3,7 @@
 A site's rows are about twenty users long, too short for the compiler's loop vectoriser. `load`
 gives a value that can be added, subtracted and multiplied by a scalar; LLVM maps it to whatever
 vector registers the processor has. The Python bodies say what the compiled versions do.
+A module that uses them must import `multiply_add`, so that the kernel cache watches this file.
 """
 
 import math
@@ -14,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-from mcpgym._numba import kernel
+from mcpgym._numba.jit import kernel
 
 LANES = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), 2 * LANES)
