@@ -1,14 +1,13 @@
 """A Gymnasium environment for multi-cell cooperation under a backhaul cost.
 
-Importing the package registers "MCPBackhaul-v0". The names exported here are the public ones, and
-stay as they are; everything in the submodules is private.
+Importing the package registers "MCPBackhaul-v0", "MCPSites-v0" and "MCPLinks-v0". The names
+exported here are the public ones, and stay as they are; everything in the submodules is private.
 """
 
 import importlib
 from typing import Any
 
-import gymnasium
-
+from mcpgym import envs
 from mcpgym._version import __version__
 from mcpgym.algorithms.functions import (
     count_links,
@@ -23,10 +22,11 @@ from mcpgym.algorithms.functions import (
     user_rates,
     user_sinr,
 )
+from mcpgym.algorithms.quantised.plain import quantised_lmmse
 from mcpgym.algorithms.schemes import Scheme
 from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul, CostModel
-from mcpgym.envs import MCPBackhaulEnv, MCPBackhaulVectorEnv
+from mcpgym.envs import MCPBackhaulEnv, MCPBackhaulVectorEnv, MCPLinksEnv, MCPSitesEnv
 from mcpgym.radio.replay import ChannelModel
 from mcpgym.radio.trace import ChannelTrace
 from mcpgym.scenario import Channel, Network, Scenario, load_scenario
@@ -47,6 +47,7 @@ _LAZY = {
     "load_policy": "agents",
     "load_sites": "io.sites",
     "make_baseline": "baselines",
+    "parallel_env": "envs.parallel",
     "reproduce": "paper",
     "sweep": "evaluation",
     "train": "agents",
@@ -61,6 +62,8 @@ __all__ = [
     "CostModel",
     "MCPBackhaulEnv",
     "MCPBackhaulVectorEnv",
+    "MCPLinksEnv",
+    "MCPSitesEnv",
     "Network",
     "Scenario",
     "Scheme",
@@ -73,6 +76,7 @@ __all__ = [
     "lmmse",
     "load_scenario",
     "make_solution",
+    "quantised_lmmse",
     "regularization_path",
     "sparse_lmmse",
     "user_mse",
@@ -93,8 +97,4 @@ def __dir__() -> list[str]:
     return sorted(__all__)
 
 
-gymnasium.register(
-    "MCPBackhaul-v0",
-    entry_point="mcpgym.env:MCPBackhaulEnv",
-    vector_entry_point="mcpgym.vector:MCPBackhaulVectorEnv",
-)
+envs.register()

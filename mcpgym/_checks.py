@@ -68,6 +68,13 @@ def integer(name: str, value: Any, low: float = -math.inf, high: float = math.in
     return int(value)
 
 
+def each(name: str, values: Any, check: Callable[..., Any], *limits: Any, **more: Any) -> list[Any]:
+    """The sequence `values`, each passed through `check(name, value, *limits, **more)`."""
+    if isinstance(values, str) or not np.iterable(values):
+        raise TypeError(f"{name}={values!r} must be a sequence, such as [{values!r}]")
+    return [check(f"{name}[{i}]", value, *limits, **more) for i, value in enumerate(values)]
+
+
 def known_keys(what: str, given: Iterable[object], known: Collection[str]) -> None:
     """Refuse the first key of `given` that is not in `known`; `what` is e.g. "channel option"."""
     for key in given:

@@ -33,6 +33,13 @@ class CostModel(Protocol):
         """
 
 
+def _levels(name: str, value: Any) -> tuple[float, ...]:
+    bits = _checks.each(name, value, number, 0, infinite=True)
+    if len(bits) < 2 or bits[0] != 0 or bits != sorted(set(bits)):
+        raise ValueError(f"{name}={value!r} must start at 0 (no link) and rise, as (0, 4, 8) does")
+    return tuple(int(level) if level.is_integer() else level for level in bits)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Backhaul:
     """Options of the backhaul. Loads are in links, prices in bit/s/Hz.
@@ -50,6 +57,9 @@ class Backhaul:
         capacity_correlation: that logarithm's correlation from one interval to the next.
         buffer_per_site: the largest backlog over N_B.
         cost_model: a `CostModel` to use in place of the five prices.
+        bits: MCPLinks-v0 only: the levels that an action picks from, in bits per complex sample
+            and antenna. A link of n bits has the load n / 8; `inf` is an exact link of load 1.
+        topology: MCPLinks-v0 only: "per_site" is a queue for each sender, "shared" one for all.
     """
 
     link_price: float = option(0.05, number, 0)
@@ -64,6 +74,8 @@ class Backhaul:
     capacity_correlation: float = option(0.95, number, 0, 1)
     buffer_per_site: float = option(10.0, number, 0, infinite=True)
     cost_model: CostModel | None = None
+    bits: tuple[float, ...] = option((0, 2, 4, 6, 8, 12), _levels)
+    topology: str = option("per_site", choice, ("per_site", "shared"))
 
     def __post_init__(self) -> None:
         _checks.check_options(self, "backhaul.")
@@ -73,19 +85,41 @@ class Backhaul:
             )
 
 
+def link_load(bits: ArrayLike) -> np.ndarray:
+    """The load of links at these resolutions: 1 for every 8 bits, and 1 for an exact link."""
+    return np.where(np.isinf(bits), 1.0, np.divide(bits, 8))
+
+
+class Capacities:
+    """The free capacity of queues that serve `n_sites` each: independent and log-normal."""
+
+    def __init__(
+        self, backhaul: Backhaul, n_sites: int, queues: int, rng: np.random.Generator
+    ) -> None:
+        self._backhaul, self._n_sites, self._rng = backhaul, n_sites, rng
+        self._next = rng.standard_normal(queues)
+
+    def take(self, intervals: int) -> np.ndarray:
+        """(intervals, queues): the next intervals of a stationary AR(1) process, in links."""
+        backhaul, z = self._backhaul, self._rng.standard_normal((intervals, len(self._next)))
+        _autoregress(self._next, z, backhaul.capacity_correlation)
+        return backhaul.capacity_per_site * self._n_sites * np.exp(backhaul.capacity_sigma * z)
+
+
 @kernel
-def _autoregress(noise: np.ndarray, correlation: float) -> None:
-    for t in range(1, len(noise)):
-        noise[t] = correlation * noise[t - 1] + math.sqrt(1 - correlation**2) * noise[t]
+def _autoregress(state: np.ndarray, noise: np.ndarray, correlation: float) -> None:
+    """Replace each row of `noise` by `state`, which that row then moves on."""
+    for t in range(len(noise)):
+        for queue in range(len(state)):
+            innovation = math.sqrt(1 - correlation**2) * noise[t, queue]
+            noise[t, queue], state[queue] = state[queue], correlation * state[queue] + innovation
 
 
 def draw_capacities(
     backhaul: Backhaul, n_sites: int, intervals: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The free capacity of each interval: log-normal, over a stationary AR(1) process."""
-    z = rng.standard_normal(intervals)
-    _autoregress(z, backhaul.capacity_correlation)
-    return backhaul.capacity_per_site * n_sites * np.exp(backhaul.capacity_sigma * z)
+    """(intervals,): the free capacity of one queue for all `n_sites`."""
+    return Capacities(backhaul, n_sites, 1, rng).take(intervals)[:, 0]
 
 
 @kernel

@@ -1,5 +1,5 @@
-"""The entry point that stored Gymnasium specs name."""
+"""The entry points that stored Gymnasium specs name."""
 
-from mcpgym.envs import MCPBackhaulEnv
+from mcpgym.envs import MCPBackhaulEnv, MCPLinksEnv, MCPSitesEnv
 
-__all__ = ["MCPBackhaulEnv"]
+__all__ = ["MCPBackhaulEnv", "MCPLinksEnv", "MCPSitesEnv"]

@@ -1,5 +1,5 @@
-"""The entry point that stored Gymnasium specs name."""
+"""The entry points that stored Gymnasium specs name."""
 
-from mcpgym.envs import MCPBackhaulVectorEnv
+from mcpgym.envs import MCPBackhaulVectorEnv, MCPLinksVectorEnv, MCPSitesVectorEnv
 
-__all__ = ["MCPBackhaulVectorEnv"]
+__all__ = ["MCPBackhaulVectorEnv", "MCPLinksVectorEnv", "MCPSitesVectorEnv"]

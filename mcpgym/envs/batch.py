@@ -1,7 +1,7 @@
 """A batch of envs that steps as one, on several threads."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -12,15 +12,14 @@ from gymnasium.vector.utils import batch_space
 from mcpgym import _checks
 from mcpgym._threads import usable_cores
 from mcpgym.envs.display import Display
-from mcpgym.envs.single import SingleEnv, Task
+from mcpgym.envs.single import Simulated, SingleEnv
 from mcpgym.envs.state import State
-from mcpgym.scenario import load_scenario
+from mcpgym.scenario import load_scenario, scenario_of_task
 
 
-class BatchEnv(VectorEnv):
+class BatchEnv(Simulated, VectorEnv):
     """Many envs of a task, with the results of a `SyncVectorEnv` over them."""
 
-    task: ClassVar[Task]
     metadata = SingleEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
@@ -47,19 +46,18 @@ class BatchEnv(VectorEnv):
             names = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, names))
         threads = usable_cores() if threads is None else _checks.integer("threads", threads, 1)
-        self.scenario = load_scenario(scenario, **overrides)
+        scenario = scenario_of_task(self.task.id, scenario, overrides)
         if max_episode_steps is not None:
             limit = _checks.integer("max_episode_steps", max_episode_steps, 1)
-            steps = min(limit, self.scenario.episode_steps)
-            self.scenario = load_scenario(self.scenario, episode_steps=steps)
-        self._simulator = self.task.simulator(State(self.scenario, n), min(threads, n))
+            scenario = load_scenario(scenario, episode_steps=min(limit, scenario.episode_steps))
+        self._simulator = self.task.simulator(State(scenario, n), min(threads, n))
         self._displays = [Display(self._simulator, row, render_mode) for row in range(n)]
-        self._rngs: dict[int, np.random.Generator] = {}
+        self._randomness = [seeding.np_random() for _ in range(n)]  # (generator, its seed)
+        self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.render_mode = render_mode
         self.single_action_space = self._simulator.actions.space
         self.single_observation_space = self._simulator.observer.space
-        self.feature_names = self._simulator.observer.feature_names
         self.action_space = batch_space(self.single_action_space, n)
         self.observation_space = batch_space(self.single_observation_space, n)
 
@@ -69,7 +67,10 @@ class BatchEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Begin episodes; env i gets `seed + i`, or `seed[i]`. Honours `options["reset_mask"]`."""
+        """Begin episodes; env i gets `seed + i`, or `seed[i]`.
+
+        `options` are those of the single env, and "reset_mask". They do not outlast an autoreset.
+        """
         n, options = self.num_envs, dict(options or {})
         if seed is None:
             seeds: list[Any] = [None] * n
@@ -86,21 +87,25 @@ class BatchEnv(VectorEnv):
             raise ValueError(f"reset_mask={mask.tolist()} must hold {n} booleans")
         if not mask.all():
             self._simulator.require_start()
-        rngs = {
-            row: self._rngs[row]
-            if seeds[row] is None and row in self._rngs
-            else seeding.np_random(seeds[row])[0]
-            for row in np.flatnonzero(mask).tolist()
-        }
-        self._begin({row: self._simulator.draw(rng, options) for row, rng in rngs.items()})
-        self._rngs |= rngs
-        return self._simulator.observer.observation(slice(None)), self._with_reset_info({}, mask)
+        randomness = [
+            seeding.np_random(seed) if wanted and seed is not None else old
+            for seed, wanted, old in zip(seeds, mask, self._randomness, strict=True)
+        ]
+        rngs = {row: randomness[row][0] for row in np.flatnonzero(mask).tolist()}
+        self._begin(self._simulator.draw(rngs, options))
+        self._randomness = randomness
+        infos = self._simulator.before_first_step().infos(mask)
+        return self._simulator.observer.observation(slice(None)), infos
 
-    def _with_reset_info(self, infos: dict[str, Any], fresh: np.ndarray) -> dict[str, Any]:
-        name, reference = "reference_utility", self._simulator.state.measure.reference_utility
-        infos[name] = np.where(fresh, reference, infos.get(name, 0.0))
-        infos[f"_{name}"] = fresh | infos.get(f"_{name}", False)
-        return infos
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """Each env's generator."""
+        return tuple(rng for rng, _ in self._randomness)
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The seed of each env's generator."""
+        return tuple(seed for _, seed in self._randomness)
 
     def _begin(self, episodes: dict[int, Any]) -> None:
         self._simulator.start(episodes)
@@ -109,7 +114,7 @@ class BatchEnv(VectorEnv):
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Play one interval in every env. A refused action leaves all of them as they were."""
-        simulator, n, mode = self._simulator, self.num_envs, self.metadata["autoreset_mode"]
+        simulator, n, mode = self._simulator, self.num_envs, self.autoreset_mode
         simulator.require_start()
         if not (isinstance(actions, np.ndarray) and actions.ndim):
             actions = list(actions) if np.iterable(actions) else []
@@ -124,7 +129,8 @@ class BatchEnv(VectorEnv):
         truncated = np.array([episode.elapsed + 1 == episode.length for episode in episodes])
         ending = truncated if mode == AutoresetMode.SAME_STEP else ~live
         # Drawn before anything moves, since a user's channel model may raise.
-        fresh = {row: simulator.draw(self._rngs[row]) for row in np.flatnonzero(ending).tolist()}
+        rngs = {row: self._randomness[row][0] for row in np.flatnonzero(ending).tolist()}
+        fresh = simulator.draw(rngs)
 
         if self.render_mode is not None:
             for row in rows:
@@ -139,7 +145,8 @@ class BatchEnv(VectorEnv):
             infos["_final_obs"], infos["_final_info"] = ending.copy(), ending.copy()
         if fresh:
             self._begin(fresh)
-            infos = self._with_reset_info(infos, ending)
+            for name, column in simulator.before_first_step().infos(ending).items():
+                infos[name][ending] = column[ending]
         rewards = np.where(live, outcomes.rewards, 0.0)
         observations = simulator.observer.observation(slice(None))
         return observations, rewards, np.zeros(n, bool), truncated, infos

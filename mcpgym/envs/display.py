@@ -20,15 +20,16 @@ class Display:
         self._simulator, self._row = simulator, row
         self._mode = None if mode is None else _checks.choice("render_mode", mode, MODES)
         self._renderer: Renderer | None = None
-        self._length = 0
+        self._drawn_for: tuple[int, Any] = (0, None)  # the episode's length and radio
         self._curves: list[list[float]] = []
 
     def restart(self) -> None:
         """Call after an episode has begun."""
         self._curves = []
-        if self._length != (length := self._simulator.episodes[self._row].length):
+        episode = self._simulator.episodes[self._row]
+        if self._drawn_for != (episode.length, episode.setting.radio):
             self.close()
-            self._length = length
+            self._drawn_for = (episode.length, episode.setting.radio)
         self._keep(None, None)
 
     def record(self, outcomes: Outcomes) -> None:
@@ -48,13 +49,13 @@ class Display:
         if self._mode is None:
             gym.logger.warn('render() needs a mode: gym.make(..., render_mode="rgb_array")')
             return None
-        radio = self._simulator.state.radio
+        length, radio = self._drawn_for
         if self._renderer is None:
             self._renderer = Renderer(
                 self._mode,
                 radio.layout_m,
                 radio.antennas,
-                self._length,
+                length,
                 to_scale=radio.sites_m is not None,
             )
         history = dict(zip(_CURVES, np.reshape(self._curves, (-1, len(_CURVES))).T, strict=True))

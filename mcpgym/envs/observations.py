@@ -1,5 +1,6 @@
 """What all observers share: named, bounded features, and the channel as an agent sees it."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,22 @@ from mcpgym.envs.state import State
 
 BOUND = 5.0
 # The channel is shown in log10(1 + |h|), which stays below this for any accepted channel.
-_CHANNEL_BOUND = 10.0
+CHANNEL_BOUND = 10.0
 
 
-def feature_record(*names: str) -> np.dtype[Any]:
-    """The type through which a kernel sets the entries of a row of features by name."""
-    return np.dtype([(name, np.float32) for name in names])
+def feature_record(*features: str | tuple[str, int]) -> np.dtype[Any]:
+    """The type through which a kernel sets the entries of a row of features by name.
+
+    (name, count) is a list of features, which users see as name_1, name_2 and so on.
+    """
+    fields = [(f, "f4") if isinstance(f, str) else (f[0], "f4", (f[1],)) for f in features]
+    return np.dtype(fields)
+
+
+def _feature_names(record: np.dtype[Any]) -> Iterator[str]:
+    for name in record.names or ():
+        shape = record[name].shape
+        yield from [f"{name}_{k + 1}" for k in range(shape[0])] if shape else [name]
 
 
 class Observer:
@@ -24,14 +35,14 @@ class Observer:
     A task's observer implements `update`. In the mode "channel" the known H is shown as well.
     """
 
-    def __init__(self, state: State, record: np.dtype[Any], *shape: int) -> None:
+    def __init__(self, state: State, records: Iterable[np.dtype[Any]], *shape: int) -> None:
         self.state = state
-        self.feature_names: tuple[str, ...] = record.names or ()
+        self.feature_names = tuple(name for one in records for name in _feature_names(one))
         self.features = np.zeros((state.n, *shape, len(self.feature_names)), np.float32)
         self.space: spaces.Space[Any] = spaces.Box(-BOUND, BOUND, self.features.shape[1:])
         self._with_channel = state.scenario.observation_mode == "channel"
         if self._with_channel:
-            channel = spaces.Box(-_CHANNEL_BOUND, _CHANNEL_BOUND, (2 * state.H[0].size,))
+            channel = spaces.Box(-CHANNEL_BOUND, CHANNEL_BOUND, (2 * state.H[0].size,))
             self.space = spaces.Dict({"summary": self.space, "channel": channel})
 
     def update(self, rows: np.ndarray, threads: int) -> None:
@@ -47,7 +58,7 @@ class Observer:
         magnitude = np.abs(H)
         compressed = H * (np.log1p(magnitude) / np.log(10) / np.maximum(magnitude, 1e-300))
         flat = compressed.astype(np.complex64).view(np.float32).reshape(*H.shape[:-2], -1)
-        return {"summary": features, "channel": flat.clip(-_CHANNEL_BOUND, _CHANNEL_BOUND)}
+        return {"summary": features, "channel": flat.clip(-CHANNEL_BOUND, CHANNEL_BOUND)}
 
 
 @kernel

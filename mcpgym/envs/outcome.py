@@ -4,12 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import kernel
 from mcpgym.algorithms.schemes.interface import REPORT
 from mcpgym.algorithms.solution import Solution
-
-# The rate, in bit/s/Hz, that proportional fairness counts for a user with less: ln 0 has no use.
-RATE_FLOOR = 1e-3
 
 _REALS = (
     "sum_rate utility reference_utility mse load capacity backlog overflow backhaul_cost lam "
@@ -48,7 +44,7 @@ class Outcomes:
         jobs, n_users, _ = W.shape
         self.env, self.W, self.records = env, W, np.zeros(jobs, RECORD)
         self.queue_load, self.queue_backlog = np.zeros((jobs, queues)), np.zeros((jobs, queues))
-        rates = np.empty((jobs, n_users))
+        rates = np.zeros((jobs, n_users))
         self.bill = Bill(env, self.records, rates, self.queue_load, self.queue_backlog)
         self.arrays = {"user_rates": rates, "clusters": clusters}
         self.memories: Any = None
@@ -79,19 +75,3 @@ class Outcomes:
             if hidden is not None:
                 infos[name][hidden] = 0
         return infos
-
-
-@kernel
-def user_utility(rate: float, fair: bool) -> float:
-    """What a user's rate adds to the utility: itself, or its logarithm if proportional fair."""
-    return np.log(max(rate, RATE_FLOOR)) if fair else rate
-
-
-@kernel
-def rates_and_utility(sinr: np.ndarray, fair: bool, rates: np.ndarray) -> float:
-    """Fill in the users' `rates`, log2(1 + SINR), and return the utility."""
-    utility = 0.0
-    for user in range(len(rates)):
-        rates[user] = np.log1p(sinr[user]) / np.log(2.0)
-        utility += user_utility(rates[user], fair)
-    return utility

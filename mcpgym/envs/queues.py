@@ -10,40 +10,60 @@ _TERMS = np.dtype([(name, np.float64) for name in Terms._fields])
 
 
 class Queues:
-    """`capacity` and `backlog`, in links, are (n, queues): what the next action will meet."""
+    """One queue for the whole network of each env.
 
-    def __init__(self, n: int, n_sites: int) -> None:
-        self._n_sites = n_sites
-        self.capacity, self.backlog = np.zeros((n, 1)), np.zeros((n, 1))
-        self._terms = np.zeros(n, _TERMS)
-        self._own_costs: dict[int, Backhaul] = {}
+    Attributes:
+        capacity, backlog: (n, most queues) in links: what the next action will meet.
+        counts: (n,) how many queues each env has in its present episode.
+    """
+
+    def __init__(self, n: int, n_sites: int, most: int = 1) -> None:
+        self.n_sites, self.counts = n_sites, np.ones(n, np.int64)
+        self.capacity, self.backlog = np.zeros((n, most)), np.zeros((n, most))
+        self.terms = np.zeros(n, _TERMS)
+        self.own_costs: dict[int, Backhaul] = {}
+
+    def count(self, backhaul: Backhaul) -> int:
+        """How many queues an env has under these options."""
+        return 1
 
     def begin(self, row: int, backhaul: Backhaul) -> None:
         """Empty the queues of an env, and set its prices."""
+        self.counts[row] = count = self.count(backhaul)
         self.backlog[row] = 0.0
-        self._terms[row] = terms_of(backhaul, self._n_sites)
-        self._own_costs.pop(row, None)
+        self.terms[row] = terms_of(backhaul, self.n_sites // count)
+        self.own_costs.pop(row, None)
         if backhaul.cost_model is not None:
-            self._own_costs[row] = backhaul
+            self.own_costs[row] = backhaul
 
     def charge(self, outcomes: Outcomes) -> Outcomes:
         """The same outcomes, with what their loads do to the queues and what they cost."""
-        _charge(self._terms, self.capacity, self.backlog, outcomes.bill)
-        for row, backhaul in self._own_costs.items():
-            jobs = outcomes.env == row
-            records = outcomes.records[jobs, np.newaxis]
-            queues = (outcomes.queue_load[jobs], self.backlog[row], self.capacity[row])
-            extras = (records["regrouped"], records["signalling"])
-            costs = settle(backhaul, self._n_sites, *queues, *extras)[2]
+        _charge(self.terms, self.counts, self.capacity, self.backlog, outcomes.bill)
+        for row in self.own_costs:
+            jobs, queues = np.flatnonzero(outcomes.env == row), np.arange(self.counts[row])
+            load, records = outcomes.queue_load[np.ix_(jobs, queues)], outcomes.records[jobs, None]
+            costs = self.own_cost(row, queues, load, records)
             outcomes.records["backhaul_cost"][jobs] = costs.sum(axis=1)
         return outcomes
 
+    def own_cost(
+        self, row: int, queues: np.ndarray, load: np.ndarray, records: np.ndarray
+    ) -> np.ndarray:
+        """What the user's cost model asks for these loads on these queues of an env."""
+        present = (self.backlog[row, queues], self.capacity[row, queues])
+        extras = (records["regrouped"], records["signalling"])
+        return settle(
+            self.own_costs[row], self.n_sites // self.counts[row], load, *present, *extras
+        )[2]
+
 
 @kernel
-def _charge(terms: np.ndarray, capacity: np.ndarray, backlog: np.ndarray, bill: Bill) -> None:
+def _charge(
+    terms: np.ndarray, counts: np.ndarray, capacity: np.ndarray, backlog: np.ndarray, bill: Bill
+) -> None:
     for job, env in enumerate(bill.env):
         record = bill.records[job]
-        for queue in range(capacity.shape[1]):
+        for queue in range(counts[env]):
             left, overflow, cost = compiled_queue_interval(
                 terms[env],
                 bill.queue_load[job, queue],

@@ -16,8 +16,10 @@ from mcpgym.algorithms.schemes.interface import Algorithm, Jobs, KnownChannels, 
 from mcpgym.algorithms.schemes.own import checked_solution
 from mcpgym.algorithms.solution import Solution
 from mcpgym.algorithms.sparse.spectral import embedding
+from mcpgym.algorithms.utility import rates_and_utility
 from mcpgym.backhaul import regrouped_pairs
-from mcpgym.envs.outcome import Bill, Outcomes, rates_and_utility
+from mcpgym.envs.episode import Episode
+from mcpgym.envs.outcome import Bill, Outcomes
 from mcpgym.envs.state import Measure, State
 from mcpgym.scenario import Radio
 from mcpgym.scenario.cooperation import Cooperation
@@ -43,8 +45,10 @@ class Extremes(NamedTuple):
 class SchemeReceivers:
     """`channels` and `extremes` describe the present intervals, `clusters` the last ones."""
 
-    def __init__(self, state: State, *, clustering: bool = True) -> None:
-        self.state, self._clustering = state, clustering
+    clustering = True  # whether actions ask for clusters, which need the eigenvectors
+
+    def __init__(self, state: State) -> None:
+        self.state = state
         options = state.scenario.cooperation
         self._algorithm = _algorithm(options, options.solver)
         self._sweep_algorithm = _algorithm(options, "native")
@@ -66,25 +70,25 @@ class SchemeReceivers:
     def initial_memory(self, radio: Radio) -> Any:
         return self._algorithm.initial_memory(radio)
 
-    def begin(self, row: int, memory: Any) -> None:
+    def begin(self, row: int, episode: Episode) -> None:
         self.clusters[row] = np.arange(self.state.radio.n_sites)
-        self._memories[row] = self._initial_memories[row] = memory
+        self._memories[row] = self._initial_memories[row] = episode.setting.initial_memory
 
     def prepare(self, rows: np.ndarray, threads: int) -> None:
-        inputs = (rows, self.state.measure, self._clustering)
+        inputs = (rows, self.state.measure, self.clustering)
         run_on_threads(threads, _analyse, *inputs, self.channels, self.extremes)
 
     def receive(self, decisions: Choices, threads: int) -> Outcomes:
         jobs, memories = new_jobs(self.channels, self._envs, *decisions), list(self._memories)
         self._algorithm.solve_jobs(self.channels, jobs, memories, threads)
-        outcomes = self._measured(jobs, self.state.measure, threads)
+        outcomes = self.measured(jobs, self.state.measure, threads)
         outcomes.memories = memories
         return outcomes
 
     def adopt(self, solution: Solution) -> Outcomes:
         jobs = new_jobs(self.channels, self._envs, np.full((1, 1), np.nan), np.zeros(1, np.int64))
         jobs.put(0, checked_solution(solution, self.channels.problem(0)))
-        outcomes = self._measured(jobs, self.state.measure, 1)
+        outcomes = self.measured(jobs, self.state.measure, 1)
         outcomes.memories = self._initial_memories
         return outcomes
 
@@ -92,22 +96,26 @@ class SchemeReceivers:
         self.clusters[:] = outcomes.arrays["clusters"]
         self._memories = list(outcomes.memories)
 
-    def sweep(self, choices: Choices, true_utility: bool) -> Iterator[Outcomes]:
-        """The outcomes of many choices in env 0, in parts, measured on the known channel."""
-        on_known = self.state.measure._replace(H=self.state.H_known)
-        size = max(_SWEEP_BYTES // self.state.H[0].nbytes, 1)
+    def sweep(self, choices: Choices, on_truth: bool) -> Iterator[tuple[Outcomes, Outcomes | None]]:
+        """The outcomes of many choices in env 0, in parts: on the known and the true channel."""
+        true_measure, size = self.state.measure, max(_SWEEP_BYTES // self.state.H[0].nbytes, 1)
         for first in range(0, max(len(choices.lam), 1), size):
             lam, counts = (column[first : first + size].copy() for column in choices)
             jobs = new_jobs(self.channels, np.zeros(len(lam), np.int64), lam, counts)
             self._sweep_algorithm.solve_jobs(self.channels, jobs, [None], 1)
-            outcomes = self._measured(jobs, on_known, 1)
-            if true_utility:
-                on_truth = self._measured(jobs, self.state.measure, 1)
-                outcomes.arrays["true_utility"] = on_truth.records["utility"]
-            yield outcomes
+            known = self.measured(jobs, true_measure._replace(H=self.state.H_known), 1)
+            yield known, self.measured(jobs, true_measure, 1) if on_truth else None
 
-    def _measured(self, jobs: Jobs, measure: Measure, threads: int) -> Outcomes:
-        outcomes = Outcomes(jobs.env, jobs.W, jobs.clusters, queues=1)
+    def blank(self) -> Outcomes:
+        W, clusters = np.zeros(self.extremes.full.shape, complex), np.zeros_like(self.clusters)
+        return self.new_outcomes(self._envs, W, clusters)
+
+    def new_outcomes(self, env: np.ndarray, W: np.ndarray, clusters: np.ndarray) -> Outcomes:
+        return Outcomes(env, W, clusters, queues=1)
+
+    def measured(self, jobs: Jobs, measure: Measure, threads: int) -> Outcomes:
+        """The rates, links and load of solved jobs."""
+        outcomes = self.new_outcomes(jobs.env, jobs.W, jobs.clusters)
         run_on_threads(threads, _measure, jobs, measure, self.clusters, outcomes.bill)
         return outcomes
 
@@ -128,7 +136,6 @@ def _analyse(
 ) -> None:
     """For the envs `rows`, fill in R, the eigenvectors, the extremes and the reference utility."""
     antennas, singletons = channels.antennas, np.arange(channels.vectors.shape[1])
-    rates = np.empty(channels.serving.shape[1])
     while True:
         job = next_job(counter)
         if job >= len(rows):
@@ -143,6 +150,7 @@ def _analyse(
             copy_into(channels.vectors[env], embedding(block_norms(W, antennas, serving)))
         isolate_clusters(H, R, antennas, serving, singletons, extremes.alone[env])
         sinr = sinr_and_mse(extremes.alone[env], measure.H[env])[0]
+        rates = measure.reference_rates[env]
         measure.reference_utility[env] = rates_and_utility(sinr, measure.fair, rates)
 
 

@@ -3,30 +3,22 @@
 A task gives the simulator its parts. A "row" is the place of one env in the batch's arrays.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from mcpgym import _checks
 from mcpgym.algorithms.solution import Solution
+from mcpgym.envs.actions import Actions
 from mcpgym.envs.episode import Episode, Setting
 from mcpgym.envs.observations import Observer
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.queues import Queues
 from mcpgym.envs.state import State
-from mcpgym.scenario import Radio
-
-
-class Actions(Protocol):
-    """The action space, and what its points stand for."""
-
-    space: spaces.Space[Any]
-
-    def decode_all(self, actions: Any) -> Any:
-        """One action an env, as the task's receivers take them. Refuses a bad one."""
+from mcpgym.scenario import Radio, Scenario, load_scenario
 
 
 class Receivers(Protocol):
@@ -35,11 +27,14 @@ class Receivers(Protocol):
     def initial_memory(self, radio: Radio) -> Any:
         """What they know when an episode on this network begins."""
 
-    def begin(self, row: int, memory: Any) -> None:
+    def begin(self, row: int, episode: Episode) -> None:
         """Forget the last episode of an env."""
 
     def prepare(self, rows: np.ndarray, threads: int) -> None:
-        """Work out what any action on the new intervals needs, and `State.reference_utility`."""
+        """Work out what any action needs of the new intervals, and the reference utility."""
+
+    def blank(self) -> Outcomes:
+        """An outcome of zeros for each env, with all the arrays that a step's has."""
 
     def receive(self, decisions: Any, threads: int) -> Outcomes:
         """What the decisions achieve, and how they load the queues. Changes no state."""
@@ -64,13 +59,37 @@ class Simulator:
     episodes: dict[int, Episode] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        scenario, radio = self.state.scenario, self.state.radio
-        self._setting = Setting(scenario, radio, self.receivers.initial_memory(radio))
+        self._setting = self._setting_for(self.state.scenario, self.state.radio)
 
-    def draw(self, rng: np.random.Generator, options: dict[str, Any] | None = None) -> Episode:
-        """A new episode, for `start`. `options` are those of `reset`."""
-        _checks.known_keys("reset option", options or {}, ["episode"])
-        return Episode(self._setting, rng, (options or {}).get("episode"))
+    def _setting_for(self, scenario: Scenario, radio: Radio) -> Setting:
+        memory = self.receivers.initial_memory(radio)
+        return Setting(scenario, radio, memory, self.queues.count(scenario.backhaul))
+
+    def setting_of(self, row: int) -> Setting:
+        """That of an env's present episode, or before the first, that of the scenario."""
+        return self.episodes[row].setting if row in self.episodes else self._setting
+
+    def draw(
+        self, rngs: dict[int, np.random.Generator], options: Mapping[str, Any] | None = None
+    ) -> dict[int, Episode]:
+        """A new episode for each of these rows, for `start`. `options` are those of `reset`."""
+        changes = dict(options or {})
+        _checks.known_keys("reset option", changes, ["episode", "channel", "backhaul"])
+        index = changes.pop("episode", None)
+        setting = self._changed_setting(changes) if changes else self._setting
+        return {row: Episode(setting, rng, index) for row, rng in rngs.items()}
+
+    def _changed_setting(self, changes: dict[str, Any]) -> Setting:
+        usual, scenario = self._setting, load_scenario(self._setting.scenario, **changes)
+        radio = Radio(scenario.network, scenario.channel) if "channel" in changes else usual.radio
+        sizes, usual_sizes = _sizes(scenario, radio), _sizes(usual.scenario, usual.radio)
+        for name, size in sizes.items():
+            if size != usual_sizes[name]:
+                raise ValueError(
+                    f"the reset options give {size} {name} where this env has {usual_sizes[name]}, "
+                    "and an episode cannot change the spaces; make another env for them"
+                )
+        return self._setting_for(scenario, radio)
 
     def start(self, episodes: dict[int, Episode]) -> None:
         """Begin these episodes, by row."""
@@ -78,8 +97,15 @@ class Simulator:
             self.episodes[row] = episode
             self.state.begin(row, episode)
             self.queues.begin(row, episode.setting.scenario.backhaul)
-            self.receivers.begin(row, episode.setting.initial_memory)
+            self.receivers.begin(row, episode)
         self._enter_interval(list(episodes))
+
+    def before_first_step(self) -> Outcomes:
+        """The `info` of `reset`: a step's keys, with zeros for all that no action has decided."""
+        outcomes = self.receivers.blank()
+        outcomes.records["reference_utility"] = self.state.measure.reference_utility
+        outcomes.records["converged"] = True
+        return outcomes
 
     def require_start(self) -> None:
         if len(self.episodes) < self.state.n:
@@ -102,7 +128,17 @@ class Simulator:
         for row in rows:
             episode = self.episodes[row]
             self.state.load(row, episode)
-            self.queues.capacity[row] = episode.capacities[episode.elapsed]
+            self.queues.capacity[row] = episode.capacity
         indices, threads = np.array(rows, np.int64), self.threads if len(rows) > 1 else 1
         self.receivers.prepare(indices, threads)
         self.observer.update(indices, threads)
+
+
+def _sizes(scenario: Scenario, radio: Radio) -> dict[str, int]:
+    """What the spaces depend on, of all that channel and backhaul options can change."""
+    return {
+        "sites": radio.n_sites,
+        "antennas a site": radio.antennas,
+        "users": radio.n_users,
+        "levels of backhaul.bits": len(scenario.backhaul.bits),
+    }

@@ -1,10 +1,12 @@
 """The Gymnasium form of every task."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
@@ -16,7 +18,7 @@ from mcpgym.envs.simulator import Simulator
 from mcpgym.envs.state import State
 from mcpgym.radio.trace import ChannelTrace
 from mcpgym.rendering import FPS, MODES
-from mcpgym.scenario import load_scenario
+from mcpgym.scenario import Scenario, scenario_of_task
 
 
 class Task(NamedTuple):
@@ -26,41 +28,79 @@ class Task(NamedTuple):
     simulator: Callable[[State, int], Simulator]
 
 
-class SingleEnv(gym.Env[Any, Any]):
-    """One env of a task. Each task's subclass describes its actions, observations and reward."""
+class Simulated:
+    """What the single and the batched form share."""
 
     task: ClassVar[Task]
+    _simulator: Simulator
+    _spec: EnvSpec | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """The options that the env was made with."""
+        return self._simulator.state.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Any) -> None:
+        raise AttributeError(
+            "an env's scenario cannot be replaced; make a new env, or change one episode with "
+            "reset(options={'channel': {...}, 'backhaul': {...}})"
+        )
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        """The name of each entry along the last axis of the observation, or of its "summary"."""
+        return self._simulator.observer.feature_names
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how the env was made, with the true length of its episodes."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        steps = self._simulator.state.radio.longest_episode(self.scenario.episode_steps)
+        self._spec = spec and dataclasses.replace(spec, max_episode_steps=steps)
+
+
+class SingleEnv(Simulated, gym.Env[Any, Any]):
+    """One env of a task. Each task's subclass describes its actions, observations and reward."""
+
     metadata = {"render_modes": list(MODES), "render_fps": FPS}
 
     def __init__(
         self, scenario: Any = None, *, render_mode: str | None = None, **overrides: Any
     ) -> None:
-        self.scenario = load_scenario(scenario, **overrides)
-        self._simulator = self.task.simulator(State(self.scenario, 1), 1)
+        state = State(scenario_of_task(self.task.id, scenario, overrides), 1)
+        self._simulator = self.task.simulator(state, 1)
         self._display = Display(self._simulator, 0, render_mode)
         self._last: Outcomes | None = None
-        radio = self._simulator.state.radio
+        radio = state.radio
         self.n_sites, self.antennas, self.n_users = radio.n_sites, radio.antennas, radio.n_users
         self.render_mode = render_mode
         self.action_space = self._simulator.actions.space
         self.observation_space = self._simulator.observer.space
-        self.feature_names = self._simulator.observer.feature_names
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Begin an episode. On a trace, `options={"episode": i}` picks which."""
+        """Begin an episode. `info` has a step's keys, with zeros for all that an action decides.
+
+        Args:
+            seed: decides the drop, the fading and the capacity.
+            options: "channel" and "backhaul" change those options for this episode, as in
+                `{"channel": {"snr_db": 0}}`. On a trace, "episode" picks one by its index.
+        """
         if seed is not None:
             seed = _checks.integer("seed", seed, 0)
         rng = self.np_random if seed is None else seeding.np_random(seed)[0]
-        episode = self._simulator.draw(rng, options)
+        episodes = self._simulator.draw({0: rng}, options)
         super().reset(seed=seed)
         self._np_random = rng
-        self._simulator.start({0: episode})
+        self._simulator.start(episodes)
         self._last = None
         self._display.restart()
-        reference = float(self._simulator.state.measure.reference_utility[0])
-        return self._simulator.observer.observation(0), {"reference_utility": reference}
+        return self._simulator.observer.observation(0), self._simulator.before_first_step().info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Play one interval with an action, or with a `Solution` of your own."""
@@ -93,7 +133,8 @@ class SingleEnv(gym.Env[Any, Any]):
 
     def record_episode(self, seed: int) -> ChannelTrace:
         """The true channels of the episode that `reset(seed=seed)` begins. Changes no state."""
-        episode = self._simulator.draw(seeding.np_random(_checks.integer("seed", seed, 0))[0])
+        rng = seeding.np_random(_checks.integer("seed", seed, 0))[0]
+        episode = self._simulator.draw({0: rng})[0]
         H, serving = [], []
         while not episode.over:
             H.append(episode.block.H[episode.offset])
@@ -135,12 +176,12 @@ class SingleEnv(gym.Env[Any, Any]):
         return self._started.state.serving[0].copy()
 
     @property
-    def capacity(self) -> float:
+    def capacity(self) -> Any:
         """The free capacity that the next action will meet, in links."""
         return self._started.queues.capacity.item()
 
     @property
-    def backlog(self) -> float:
+    def backlog(self) -> Any:
         """The backlog that the next action will meet, in links."""
         return self._started.queues.backlog.item()
 
@@ -153,6 +194,11 @@ class SingleEnv(gym.Env[Any, Any]):
     def episode_length(self) -> int:
         """Steps in the present episode: `episode_steps`, or fewer on a short trace."""
         return self._started.episodes[0].length
+
+    @property
+    def episode_scenario(self) -> Scenario:
+        """`scenario`, with the changes that `reset` made for the present episode."""
+        return self._simulator.setting_of(0).scenario
 
     @property
     def solution(self) -> Solution | None:

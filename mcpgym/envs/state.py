@@ -16,6 +16,7 @@ class Measure(NamedTuple):
     serving: np.ndarray  # (n, N_U)
     fair: bool  # the utility is proportional fair
     reference_utility: np.ndarray  # (n,) without cooperation
+    reference_rates: np.ndarray  # (n, N_U) likewise
     cluster_heads: np.ndarray  # (n,) whether intra_model is "head"
     intra_weight: np.ndarray  # (n,)
 
@@ -36,6 +37,7 @@ class State:
             self.serving,
             fair=scenario.utility == "proportional_fair",
             reference_utility=np.zeros(n),
+            reference_rates=np.zeros((n, radio.n_users)),
             cluster_heads=np.zeros(n, bool),
             intra_weight=np.zeros(n),
         )

@@ -84,8 +84,7 @@ class Replay:
     """One episode of a trace. Past its end the last interval repeats.
 
     A trace of long-term gains needs `fading`, and if it has a single interval, lasts for any
-    number of steps. `with_gains` asks for the long-term gains of a complex trace, which cost a
-    pass over the data.
+    number of steps.
     """
 
     def __init__(
@@ -95,14 +94,26 @@ class Replay:
         first: int,
         steps: int,
         fading: Fading | None,
-        with_gains: bool,
     ) -> None:
         self._trace, self._episode, self._next, self._fading = trace, episode, first, fading
+        self._first = first
         recorded = int(trace.lengths[episode]) - first
         self.length = steps if trace.gains_only and recorded == 1 else min(steps, recorded)
-        self._amplitude = np.ones((1, 1, 1))
-        if with_gains and not trace.gains_only:
+        if not trace.gains_only:
             self._amplitude = np.sqrt(long_term_gains(trace, episode, first))[np.newaxis]
+
+    def correlation(self, lag: int) -> float | Floats:
+        """Of the fading over `lag` intervals. In a complex trace each site measures its own."""
+        if self._fading is not None:
+            return self._fading.correlation(lag)
+        H = self._trace.episode(self._episode)[0][self._first :][: _AVERAGED_INTERVALS + lag]
+        if not 0 < lag < len(H):
+            return 1.0
+        by_site = H.reshape(len(H), self._trace.n_sites, -1)
+        earlier, later = by_site[:-lag], by_site[lag:]
+        pairs = ((earlier, later), (earlier, earlier), (later, later))
+        product, *powers = (np.vecdot(a, b).real.sum(axis=0) for a, b in pairs)
+        return product / np.maximum(np.sqrt(powers[0] * powers[1]), 1e-300)
 
     def take(self, count: int) -> Intervals:
         """The next `count` intervals, in fresh arrays."""

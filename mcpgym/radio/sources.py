@@ -56,6 +56,10 @@ class Fading:
         self._correlation = correlation
         self._state = complex_normal(self._rng, shape)
 
+    def correlation(self, lag: int) -> float:
+        """Between two intervals that are `lag` apart."""
+        return 1.0 if self._correlation is None else self._correlation**lag
+
     def apply(self, amplitude: Floats) -> Complexes:
         """The channel of the next `len(amplitude)` intervals."""
         if self._correlation is None:
@@ -92,6 +96,10 @@ class Simulation:
         self._shadowing_rng = random_stream(seed, SHADOWING)
         self._shadowing_correlation = math.exp(-stride_m / shadowing_distance_m)
         self._hysteresis_db = hysteresis_db
+
+    def correlation(self, lag: int) -> float:
+        """Of the fading over `lag` intervals."""
+        return self._fading.correlation(lag)
 
     def take(self, count: int) -> Intervals:
         """The next `count` intervals in fresh arrays."""

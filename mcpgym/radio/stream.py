@@ -23,12 +23,14 @@ class Block:
     Attributes:
         H: the true channel, (T, N_A, N_U), for unit noise and transmit power.
         H_known: what the network knows of it; `H` itself under perfect knowledge.
+        amplitude: the root of the long-term gains, (T or 1, N_B or N_A, N_U).
         serving: each user's site, (T, N_U).
         users_m: positions, (T, N_U, 2); None unless the channel is simulated.
     """
 
     H: Complexes
     H_known: Complexes
+    amplitude: Floats
     serving: NDArray[np.int64]
     users_m: Floats | None
 
@@ -82,6 +84,10 @@ class Stream:
         self._block = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_INTERVALS)
         self._left = length + 1
 
+    def correlation(self, lag: int) -> float | Floats:
+        """Of the fading over `lag` intervals: one number, or one for each site."""
+        return self._source.correlation(lag)
+
     def next_block(self, intervals: int | None = None) -> Block:
         """The next `intervals` (default: a number that suits the network), or all that are left."""
         count = min(intervals or self._block, self._left)
@@ -90,4 +96,4 @@ class Stream:
         truth = self._source.take(count)
         self._left -= count
         known = truth.H if self._knowledge is None else self._knowledge.of(truth)
-        return Block(truth.H, known, truth.serving, truth.users_m)
+        return Block(truth.H, known, truth.amplitude, truth.serving, truth.users_m)

@@ -3,7 +3,14 @@
 from mcpgym.scenario.channel import Channel
 from mcpgym.scenario.network import Network
 from mcpgym.scenario.radio import Radio
-from mcpgym.scenario.scenario import Scenario, differences, load_scenario, plug_ins, scenario_dict
+from mcpgym.scenario.scenario import (
+    Scenario,
+    differences,
+    load_scenario,
+    plug_ins,
+    scenario_dict,
+    scenario_of_task,
+)
 
 __all__ = [
     "Channel",
@@ -14,4 +21,5 @@ __all__ = [
     "load_scenario",
     "plug_ins",
     "scenario_dict",
+    "scenario_of_task",
 ]

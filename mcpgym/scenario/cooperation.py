@@ -47,6 +47,7 @@ class Cooperation:
         rho: "admm" only: one ρ for all antennas, as in the paper. None scales ρ per antenna.
         graph: "admm" only: pairs of sites that exchange messages. None is nearest neighbours.
         warm_start: "admm" only: start from the last interval's iterates.
+        candidates: MCPLinks-v0 only: how many of its nearest sites a site may listen to.
     """
 
     solver: str = option("native", choice, SOLVERS)
@@ -59,6 +60,7 @@ class Cooperation:
     rho: float | None = option(None, number, 0, strict=True)
     graph: tuple[tuple[int, int], ...] | None = option(None, _pairs)
     warm_start: bool = option(True, flag)
+    candidates: int = option(18, integer, 1)
 
     def __post_init__(self) -> None:
         check_options(self, "cooperation.")

@@ -37,11 +37,15 @@ def from_plain(what: str, stored: Mapping[str, Any]) -> dict[str, Any]:
     tables = dict(stored)
     _checks.format_version(what, tables.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     if isinstance(backhaul := tables.get("backhaul"), Mapping):
-        tables["backhaul"] = {
-            name: math.inf if isinstance(value, str) and value == "inf" else value
-            for name, value in backhaul.items()
-        }
+        tables["backhaul"] = {name: _with_infinity(value) for name, value in backhaul.items()}
     return tables
+
+
+def _with_infinity(value: Any) -> Any:
+    """JSON has the text "inf" in its place."""
+    if isinstance(value, list):
+        return [_with_infinity(item) for item in value]
+    return math.inf if isinstance(value, str) and value == "inf" else value
 
 
 def write(path: Path, tables: dict[str, Any], trace: Any) -> None:

@@ -21,6 +21,15 @@ _MAX_DELAY_BYTES = 2**30
 _COUPLING_TRACE_EPISODES = 64
 _COUPLING_MODEL_EPISODES = 8
 _COUPLING_MODEL_STEPS = 16
+_LAYOUT = ("rings", "radius_m", "min_distance_m", "users_per_site", "wrap_around")
+_LONG_TERM = (
+    "snr_db",
+    "snr_distance_m",
+    "path_loss_exponent",
+    "shadowing_db",
+    "shadowing_distance_m",
+    "handover_hysteresis_db",
+)
 
 
 class Radio:
@@ -118,8 +127,27 @@ class Radio:
                     "their own; leave it out"
                 )
         fading = self._fading(seed) if trace.gains_only else None
-        # Only the estimate's error needs the long-term gains.
-        return replay.Replay(trace, episode, first, steps, fading, channel.csi_error > 0)
+        return replay.Replay(trace, episode, first, steps, fading)
+
+    def longest_episode(self, steps: int) -> int:
+        """The most steps that an episode of at most `steps` has: a short trace ends it sooner."""
+        trace = self.channel.trace
+        if trace is None or (trace.gains_only and trace.lengths.min() == 1):
+            return steps
+        return min(steps, int(trace.lengths.max()))
+
+    def nearest_sites(self, count: int) -> Labels:
+        """(N_B, count): each site's nearest others, by coupling where there are no positions."""
+        if self.sites_m is None:
+            remoteness = -self.coupling
+        elif self.geometry is None:
+            remoteness = squared_distances(self.sites_m, self.sites_m)
+        else:
+            remoteness = self.geometry.squared_distances(self.sites_m)
+        # In single precision, rounding cannot order the equal distances of a grid: the index does.
+        remoteness = (remoteness / (np.abs(remoteness).max() or 1.0)).astype(np.float32)
+        np.fill_diagonal(remoteness, np.inf)
+        return np.argsort(remoteness, axis=1, kind="stable")[:, :count].copy()
 
     @cached_property
     def coupling(self) -> Floats:
@@ -153,6 +181,24 @@ class Radio:
         else:
             squared = squared_distances(self.sites_m, self.sites_m)
         return balanced_clusters(squared, n_clusters)
+
+
+def idle_options(network: Network, channel: Channel) -> dict[str, str]:
+    """The options that a site list, a trace or a model replaces, each with the reason."""
+    if channel.trace is None and channel.model is None:
+        reason = "network.sites, which replaces the hexagonal grid; leave it out"
+        grid = () if network.sites is None else ("network.rings", "network.wrap_around")
+        return dict.fromkeys(grid, reason)
+    given = "channel.model" if channel.trace is None else "channel.trace"
+    names = [f"network.{name}" for name in _LAYOUT] + [f"channel.{name}" for name in _LONG_TERM]
+    if channel.trace is not None and not channel.trace.gains_only:
+        names += [f"channel.{name}" for name in FADING_OPTIONS]
+    unused = dict.fromkeys(names, f"{given}, which replaces the simulation; leave it out")
+    unused["channel.snr_db"] = f"{given}; scale the trace with its own option snr_db or gain_db"
+    antennas = (channel.trace if channel.model is None else channel.model).antennas
+    if network.antennas != antennas:
+        unused["network.antennas"] = f"{given}, which has antennas={antennas}; set it there"
+    return unused
 
 
 def _laid_out(network: Network) -> Geometry:

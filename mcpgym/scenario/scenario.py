@@ -12,10 +12,19 @@ from mcpgym._checks import choice, integer, option
 from mcpgym._files import PathLike
 from mcpgym.backhaul import Backhaul
 from mcpgym.scenario import files
-from mcpgym.scenario.channel import FADING_OPTIONS, Channel
+from mcpgym.scenario.channel import Channel
 from mcpgym.scenario.cooperation import Cooperation
 from mcpgym.scenario.network import Network
-from mcpgym.scenario.radio import Radio
+from mcpgym.scenario.radio import Radio, idle_options
+from mcpgym.scenario.tasks import (
+    DEFAULT_ENV,
+    MODES,
+    TASKS,
+    checked_mode,
+    env_of,
+    foreign_options,
+    moved_tables,
+)
 
 _GROUPS: dict[str, type] = {
     "network": Network,
@@ -24,15 +33,6 @@ _GROUPS: dict[str, type] = {
     "cooperation": Cooperation,
 }
 _NAMED = Path(__file__).parent / "presets"
-_LAYOUT = ("rings", "radius_m", "min_distance_m", "users_per_site", "wrap_around")
-_LONG_TERM = (
-    "snr_db",
-    "snr_distance_m",
-    "path_loss_exponent",
-    "shadowing_db",
-    "shadowing_distance_m",
-    "handover_hysteresis_db",
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +46,8 @@ class Scenario:
         cooperation: the scheme and its solver.
         utility: "sum_rate" or "proportional_fair".
         episode_steps: steps after which an episode is truncated.
-        action_mode: "box", "multidiscrete" or "discrete".
-        observation_mode: "summary", or "channel" to add the channel matrix.
+        action_mode, observation_mode: one of those that the task offers. None is its default.
+        env: the task: "MCPBackhaul-v0", "MCPSites-v0" or "MCPLinks-v0".
     """
 
     network: Network = field(default_factory=Network)
@@ -56,13 +56,16 @@ class Scenario:
     cooperation: Cooperation = field(default_factory=Cooperation)
     utility: str = option("sum_rate", choice, ("sum_rate", "proportional_fair"))
     episode_steps: int = option(200, integer, 1, 10_000_000)
-    action_mode: str = option("box", choice, ("box", "multidiscrete", "discrete"))
-    observation_mode: str = option("summary", choice, ("summary", "channel"))
+    action_mode: str = None  # type: ignore[assignment]  # text from __post_init__ on
+    observation_mode: str = None  # type: ignore[assignment]
+    env: str = option(DEFAULT_ENV, choice, TASKS)
 
     def __post_init__(self) -> None:
         named = _named_options(vars(self))
         _checks.store(self, **{name: _group(name, getattr(self, name)) for name in _GROUPS})
         _checks.check_options(self)
+        for name in MODES:
+            _checks.store(self, **{name: checked_mode(self.env, name, getattr(self, name))})
         refuse_unused(self, named)
         # Some contradictions show only once the network is laid out.
         Radio(self.network, self.channel)
@@ -87,7 +90,8 @@ def load_scenario(
     """A scenario from a name, a TOML file, a dict or another scenario, with `overrides` applied.
 
     A group given as a dict changes only the values it names; given as a dataclass it replaces
-    the group. Paths in a file are relative to that file.
+    the group. Paths in a file are relative to that file. `env=` moves the scenario to another
+    task; the modes then become that task's defaults, unless they were chosen.
 
     Example: `load_scenario("vehicular", channel={"snr_db": 6.2}, episode_steps=50)`.
     """
@@ -96,7 +100,12 @@ def load_scenario(
     base = _base_tables(scenario)
     _check_names(base)
     _check_names(overrides)
-    tables = dict(base)
+    moved = overrides.get("env", env_of(base)) != env_of(base)
+    tables = (
+        moved_tables(base, overrides["env"], isinstance(scenario, Scenario))
+        if moved
+        else dict(base)
+    )
     for name, value in overrides.items():
         if name not in _GROUPS or not (value is None or isinstance(value, Mapping)):
             tables[name] = value
@@ -106,10 +115,30 @@ def load_scenario(
     tables |= {name: _group(name, tables.get(name)) for name in _GROUPS}
     result = Scenario(**tables)
     # A file may spell out defaults that an override then makes idle; that contradicts nothing.
-    radio_changed = overrides.get("network") or overrides.get("channel")
-    named = _named_options(overrides) + ([] if radio_changed else _named_options(base))
+    made_idle = moved or overrides.get("network") or overrides.get("channel")
+    named = _named_options(overrides) + ([] if made_idle else _named_options(base))
     refuse_unused(result, named)
     return result
+
+
+class UnexpectedKeyword(ValueError, TypeError):
+    """An unknown option of an env. TorchRL tries keywords, and goes by this type and wording."""
+
+
+def scenario_of_task(env: str, scenario: Any, overrides: Mapping[str, Any]) -> Scenario:
+    """The scenario for the arguments of the env with this id. Another task's is refused."""
+    for name in overrides.keys() - _homes().keys():
+        raise UnexpectedKeyword(
+            f"unknown option {name!r}: {env} got an unexpected keyword argument {name!r}; "
+            f"{_checks.suggestion(name, Scenario.__dataclass_fields__)}"
+        )
+    stored = env_of(_base_tables(scenario))
+    if (named := overrides.get("env", env if stored == DEFAULT_ENV else stored)) != env:
+        raise ValueError(
+            f"the scenario is for {named}, not {env}; make that env, or move the scenario with "
+            f"mcpgym.load_scenario(scenario, env={env!r})"
+        )
+    return load_scenario(scenario, **({} if stored == env else {"env": env}) | dict(overrides))
 
 
 def scenario_dict(scenario: Scenario) -> dict[str, Any]:
@@ -151,21 +180,7 @@ def unused_options(scenario: Scenario) -> dict[str, str]:
 
     Such an option is refused if given, and is never stored.
     """
-    network, channel = scenario.network, scenario.channel
-    if channel.trace is None and channel.model is None:
-        reason = "network.sites, which replaces the hexagonal grid; leave it out"
-        grid = () if network.sites is None else ("network.rings", "network.wrap_around")
-        return dict.fromkeys(grid, reason)
-    given = "channel.model" if channel.trace is None else "channel.trace"
-    names = [f"network.{name}" for name in _LAYOUT] + [f"channel.{name}" for name in _LONG_TERM]
-    if channel.trace is not None and not channel.trace.gains_only:
-        names += [f"channel.{name}" for name in FADING_OPTIONS]
-    unused = dict.fromkeys(names, f"{given}, which replaces the simulation; leave it out")
-    unused["channel.snr_db"] = f"{given}; scale the trace with its own option snr_db or gain_db"
-    antennas = (channel.trace if channel.model is None else channel.model).antennas
-    if network.antennas != antennas:
-        unused["network.antennas"] = f"{given}, which has antennas={antennas}; set it there"
-    return unused
+    return foreign_options(scenario.env) | idle_options(scenario.network, scenario.channel)
 
 
 def refuse_unused(scenario: Scenario, named: Collection[str]) -> None:
@@ -214,11 +229,17 @@ def _base_tables(scenario: object) -> dict[str, Any]:
     return files.read(path)
 
 
-def _check_names(tables: Mapping[str, Any]) -> None:
-    """Refuse unknown top-level names, and say where an option belongs if it has strayed."""
+def _homes() -> dict[str, str]:
+    """The group of each option; "" for those at the top."""
     homes = dict.fromkeys(Scenario.__dataclass_fields__, "")
     for group, cls in _GROUPS.items():
         homes |= {member.name: group for member in dataclasses.fields(cls)}
+    return homes
+
+
+def _check_names(tables: Mapping[str, Any]) -> None:
+    """Refuse unknown top-level names, and say where an option belongs if it has strayed."""
+    homes = _homes()
     placed = [("", name) for name in tables]
     placed += [tuple(dotted.split(".", 1)) for dotted in _named_options(tables)]  # type: ignore[misc]
     for group, name in placed:
@@ -253,6 +274,8 @@ def _tables(scenario: Scenario) -> dict[str, Any]:
     unused = unused_options(scenario)
     tables: dict[str, Any] = {"format_version": files.FORMAT_VERSION}
     tables |= {k: v for k, v in vars(scenario).items() if k not in _GROUPS and k not in unused}
+    if scenario.env == DEFAULT_ENV:
+        del tables["env"]  # so that release 1.0.0 reads it too
     for group in _GROUPS:
         tables[group] = {
             name: files.describe(name, value)
@@ -264,7 +287,9 @@ def _tables(scenario: Scenario) -> dict[str, Any]:
 
 def _flat(scenario: Scenario | Mapping[str, Any]) -> dict[str, Any]:
     tables = scenario_dict(scenario) if isinstance(scenario, Scenario) else scenario
-    flat = {name: value for name, value in tables.items() if name not in _GROUPS}
+    flat: dict[str, Any] = {"env": DEFAULT_ENV} | {
+        k: v for k, v in tables.items() if k not in _GROUPS
+    }
     for group in _GROUPS:
         flat |= {f"{group}.{name}": value for name, value in tables.get(group, {}).items()}
     if "channel.trace" in flat:

@@ -110,19 +110,17 @@ class MCPBackhaulEnv(SingleEnv):
         receivers, queues = cast(SchemeReceivers, self._started.receivers), self._simulator.queues
         lams = self._actions.lams if lams is None else lams
         counts = range(1, self.n_sites + 1) if n_clusters is None else n_clusters
-        for name, values in (("lams", lams), ("n_clusters", counts)):
-            if not np.iterable(values):
-                raise TypeError(f"{name}={values!r} must be a sequence, such as [{values!r}]")
-        lams = np.array([_checks.number("lam", lam, 0, infinite=True) for lam in lams])
-        counts = np.array([_checks.integer("n_clusters", k, 1, self.n_sites) for k in counts], int)
+        lams = np.array(_checks.each("lams", lams, _checks.number, 0, infinite=True))
+        counts = np.array(_checks.each("n_clusters", counts, _checks.integer, 1, self.n_sites), int)
         choices = Choices(lams.repeat(len(counts))[:, None], np.tile(counts, len(lams)))
 
         parts = []
-        for outcomes in map(queues.charge, receivers.sweep(choices, true_utility)):
-            part = {name: outcomes.records[name] for name in _SWEEP_FIELDS}
-            parts.append(part | outcomes.arrays | {"reward": outcomes.rewards})
+        for known, true in receivers.sweep(choices, true_utility):
+            part = {name: known.records[name] for name in _SWEEP_FIELDS}
+            part |= {"reward": queues.charge(known).rewards, "clusters": known.arrays["clusters"]}
+            parts.append(part | ({"true_utility": true.records["utility"]} if true else {}))
         table = {"lams": lams, "n_clusters": counts}
-        for name in [name for name in parts[0] if name != "user_rates"]:
+        for name in parts[0]:
             column = np.concatenate([part[name] for part in parts])
             table[name] = column.reshape(len(lams), len(counts), *column.shape[1:])
         return table

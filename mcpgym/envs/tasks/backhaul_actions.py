@@ -8,42 +8,33 @@ import numpy as np
 from gymnasium import spaces
 
 from mcpgym import _checks
+from mcpgym.envs.actions import Actions, LamScale
 from mcpgym.envs.scheme_receivers import Choices
 from mcpgym.scenario.cooperation import Cooperation
 
-_INSIDE_BOX = float(np.nextafter(np.float32(1), np.float32(0)))
 
-
-class BackhaulActions:
+class BackhaulActions(Actions):
     """The action space of one mode. `lams` is the grid of the discrete modes: 0, ..., ∞."""
 
+    example = "lam, n_clusters"
+
     def __init__(self, mode: str, cooperation: Cooperation, n_sites: int) -> None:
-        self.mode, self.n_sites = mode, n_sites
-        self.low, self.high = cooperation.lam_bounds
-        levels = cooperation.lam_levels
-        self.lams = cooperation.lam_grid
-        self.space: spaces.Space[Any]
+        self.mode, self.n_sites, self._scale = mode, n_sites, LamScale(cooperation)
+        self.lams = self._scale.grid
         if mode == "box":
             self.space = spaces.Box(-1, 1, (2,), np.float32)
         elif mode == "multidiscrete":
-            self.space = spaces.MultiDiscrete([levels, n_sites])
+            self.space = spaces.MultiDiscrete([len(self.lams), n_sites])
         else:
-            self.space = spaces.Discrete(levels * n_sites)
+            self.space = spaces.Discrete(len(self.lams) * n_sites)
 
     def decode(self, action: Any) -> tuple[float, int]:
         """The λ and N_C of an action. A finite Box action out of bounds is clipped."""
-        try:
-            values = np.asarray(action)
-        except ValueError:
-            raise self._refusal(action, "is ragged") from None
-        if values.dtype.kind not in "fiu":
-            raise self._refusal(action, "is not numeric")
-        if values.shape != self.space.shape:
-            raise self._refusal(action, f"has shape {values.shape}")
+        values = self.numbers(action)
         if self.mode == "box":
             x, y = values.tolist()
             if not (math.isfinite(x) and math.isfinite(y)):
-                raise self._refusal(action, "is not finite")
+                raise self.refusal(action, "is not finite")
             if values is action and values.dtype.kind != "f" and max(x, y) > 1:
                 warnings.warn(
                     "a Box action of whole numbers was clipped; if it is meant for "
@@ -53,10 +44,10 @@ class BackhaulActions:
             return self._box_point(x, y)
         entries = values.ravel().tolist()
         if not all(entry % 1 == 0 for entry in entries):
-            raise self._refusal(action, "is not whole")
+            raise self.refusal(action, "is not whole")
         level, index = entries if len(entries) == 2 else divmod(entries[0], self.n_sites)
         if not (0 <= level < len(self.lams) and 0 <= index < self.n_sites):
-            raise self._refusal(action, "is out of range")
+            raise self.refusal(action, "is out of range")
         return float(self.lams[int(level)]), int(index) + 1
 
     def decode_all(self, actions: Any) -> Choices:
@@ -70,33 +61,12 @@ class BackhaulActions:
 
     def _box_point(self, x: float, y: float) -> tuple[float, int]:
         position = 0 if y < -1 else 1 if y > 1 else (y + 1) / 2
-        n_clusters = min(int(position * self.n_sites) + 1, self.n_sites)
-        if -1 < x < 1:
-            return self.low * (self.high / self.low) ** ((x + 1) / 2), n_clusters
-        return (math.inf if x > 0 else 0.0), n_clusters
-
-    def _refusal(self, action: Any, fault: str) -> ValueError:
-        shown = " ".join(repr(action).split())[:200]
-        return ValueError(
-            f"action {shown} {fault}; give a point of {self.space}, "
-            "such as env.unwrapped.encode_action(lam, n_clusters)"
-        )
+        return self._scale.from_box(x), min(int(position * self.n_sites) + 1, self.n_sites)
 
     def encode(self, lam: float, n_clusters: int) -> Any:
         """The action for λ and N_C; in the discrete modes, with λ at the nearest level."""
-        lam = _checks.number("lam", lam, 0, infinite=True)
+        x, level = self._scale.encode(lam)
         n_clusters = _checks.integer("n_clusters", n_clusters, 1, self.n_sites)
-        if lam in (0, math.inf):
-            x, level = (1.0, len(self.lams) - 1) if lam else (-1.0, 0)
-        else:
-            position = math.log(lam / self.low) / math.log(self.high / self.low)
-            if not -1e-9 <= position <= 1 + 1e-9:
-                raise ValueError(
-                    f"lam={lam:g} has no action; give 0, inf or {self.low:g} to {self.high:g}, "
-                    "or widen cooperation.lam_range"
-                )
-            x = min(max(2 * position - 1, -_INSIDE_BOX), _INSIDE_BOX)
-            level = 1 + round(position * (len(self.lams) - 3))
         if self.mode == "box":
             return np.array([x, (2 * n_clusters - 1) / self.n_sites - 1], np.float32)
         if self.mode == "multidiscrete":

@@ -9,9 +9,10 @@ import numpy as np
 from mcpgym._numba import kernel, next_job
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import isolate_clusters
-from mcpgym.algorithms.links import block_norms, link_counts
+from mcpgym.algorithms.links import link_counts
 from mcpgym.algorithms.schemes.interface import KnownChannels
 from mcpgym.algorithms.sparse.spectral import kmeans
+from mcpgym.envs.features import gradient_blocks, lmmse_rate, queue_features
 from mcpgym.envs.observations import Observer, clip_features, feature_record
 from mcpgym.envs.queues import Queues
 from mcpgym.envs.scheme_receivers import Extremes, SchemeReceivers
@@ -36,7 +37,7 @@ class SummaryObserver(Observer):
     """Twelve numbers for the whole network."""
 
     def __init__(self, receivers: SchemeReceivers, queues: Queues) -> None:
-        super().__init__(receivers.state, SUMMARY)
+        super().__init__(receivers.state, [SUMMARY])
         self._receivers, self._queues = receivers, queues
 
     def update(self, rows: np.ndarray, threads: int) -> None:
@@ -65,10 +66,8 @@ def _summarise(
             return
         env = rows[job]
         H, x = channels.H[env], features[env].view(SUMMARY)[0]
-        capacity, backlog = capacities[env, 0], backlogs[env, 0]
-        x.capacity = 1.5 * np.log(capacity / (3 * n_sites))
-        x.backlog = np.arcsinh(backlog / (2 * n_sites))
-        x.free_capacity = np.arcsinh((capacity - backlog) / (2 * n_sites))
+        queue = queue_features(capacities[env, 0], backlogs[env, 0], n_sites)
+        x.capacity, x.backlog, x.free_capacity = queue
 
         alone, full = _mean_rate(extremes.alone[env], H), _mean_rate(extremes.full[env], H)
         x.rate_alone = np.arcsinh(alone - 3)
@@ -91,35 +90,11 @@ def _summarise(
 
 
 @kernel
-def lmmse_rate(W: np.ndarray, H: np.ndarray, user: int) -> float:
-    """A user's rate under weights that are LMMSE on their support: there 1 + SINR = 1 / MSE."""
-    mse = 1.0
-    for a in range(len(H)):
-        mse -= (W[user, a] * H[a, user]).real
-    return -np.log2(max(mse, 1e-16))
-
-
-@kernel
 def _mean_rate(W: np.ndarray, H: np.ndarray) -> float:
     total = 0.0
     for user in range(len(W)):
         total += lmmse_rate(W, H, user)
     return total / len(W)
-
-
-@kernel
-def gradient_blocks(channels: KnownChannels, env: int, W: np.ndarray) -> np.ndarray:
-    """(N_B, N_B): the block norms of the MSE's gradient at W, the equalizer without cooperation."""
-    H, R = channels.H[env], channels.R[env]
-    serving, antennas = channels.serving[env], channels.antennas
-    gradient = np.empty(W.shape, np.complex128)
-    for user in range(len(W)):
-        for j in range(len(R)):
-            gradient[user, j] = -2 * H[j, user].conjugate()
-        for a in range(serving[user] * antennas, (serving[user] + 1) * antennas):
-            for j in range(len(R)):
-                gradient[user, j] += 2 * W[user, a] * R[a, j]
-    return block_norms(gradient, antennas, serving)
 
 
 @kernel

@@ -1,0 +1,243 @@
+"""One site's quantised LMMSE equalizer, and what each link is worth to it, compiled.
+
+A site deals only with its own antennas and those of its K candidates, so nothing here grows with
+the size of the network. A link's resolution is given as its distortion: quantisation noise over
+the sample's power, which is 0 for an exact link and infinite for none.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpgym._numba import in_place, kernel
+from mcpgym.algorithms.linear import back_substitute, factor
+from mcpgym.algorithms.utility import rate_of_mse, user_utility
+
+
+class Site(NamedTuple):
+    """What one site with U users decodes from: m = (K + 1) A antennas, its own first."""
+
+    R: np.ndarray  # (m, m) the covariance of their exact samples; only the lower triangle is set
+    H: np.ndarray  # (m, U) the channel of its users
+    rows: np.ndarray  # (m,) the antennas' rows in the network's H
+    antennas: int
+
+
+class Decoding(NamedTuple):
+    """A site's equalizer, and for each candidate what is left for that link to tell.
+
+    The last three arrays are conditional on the site's own samples and all its *other* links.
+    """
+
+    W: np.ndarray  # (U, m)
+    mse: np.ndarray  # (U,)
+    mse_without: np.ndarray  # (K, U)
+    innovation: np.ndarray  # (K, A, A) the covariance of the candidate's exact samples
+    cross: np.ndarray  # (K, U, A) the covariance of the users' symbols with those samples
+
+
+@kernel
+def gather_site(
+    H: np.ndarray, R: np.ndarray, antennas: int, sources: np.ndarray, users: np.ndarray
+) -> Site:
+    """The part of a network's H and R for `users` and `sources`: a site, then its candidates."""
+    m = len(sources) * antennas
+    rows = np.empty(m, np.int64)
+    for i in range(m):
+        rows[i] = sources[i // antennas] * antennas + i % antennas
+    local_R, local_H = np.empty((m, m), np.complex128), np.empty((m, len(users)), np.complex128)
+    for i in range(m):
+        for j in range(i + 1):
+            local_R[i, j] = R[np.uint64(rows[i]), np.uint64(rows[j])]
+        for u in range(len(users)):
+            local_H[i, u] = H[rows[i], users[u]]
+    return Site(local_R, local_H, rows, antennas)
+
+
+@kernel
+def decode(site: Site, distortion: np.ndarray) -> Decoding:
+    """The LMMSE equalizer of a site whose K links have these distortions."""
+    (m, n_users), antennas, n_links = site.H.shape, site.antennas, len(distortion)
+    order, heard = _heard_first(distortion, antennas)
+    L = _factored(site, distortion, order, heard)
+    found = Decoding(
+        np.zeros((n_users, m), np.complex128),
+        np.ones(n_users),
+        np.empty((n_links, n_users)),
+        np.empty((n_links, antennas, antennas), np.complex128),
+        np.empty((n_links, n_users, antennas), np.complex128),
+    )
+    for u in range(n_users):
+        for j in range(heard):
+            found.mse[u] -= L[m + u, j].real ** 2 + L[m + u, j].imag ** 2
+    for first in range(heard, m, antennas):
+        _describe_absent_link(site, L, order[first], first, found)
+    for u in range(n_users):
+        back_substitute(L, heard, m + u)
+        for j in range(heard):
+            found.W[u, order[j]] = L[m + u, j]
+    work = np.empty((antennas, heard), np.complex128)
+    for first in range(antennas, heard, antennas):
+        link = order[first] // antennas - 1
+        _inverse_block(L, first, work, found.innovation[link])
+        _describe_present_link(site, link, distortion[link], found)
+    return found
+
+
+@kernel
+def _heard_first(distortion: np.ndarray, antennas: int) -> tuple[np.ndarray, int]:
+    """The site's antennas with those that it hears first, and how many those are."""
+    heard = antennas
+    for value in distortion:
+        heard += antennas * (value < np.inf)
+    order = np.empty((len(distortion) + 1) * antennas, np.int64)
+    next_heard, next_unheard = 0, heard
+    for antenna in range(len(order)):
+        if antenna < antennas or distortion[antenna // antennas - 1] < np.inf:
+            order[next_heard] = antenna
+            next_heard += 1
+        else:
+            order[next_unheard] = antenna
+            next_unheard += 1
+    return order, heard
+
+
+@kernel
+def _factored(site: Site, distortion: np.ndarray, order: np.ndarray, heard: int) -> np.ndarray:
+    """The Cholesky columns for the heard samples: a row for each antenna, then for each user."""
+    m, n_users = site.H.shape
+    L = np.empty((m + n_users, heard), np.complex128)
+    for i in range(m):
+        a = np.uint64(order[i])
+        for j in range(min(i + 1, heard)):
+            b = np.uint64(order[j])
+            L[i, j] = site.R[a, b] if a >= b else site.R[b, a].conjugate()
+    for i in range(site.antennas, heard):
+        L[i, i] = L[i, i].real * (1 + distortion[order[i] // site.antennas - 1])
+    for u in range(n_users):
+        for j in range(heard):
+            L[m + u, j] = site.H[order[j], u].conjugate()
+    factor(L, heard, len(L))
+    return L
+
+
+@in_place
+def _describe_absent_link(
+    site: Site, L: np.ndarray, antenna: int, row: int, found: Decoding
+) -> None:
+    """The Schur complement for the candidate that begins at `antenna`, and at `row` of L."""
+    (m, n_users), link = site.H.shape, antenna // site.antennas - 1
+    for i in range(site.antennas):
+        for j in range(i + 1):
+            value = site.R[antenna + i, antenna + j]
+            for p in range(L.shape[1]):
+                value -= L[row + i, p] * L[row + j, p].conjugate()
+            found.innovation[link, i, j], found.innovation[link, j, i] = value, value.conjugate()
+        for u in range(n_users):
+            value = site.H[antenna + i, u].conjugate()
+            for p in range(L.shape[1]):
+                value -= L[m + u, p] * L[row + i, p].conjugate()
+            found.cross[link, u, i] = value
+    for u in range(n_users):
+        found.mse_without[link, u] = found.mse[u]
+
+
+@in_place
+def _inverse_block(L: np.ndarray, first: int, columns: np.ndarray, block: np.ndarray) -> None:
+    """Set `block` to the diagonal block of (L Lᴴ)⁻¹ that begins at `first`."""
+    antennas, heard = columns.shape
+    for i in range(antennas):
+        for row in range(first, heard):
+            value = 1 + 0j if row == first + i else 0j
+            for p in range(np.uint64(first), np.uint64(row)):
+                value -= L[row, p] * columns[i, p]
+            columns[i, row] = value * L[row, row].real
+        for j in range(i + 1):
+            value = 0j
+            for row in range(first, heard):
+                value += columns[i, row].conjugate() * columns[j, row]
+            block[i, j], block[j, i] = value, value.conjugate()
+
+
+@in_place
+def _describe_present_link(site: Site, link: int, distortion: float, found: Decoding) -> None:
+    """Take the link out again. Its `innovation` holds its block of the inverse covariance."""
+    first, block = (link + 1) * site.antennas, found.innovation[link]
+    _invert(block)
+    for u in range(len(found.mse)):
+        found.mse_without[link, u] = found.mse[u]
+        for j in range(site.antennas):
+            value = 0j
+            for i in range(site.antennas):
+                value += found.W[u, first + i] * block[i, j]
+            found.cross[link, u, j] = value
+            found.mse_without[link, u] += (value * found.W[u, first + j].conjugate()).real
+    for i in range(site.antennas):
+        block[i, i] -= distortion * site.R[first + i, first + i].real
+
+
+@in_place
+def _invert(block: np.ndarray) -> None:
+    """Invert a small positive definite matrix in place, by Gauss-Jordan elimination."""
+    n = len(block)
+    for k in range(n):
+        scale = 1 / max(block[k, k].real, 1e-100)
+        block[k, k] = 1.0
+        for j in range(n):
+            block[k, j] *= scale
+        for i in range(n):
+            if i != k:
+                multiple, block[i, k] = block[i, k], 0.0
+                for j in range(n):
+                    block[i, j] -= multiple * block[k, j]
+
+
+@kernel
+def link_gains(site: Site, found: Decoding, distortion: np.ndarray, fair: bool) -> np.ndarray:
+    """(K,): the utility that each link adds at its `distortion`, with the others as in `found`."""
+    antennas = site.antennas
+    gains, block = np.zeros(len(distortion)), np.empty((antennas, antennas), np.complex128)
+    for link in range(len(distortion)):
+        if distortion[link] == np.inf:
+            continue
+        for i in range(antennas):
+            for j in range(antennas):
+                block[i, j] = found.innovation[link, i, j]
+            antenna = (link + 1) * antennas + i
+            # Thermal noise alone is an innovation of 1; less is rounding.
+            noise = distortion[link] * site.R[antenna, antenna].real
+            block[i, i] = max(block[i, i].real, 1.0) + noise
+        _invert(block)
+        for u in range(len(found.mse)):
+            before = after = found.mse_without[link, u]
+            for i in range(antennas):
+                for j in range(antennas):
+                    told = found.cross[link, u, i] * found.cross[link, u, j].conjugate()
+                    after -= (told * block[i, j]).real
+            gains[link] += user_utility(rate_of_mse(after), fair)
+            gains[link] -= user_utility(rate_of_mse(before), fair)
+    return gains
+
+
+@kernel
+def predictable_bits(site: Site, found: Decoding) -> np.ndarray:
+    """(K,): log2 of each candidate's power over its innovation, as a mean over its antennas.
+
+    The site can predict that many bits of a sample, so a link pays only at a higher resolution.
+    """
+    bits = np.zeros(len(found.innovation))
+    for link in range(len(bits)):
+        for i in range(site.antennas):
+            antenna = (link + 1) * site.antennas + i
+            innovation = max(found.innovation[link, i, i].real, 1.0)
+            bits[link] += np.log2(site.R[antenna, antenna].real / innovation) / site.antennas
+    return bits
+
+
+@kernel
+def site_utility(found: Decoding, fair: bool) -> float:
+    """The utility of the site's users, on the channel that the equalizer was made for."""
+    utility = 0.0
+    for mse in found.mse:
+        utility += user_utility(rate_of_mse(mse), fair)
+    return utility

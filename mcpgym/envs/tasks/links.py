@@ -1,0 +1,155 @@
+"""MCPLinks-v0: each site picks whom it listens to, and at how many bits."""
+
+from typing import Any, cast
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from mcpgym.envs.actions import Actions
+from mcpgym.envs.batch import BatchEnv
+from mcpgym.envs.simulator import Simulator
+from mcpgym.envs.single import SingleEnv, Task
+from mcpgym.envs.state import State
+from mcpgym.envs.tasks.links_observer import LinksObserver
+from mcpgym.envs.tasks.links_receivers import LinksReceivers, SenderQueues
+
+
+class LinksActions(Actions):
+    """An index into `backhaul.bits` for each site and candidate."""
+
+    example = "bits"
+
+    def __init__(self, n_levels: int, shape: tuple[int, ...]) -> None:
+        self._n_levels, self.shape = n_levels, shape
+        self.space = spaces.MultiDiscrete(np.full(shape, n_levels).ravel())
+
+    def decode_all(self, actions: Any) -> np.ndarray:
+        highest = self._n_levels - 1
+        return np.array([self.by_site(one, self.shape, 0, highest, whole=True) for one in actions])
+
+
+def _simulator(state: State, threads: int) -> Simulator:
+    receivers, queues = LinksReceivers(state), SenderQueues(state.n, state.radio.n_sites)
+    actions = LinksActions(len(state.scenario.backhaul.bits), receivers.links.shape[1:])
+    return Simulator(state, actions, receivers, queues, LinksObserver(receivers, queues), threads)
+
+
+TASK = Task("MCPLinks-v0", _simulator)
+
+
+class MCPLinksEnv(SingleEnv):
+    """Each site asks its neighbours for their samples, over a backhaul that is counted in bits.
+
+    A site's K `candidates` are its 18 nearest sites. It decodes its users by `quantised_lmmse`
+    from its own samples and those that it asked for. A link of n bits adds n / 8 to the load of
+    its sender, and each sender has a queue. The reward is the sum rate less the queues' cost.
+
+    ## Actions
+
+    MultiDiscrete([6] · (N_B · K)), site by site, or the same in the shape (N_B, K): for each
+    candidate a level of `backhaul.bits` = (0, 2, 4, 6, 8, 12). Level 0 is no link. Requests of a
+    site that serves nobody are ignored.
+
+    ## Observations
+
+    "local" is (N_B, K, 24) float32, clipped to ±5: a row for each site and candidate. A site has A
+    antennas and U users. Shares are means over its users, under LMMSE on its own antennas. Its
+    interferers are the four users with the largest shares. The candidate hears user v with the
+    long-term gain g_v, and all users with the power P = 1 + Σ g_v. Its queue has capacity c and
+    backlog b in links; of a shared queue these are one N_B-th.
+
+    | `feature_names`         | Value                                                          |
+    |-------------------------|----------------------------------------------------------------|
+    | users                   | log2(1 + U / A) − 1                                            |
+    | rate_alone              | asinh(the mean rate without links − 3)                         |
+    | noise_share             | of noise in interference plus noise                            |
+    | interferer_share_1 to 4 | the same of each interferer; 0 if there is none                |
+    | site_last_load          | asinh(the load of all the site's last links / 2)               |
+    | hears_user              | ½ log10(g / (P − g)), with g the mean over the site's users    |
+    | hears_interferer_1 to 4 | the same for each interferer; −5 if there is none              |
+    | candidate_power         | log10 P − 2                                                    |
+    | overlap                 | the share of the site's MSE that this link alone may remove    |
+    | capacity                | 1.5 ln(c / 3)                                                  |
+    | backlog                 | asinh(b / 2)                                                   |
+    | free_capacity           | asinh((c − b) / 2)                                             |
+    | sender_last_load        | asinh(the load of all that the candidate last sent / 2)        |
+    | last_load               | of this link in the last interval                              |
+    | freshness               | 1 / the intervals since the site last had the link; 0 if never |
+    | worth                   | √(the utility that the link then added to the other links)     |
+    | exact_worth             | the same, had the link been exact                              |
+    | predictable_bits        | ¼ of the bits of a sample that the site could then predict     |
+
+    "global" has 8 more, from the whole known channel. They describe three settings: "alone" has
+    no other link, "given_last" the site's last links, and "given_all" an exact link from every
+    other candidate.
+
+    | `feature_names`          | Value                                                       |
+    |--------------------------|-------------------------------------------------------------|
+    | gain_SETTING             | √(the utility that this link adds if it is exact)           |
+    | predictable_bits_SETTING | as above                                                    |
+    | site_gain_given_last     | √(the utility that the last links together would add now)   |
+    | site_gain_given_all      | the same for exact links from all candidates                |
+
+    "channel" is a Dict: "summary" is the global rows, "channel" is that of `MCPBackhaulEnv`,
+    "gains" is log10(1 + √`gains`) row by row, and "candidates" and "serving" are those members.
+
+    ## Arguments
+
+    As for `MCPBackhaulEnv`, but for the options that concern λ, clusters and solvers. The task's
+    own are `backhaul.bits`, `backhaul.topology` and `cooperation.candidates`.
+    """
+
+    task = TASK
+
+    def encode_action(self, bits: ArrayLike) -> np.ndarray:
+        """The action for these bits, (N_B, K) or one number for all, each from `backhaul.bits`."""
+        shape, levels, given = self._actions.shape, self._bits, np.asarray(bits)
+        if given.shape not in ((), shape):
+            raise ValueError(f"bits has shape {given.shape}; give one number or the shape {shape}")
+        if not (known := np.isin(given, levels)).all():
+            raise ValueError(
+                f"bits holds {given[~known].tolist()[0]!r}, which has no action; give values of "
+                f"backhaul.bits={self.episode_scenario.backhaul.bits}, or change that option"
+            )
+        return np.searchsorted(levels, np.broadcast_to(given, shape).ravel())
+
+    def decode_action(self, action: Any) -> np.ndarray:
+        """(N_B, K): the bits that an action asks for."""
+        return self._bits[self._actions.decode_all([action])[0]]
+
+    @property
+    def candidates(self) -> np.ndarray:
+        """(N_B, K): the sites that each site may listen to, nearest first."""
+        return self._simulator.setting_of(0).initial_memory.copy()
+
+    @property
+    def gains(self) -> np.ndarray:
+        """(N_B, N_U): each user's long-term power gain at an antenna of each site, over noise."""
+        return cast(LinksReceivers, self._started.receivers).beliefs.gains[0].copy()
+
+    @property
+    def capacity(self) -> np.ndarray:
+        """The free capacity that the next action will meet, in links: one number a queue."""
+        queues = self._started.queues
+        return queues.capacity[0, : queues.counts[0]].copy()
+
+    @property
+    def backlog(self) -> np.ndarray:
+        """The backlog that the next action will meet, in links: one number a queue."""
+        queues = self._started.queues
+        return queues.backlog[0, : queues.counts[0]].copy()
+
+    @property
+    def _bits(self) -> np.ndarray:
+        return np.array(self.episode_scenario.backhaul.bits, float)
+
+    @property
+    def _actions(self) -> LinksActions:
+        return cast(LinksActions, self._simulator.actions)
+
+
+class MCPLinksVectorEnv(BatchEnv):
+    """A batch of `MCPLinksEnv`, as `gym.make_vec` gives it. `__init__` lists the arguments."""
+
+    task = TASK

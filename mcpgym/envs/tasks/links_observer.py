@@ -1,0 +1,271 @@
+"""The observation of MCPLinks-v0, which `MCPLinksEnv` specifies entry by entry."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from mcpgym._numba import kernel, next_job
+from mcpgym._threads import run_on_threads
+from mcpgym.algorithms.linear import covariance, full_lmmse, members
+from mcpgym.algorithms.quantised.kernels import (
+    decode,
+    gather_site,
+    link_gains,
+    predictable_bits,
+    site_utility,
+)
+from mcpgym.algorithms.utility import rate_of_mse
+from mcpgym.envs.features import largest, queue_features
+from mcpgym.envs.observations import BOUND, CHANNEL_BOUND, Observer, clip_features, feature_record
+from mcpgym.envs.state import Measure
+from mcpgym.envs.tasks.links_beliefs import Beliefs
+from mcpgym.envs.tasks.links_receivers import LinksReceivers, SenderQueues
+
+INTERFERERS = 4
+LOCAL = feature_record(
+    "users",
+    "rate_alone",
+    "noise_share",
+    ("interferer_share", INTERFERERS),
+    "site_last_load",
+    "hears_user",
+    ("hears_interferer", INTERFERERS),
+    "candidate_power",
+    "overlap",
+    "capacity",
+    "backlog",
+    "free_capacity",
+    "sender_last_load",
+    "last_load",
+    "freshness",
+    "worth",
+    "exact_worth",
+    "predictable_bits",
+)
+# What the modes "global" and "channel" add.
+GLOBAL = feature_record(
+    *(
+        f"{name}_{setting}"
+        for setting in ("alone", "given_last", "given_all")
+        for name in ("gain", "predictable_bits")
+    ),
+    "site_gain_given_last",
+    "site_gain_given_all",
+)
+_N_LOCAL = LOCAL.itemsize // 4
+
+
+class Backhauls(NamedTuple):
+    """What the sites of n envs know of the backhaul and of their earlier links."""
+
+    capacity: np.ndarray  # (n, N_B) by sender
+    backlog: np.ndarray  # (n, N_B)
+    sender_load: np.ndarray  # (n, N_B) in the last interval
+    links: np.ndarray  # (n, N_B, K) of LINK
+
+
+class Alone(NamedTuple):
+    """How a site fares on its own antennas. Shares are means over its users."""
+
+    rate: float  # the mean over its users
+    noise_share: float  # of noise in the disturbance: interference plus noise
+    interferer_shares: np.ndarray  # (N_U,) of each other user in the disturbance
+    error_shares: np.ndarray  # (N_U,) of each user's symbol in the MSE
+    mse: np.ndarray  # (N_U,) with which the site could estimate any user's symbol
+
+
+class LinksObserver(Observer):
+    """A row of features for each site and candidate."""
+
+    def __init__(self, receivers: LinksReceivers, queues: SenderQueues) -> None:
+        state, shape = receivers.state, receivers.links.shape[1:]
+        self._global = state.scenario.observation_mode != "local"
+        super().__init__(state, (LOCAL, GLOBAL) if self._global else (LOCAL,), *shape)
+        self._receivers, self._queues = receivers, queues
+        if isinstance(self.space, spaces.Dict):
+            n_sites, n_users, last_site = shape[0], state.radio.n_users, max(shape[0] - 1, 1)
+            more: dict[str, Any] = {
+                "gains": spaces.Box(0, CHANNEL_BOUND, (n_sites * n_users,)),
+                "candidates": spaces.Box(0, last_site, shape, np.int64),
+                "serving": spaces.Box(0, last_site, (n_users,), np.int64),
+            }
+            self.space = spaces.Dict(dict(self.space.spaces) | more)
+
+    def update(self, rows: np.ndarray, threads: int) -> None:
+        receivers, queues = self._receivers, self._queues
+        capacity, backlog = queues.by_sender(queues.capacity), queues.by_sender(queues.backlog)
+        backhauls = Backhauls(capacity, backlog, receivers.sender_load, receivers.links)
+        inputs = (rows, receivers.beliefs, self.state.measure)
+        run_on_threads(threads, _observe_locally, *inputs, backhauls, self.features)
+        if self._global:
+            run_on_threads(threads, _observe_globally, *inputs, receivers.links, self.features)
+
+    def observation(self, rows: int | slice) -> Any:
+        observation, beliefs = super().observation(rows), self._receivers.beliefs
+        if isinstance(observation, dict):
+            gains = np.log10(1 + np.sqrt(beliefs.gains[rows])).clip(0, CHANNEL_BOUND)
+            observation["gains"] = gains.reshape(*gains.shape[:-2], -1).astype(np.float32)
+            observation["candidates"] = beliefs.sources[rows, :, 1:].copy()
+            observation["serving"] = self.state.serving[rows].copy()
+        return observation
+
+
+@kernel
+def _observe_locally(
+    counter: np.ndarray,
+    rows: np.ndarray,
+    beliefs: Beliefs,
+    measure: Measure,
+    backhauls: Backhauls,
+    features: np.ndarray,
+) -> None:
+    """Of `measure`, only the sizes and the association are used: it holds the true channel."""
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        senders = _sender_features(beliefs.gains[env], backhauls, env)
+        for site, sources in enumerate(beliefs.sources[env]):
+            users, links = members(measure.serving[env], site), backhauls.links[env, site]
+            own = slice(site * measure.antennas, (site + 1) * measure.antennas)
+            alone = _alone(beliefs.H[env, own], beliefs.error_power[env, own], users)
+            interferers = largest(alone.interferer_shares, INTERFERERS)
+            n_users = np.log2(1 + len(users) / measure.antennas) - 1
+            rate, last_load = np.arcsinh(alone.rate - 3), np.arcsinh(_total_load(links) / 2)
+            for k, link in enumerate(links):
+                row, sender = features[env, site, k, :_N_LOCAL], senders[sources[k + 1]]
+                x = row.view(LOCAL)[0]
+                x.users, x.rate_alone, x.site_last_load = n_users, rate, last_load
+                x.noise_share = alone.noise_share
+                _hearing(x, beliefs.gains[env, sources[k + 1]], users, interferers, alone)
+                x.capacity, x.backlog, x.free_capacity = sender[0], sender[1], sender[2]
+                x.sender_last_load, x.candidate_power = sender[3], sender[4]
+                x.last_load, x.freshness = link.load, 1 / link.age
+                x.worth, x.exact_worth = _gain_feature(link.worth), _gain_feature(link.exact_worth)
+                x.predictable_bits = link.predictable_bits / 4
+                clip_features(row)
+
+
+@kernel
+def _gain_feature(gain: float) -> float:
+    return np.sqrt(max(gain, 0.0))
+
+
+@kernel
+def _total_load(links: np.ndarray) -> float:
+    total = 0.0
+    for link in links:
+        total += link.load
+    return total
+
+
+@kernel
+def _sender_features(gains: np.ndarray, backhauls: Backhauls, env: int) -> np.ndarray:
+    """(N_B, 5): capacity, backlog, free_capacity, sender_last_load and candidate_power."""
+    senders = np.empty((len(gains), 5))
+    for site, x in enumerate(senders):
+        capacity, backlog = backhauls.capacity[env, site], backhauls.backlog[env, site]
+        x[0], x[1], x[2] = queue_features(capacity, backlog, 1)
+        x[3] = np.arcsinh(backhauls.sender_load[env, site] / 2)
+        x[4] = np.log10(1 + gains[site].sum()) - 2
+    return senders
+
+
+@kernel
+def _alone(H: np.ndarray, error_power: np.ndarray, users: np.ndarray) -> Alone:
+    """From the rows of H and of the error power at the site's own antennas."""
+    antennas, n_users = H.shape
+    R = covariance(H)
+    for a in range(antennas):
+        R[a, a] += error_power[a]
+    W = full_lmmse(H, R)
+    mse, interferer_shares, error_shares = np.ones(n_users), np.zeros(n_users), np.zeros(n_users)
+    for user in range(n_users):
+        for a in range(antennas):
+            mse[user] -= (W[user, a] * H[a, user]).real
+        mse[user] = min(max(mse[user], 1e-16), 1.0)
+    rate, noise_share, leaks = 0.0, 0.0, np.empty(n_users)
+    for user in users:
+        noise = 1e-300  # a user that the site does not hear has no weights
+        for a in range(antennas):
+            noise += (W[user, a].real ** 2 + W[user, a].imag ** 2) * (1 + error_power[a])
+        for other in range(n_users):
+            response = 0j
+            for a in range(antennas):
+                response += W[user, a] * H[a, other]
+            leaks[other] = 0.0 if other == user else response.real**2 + response.imag**2
+        disturbance = noise + leaks.sum()
+        for other in range(n_users):
+            interferer_shares[other] += leaks[other] / (disturbance * len(users))
+            error_shares[other] += leaks[other] / (mse[user] * len(users))
+        error_shares[user] += mse[user] / len(users)
+        rate += rate_of_mse(float(mse[user])) / len(users)
+        noise_share += noise / (disturbance * len(users))
+    return Alone(rate, noise_share, interferer_shares, error_shares, mse)
+
+
+@kernel
+def _hearing(
+    x: Any, gains: np.ndarray, users: np.ndarray, interferers: np.ndarray, alone: Alone
+) -> None:
+    """Set the features that tell how well a candidate with these long-term `gains` hears."""
+    power = innovation = 1.0
+    overlap = own = 0.0
+    for user in range(len(gains)):
+        power += gains[user]
+        innovation += gains[user] * alone.mse[user]
+        overlap += gains[user] * alone.error_shares[user]
+    x.overlap = overlap / innovation
+    for user in users:
+        own += gains[user] / len(users)
+    x.hears_user = _half_log_sinr(own, power)
+    for i in range(INTERFERERS):
+        present = i < len(interferers)
+        x.interferer_share[i] = alone.interferer_shares[interferers[i]] if present else 0.0
+        x.hears_interferer[i] = _half_log_sinr(gains[interferers[i]], power) if present else -BOUND
+
+
+@kernel
+def _half_log_sinr(gain: float, power: float) -> float:
+    return 0.5 * np.log10(gain / max(power - gain, 1.0))
+
+
+@kernel
+def _observe_globally(
+    counter: np.ndarray,
+    rows: np.ndarray,
+    beliefs: Beliefs,
+    measure: Measure,
+    links: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    n_links, fair = links.shape[2], measure.fair
+    exact, none, last = np.zeros(n_links), np.full(n_links, np.inf), np.empty(n_links)
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        for site, sources in enumerate(beliefs.sources[env]):
+            users = members(measure.serving[env], site)
+            local = gather_site(beliefs.H[env], beliefs.R[env], measure.antennas, sources, users)
+            for k in range(n_links):
+                last[k] = links[env, site, k].distortion
+            found = (decode(local, none), decode(local, last), decode(local, exact))
+            gains = [link_gains(local, each, exact, fair) for each in found]
+            bits = [predictable_bits(local, each) for each in found]
+            alone = site_utility(found[0], fair)
+            given_last = _gain_feature(site_utility(found[1], fair) - alone)
+            given_all = _gain_feature(site_utility(found[2], fair) - alone)
+            for k in range(n_links):
+                row = features[env, site, k, _N_LOCAL:]
+                x = row.view(GLOBAL)[0]
+                x.gain_alone, x.predictable_bits_alone = _gain_feature(gains[0][k]), bits[0][k] / 4
+                x.gain_given_last = _gain_feature(gains[1][k])
+                x.predictable_bits_given_last = bits[1][k] / 4
+                x.gain_given_all = _gain_feature(gains[2][k])
+                x.predictable_bits_given_all = bits[2][k] / 4
+                x.site_gain_given_last, x.site_gain_given_all = given_last, given_all
+                clip_features(row)

@@ -1,0 +1,271 @@
+"""The receivers of MCPLinks-v0: each site decodes by LMMSE on the samples that it asked for."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcpgym._numba import kernel, next_job
+from mcpgym._threads import run_on_threads
+from mcpgym.algorithms.linear import members
+from mcpgym.algorithms.quantised.kernels import (
+    Site,
+    decode,
+    gather_site,
+    link_gains,
+    predictable_bits,
+)
+from mcpgym.algorithms.quantised.plain import distortion
+from mcpgym.algorithms.solution import Solution
+from mcpgym.algorithms.utility import rates_and_utility
+from mcpgym.backhaul import Backhaul, link_load
+from mcpgym.envs.by_site import SiteOutcomes, SiteQueues, sum_users
+from mcpgym.envs.episode import Episode
+from mcpgym.envs.outcome import Bill, Outcomes
+from mcpgym.envs.state import Measure, State
+from mcpgym.envs.tasks.links_beliefs import Beliefs, load_beliefs, new_beliefs, update_beliefs
+from mcpgym.scenario import Radio
+
+# What a site knows of one link. The last three are from when it last had the link.
+LINK = np.dtype(
+    [
+        ("load", np.float64),  # in the last interval; 0 without the link
+        ("distortion", np.float64),  # likewise; infinite without the link
+        ("age", np.float64),  # intervals since it last had the link; infinite if it never did
+        ("worth", np.float64),  # the utility that the link added to the site's other links
+        ("exact_worth", np.float64),  # the same, had it been exact
+        ("predictable_bits", np.float64),
+    ]
+)
+_NEVER_USED = (0.0, np.inf, np.inf, 0.0, 0.0, 0.0)
+# The level of `backhaul.bits` that an action names.
+_LEVEL = np.dtype([("bits", np.float64), ("load", np.float64), ("distortion", np.float64)])
+
+
+class Requests(NamedTuple):
+    """The links that the sites of n envs ask for, and room for what comes of them."""
+
+    levels: np.ndarray  # (n, N_B, K) of _LEVEL
+    bits: np.ndarray  # (n, N_B, K) as granted
+    W: np.ndarray  # (n, N_U, N_A)
+    links: np.ndarray  # (n, N_B, K) of LINK: before the interval, and then after it
+    site_sender_load: np.ndarray  # (n, N_B, N_B)
+
+
+class SenderQueues(SiteQueues):
+    """A queue for each sender, or under `topology="shared"` one for all."""
+
+    def __init__(self, n: int, n_sites: int) -> None:
+        super().__init__(n, n_sites, most=n_sites)
+
+    def count(self, backhaul: Backhaul) -> int:
+        return 1 if backhaul.topology == "shared" else self.n_sites
+
+    def charge(self, outcomes: Outcomes) -> Outcomes:
+        """Takes `site_queue_load` as the load by receiver and sender."""
+        assert isinstance(outcomes, SiteOutcomes)
+        outcomes.site_queue_load.sum(axis=1, out=outcomes.queue_load)
+        outcomes.arrays["sender_load"][:] = outcomes.queue_load
+        for row in np.flatnonzero(self.counts < self.n_sites):
+            for load in (outcomes.site_queue_load[row], outcomes.queue_load[row]):
+                load[..., 0], load[..., 1:] = load.sum(axis=-1), 0.0
+        super().charge(outcomes)
+        outcomes.arrays["sender_capacity"][:] = self.by_sender(self.capacity)
+        outcomes.arrays["sender_backlog"][:] = self.by_sender(outcomes.queue_backlog)
+        return outcomes
+
+    def by_sender(self, amounts: np.ndarray) -> np.ndarray:
+        """(n, N_B): each sender's own amount, or its equal share of a shared queue's."""
+        return np.where(self.counts[:, None] == 1, amounts[:, :1] / self.n_sites, amounts)
+
+
+class LinksReceivers:
+    """`beliefs` describes the present intervals; `links` and `sender_load` the earlier ones."""
+
+    def __init__(self, state: State) -> None:
+        self.state, n, n_sites = state, state.n, state.radio.n_sites
+        self.n_candidates = min(state.scenario.cooperation.candidates, n_sites - 1)
+        self.beliefs = new_beliefs(state, self.n_candidates)
+        self.links = np.zeros((n, n_sites, self.n_candidates), LINK)
+        self.sender_load = np.zeros((n, n_sites))
+        self._levels = np.zeros((n, len(state.scenario.backhaul.bits)), _LEVEL)
+        self._episodes: dict[int, Episode] = {}
+        self._envs = np.arange(n)
+
+    def initial_memory(self, radio: Radio) -> np.ndarray:
+        """(N_B, K): the candidates."""
+        return radio.nearest_sites(self.n_candidates)
+
+    def begin(self, row: int, episode: Episode) -> None:
+        candidates, bits = episode.setting.initial_memory, episode.setting.scenario.backhaul.bits
+        self.beliefs.sources[row] = np.column_stack([np.arange(len(candidates)), candidates])
+        self._levels[row] = list(zip(bits, link_load(bits), distortion(bits), strict=True))
+        self.links[row], self.sender_load[row], self._episodes[row] = _NEVER_USED, 0.0, episode
+
+    def prepare(self, rows: np.ndarray, threads: int) -> None:
+        for row in rows.tolist():
+            load_beliefs(self.beliefs, row, self._episodes[row])
+        run_on_threads(
+            threads, _prepare, rows, self.state.H_known, self.state.measure, self.beliefs
+        )
+
+    def blank(self) -> SiteOutcomes:
+        (n, n_antennas, n_users), n_sites = self.state.H.shape, self.state.radio.n_sites
+        W, singletons = (
+            np.zeros((n, n_users, n_antennas), complex),
+            np.zeros((n, n_sites), np.int64),
+        )
+        outcomes = SiteOutcomes(self._envs, W, singletons, queues=n_sites)
+        outcomes.arrays["bits"] = np.zeros(self.links.shape)
+        for name in ("sender_load", "sender_capacity", "sender_backlog"):
+            outcomes.arrays[name] = np.zeros((n, n_sites))
+        return outcomes
+
+    def receive(self, decisions: np.ndarray, threads: int) -> Outcomes:
+        """`decisions` (n, N_B, K) are indices into `backhaul.bits`."""
+        outcomes, measure = self.blank(), self.state.measure
+        outcomes.memories, bits = self.links.copy(), outcomes.arrays["bits"]
+        levels = self._levels[self._envs[:, None, None], decisions]
+        requests = Requests(levels, bits, outcomes.W, outcomes.memories, outcomes.site_queue_load)
+        run_on_threads(threads, _receive, self.beliefs, measure, requests, outcomes.bill)
+        sum_users(measure, outcomes.bill, outcomes.sites)
+        (bits > 0).sum(axis=2, out=outcomes.sites.site_links)
+        outcomes.arrays["clusters"][:] = np.arange(bits.shape[1])
+        return outcomes
+
+    def adopt(self, solution: Solution) -> Outcomes:
+        raise ValueError(
+            "MCPLinks-v0 takes no Solution, which would not say how many bits a link has; "
+            "give env.unwrapped.encode_action(bits)"
+        )
+
+    def remember(self, outcomes: Outcomes) -> None:
+        self.links[:], self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
+
+
+@kernel
+def _prepare(
+    counter: np.ndarray, rows: np.ndarray, H_known: np.ndarray, measure: Measure, beliefs: Beliefs
+) -> None:
+    """For the envs `rows`, complete the beliefs and find the rates without cooperation."""
+    no_links, n_users = np.empty(0), H_known.shape[2]
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        update_beliefs(beliefs, env, H_known[env])
+        sinr, mse = np.zeros(n_users), np.zeros(n_users)
+        for site, sources in enumerate(beliefs.sources[env]):
+            users = members(measure.serving[env], site)
+            local = gather_site(
+                beliefs.H[env], beliefs.R[env], measure.antennas, sources[:1], users
+            )
+            W = decode(local, no_links).W
+            _on_true_channel(measure.H[env], local, users, W, np.ones(measure.antennas), sinr, mse)
+        rates = measure.reference_rates[env]
+        measure.reference_utility[env] = rates_and_utility(sinr, measure.fair, rates)
+
+
+@kernel
+def _receive(
+    counter: np.ndarray, beliefs: Beliefs, measure: Measure, requests: Requests, bill: Bill
+) -> None:
+    """Decode every site's users from the links that it asks for."""
+    n_sites, n_users = beliefs.sources.shape[1], measure.serving.shape[1]
+    while True:
+        env = next_job(counter)
+        if env >= len(bill.env):
+            return
+        H, record = measure.H[env], bill.records[env]
+        sinr, mse, power = np.zeros(n_users), np.zeros(n_users), _received_power(H)
+        for site, sources in enumerate(beliefs.sources[env]):
+            users, links = members(measure.serving[env], site), requests.links[env, site]
+            distortions = _grant(requests, env, sources, len(users) > 0, record)
+            local = gather_site(beliefs.H[env], beliefs.R[env], measure.antennas, sources, users)
+            W = _decode_and_value(local, distortions, measure.fair, links)
+            noise = np.ones(len(local.rows))
+            for i in range(measure.antennas, len(noise)):
+                noise[i] += power[local.rows[i]] * distortions[i // measure.antennas - 1]
+            _on_true_channel(H, local, users, W, noise, sinr, mse)
+            for u, user in enumerate(users):
+                for i, row in enumerate(local.rows):
+                    requests.W[env, user, row] = W[u, i]
+        record.utility = rates_and_utility(sinr, measure.fair, bill.user_rates[env])
+        record.sum_rate, record.mse = bill.user_rates[env].sum(), mse.sum()
+        record.reference_utility = measure.reference_utility[env]
+        record.n_clusters, record.converged = n_sites, True
+
+
+@kernel
+def _grant(
+    requests: Requests, env: int, sources: np.ndarray, has_users: bool, record: Any
+) -> np.ndarray:
+    """Book the links of the site `sources[0]`, and return their distortions (K,)."""
+    site, distortions = sources[0], np.full(len(sources) - 1, np.inf)
+    for k in range(len(distortions)):
+        level, link = requests.levels[env, site, k], requests.links[env, site, k]
+        link.load, link.distortion, link.age = 0.0, np.inf, link.age + 1
+        if has_users and level.bits > 0:
+            link.load, link.distortion, link.age = level.load, level.distortion, 1.0
+            distortions[k], requests.bits[env, site, k] = level.distortion, level.bits
+            requests.site_sender_load[env, site, sources[k + 1]] = level.load
+            record.inter_links += 1
+            record.load += level.load
+    return distortions
+
+
+@kernel
+def _decode_and_value(
+    local: Site, distortions: np.ndarray, fair: bool, links: np.ndarray
+) -> np.ndarray:
+    """The site's weights. Notes in `links` what each link that it has is worth."""
+    found, exact = decode(local, distortions), distortions.copy()
+    for k in range(len(exact)):
+        exact[k] = 0.0 if exact[k] < np.inf else np.inf
+    worth, exact_worth = (
+        link_gains(local, found, distortions, fair),
+        link_gains(local, found, exact, fair),
+    )
+    predictable = predictable_bits(local, found)
+    for k, link in enumerate(links):
+        if distortions[k] < np.inf:
+            link.worth, link.exact_worth = worth[k], exact_worth[k]
+            link.predictable_bits = predictable[k]
+    return found.W
+
+
+@kernel
+def _received_power(H: np.ndarray) -> np.ndarray:
+    """(N_A,): the diagonal of H Hᴴ + I."""
+    power = np.ones(len(H))
+    for a in range(len(H)):
+        for user in range(H.shape[1]):
+            power[a] += H[a, user].real ** 2 + H[a, user].imag ** 2
+    return power
+
+
+@kernel
+def _on_true_channel(
+    H: np.ndarray,
+    local: Site,
+    users: np.ndarray,
+    W: np.ndarray,
+    noise: np.ndarray,
+    sinr: np.ndarray,
+    mse: np.ndarray,
+) -> None:
+    """Fill in `sinr` and `mse` of `users`, whose samples arrive with `noise` of these variances."""
+    for u, user in enumerate(users):
+        response, disturbance = np.zeros(H.shape[1], np.complex128), 0.0
+        for i, row in enumerate(local.rows):
+            w = W[u, i]
+            if w != 0:
+                disturbance += (w.real**2 + w.imag**2) * noise[i]
+                for other in range(len(response)):
+                    response[other] += w * H[np.uint64(row), other]
+        own, response[user] = response[user], 0.0
+        for leak in response:
+            disturbance += leak.real**2 + leak.imag**2
+        if disturbance > 0:
+            sinr[user] = (own.real**2 + own.imag**2) / disturbance
+        mse[user] = disturbance + (1 - own.real) ** 2 + own.imag**2
