@@ -11,8 +11,11 @@ from typing import NamedTuple
 from mcpgym._files import BYTE_ORDER_MARKS
 
 DELIMITERS = (",", ";", "\t", "|", " ")
+MISSING = re.compile(r"|-+|\?|#?n/?a|nan|null|none", re.IGNORECASE)
+SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
-# Digits are the same in all of these, so the choice affects only column and site names.
+# Digits are the same in all of these, so the choice affects only column and site names. Trying each
+# for known column names beats a statistical guess, which a short list gives too little text for.
 _CODE_PAGES = ("cp1252", "cp1251", "gb18030", "cp932")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u2032": "'", "\u201d": '"'})
 _GROUPING = {".": "[, ']", ",": "[. ']"}
@@ -26,10 +29,17 @@ _NUMBER = {
 }
 _PART = r"\d{1,3}(?:[.,]\d+)?"
 _ANGLE = re.compile(
-    rf"(?P<before>[NSEW+-]?) ?(?P<degrees>{_PART}) ?(?:[°o:] ?)?"
-    rf"(?:(?<=[°o: ])(?P<minutes>{_PART}) ?(?:[':] ?)?"
-    rf"(?:(?<=[': ])(?P<seconds>{_PART}) ?(?:\"|'')?)?)? ?(?P<after>[NSEW]?)",
+    rf"(?P<before>[NSEW+-]?) ?(?P<degrees>{_PART}) ?(?:[°od:-] ?)?"
+    rf"(?:(?<=[°od: -])(?P<minutes>{_PART}) ?(?:['m:-] ?)?"
+    rf"(?:(?<=['m: -])(?P<seconds>{_PART}) ?(?:\"|''|s)?)?)?[ -]?(?P<after>[NSEW]?)",
     re.ASCII,
+)
+_ANGLE_SIGNS = ("", *"NSEW+-", "-S", "-W")
+# Registers also write "405812N" and "40N5812".
+_PACKED_ANGLES = (
+    re.compile(r"(?P<d>\d{2,3})(?P<m>\d\d)(?P<s>\d\d(?:\.\d+)?) ?(?P<h>[NSEW])"),
+    re.compile(r"(?P<h>[NSEW])(?P<d>\d{2,3})(?P<m>\d\d)(?P<s>\d\d(?:\.\d+)?)"),
+    re.compile(r"(?P<d>\d{1,3})(?P<h>[NSEW])(?P<m>\d\d)'? ?(?P<s>\d\d(?:\.\d+)?)\"?"),
 )
 
 
@@ -52,8 +62,6 @@ def decodings(data: bytes, encoding: str | None) -> Iterator[str]:
         except (LookupError, UnicodeError) as error:
             raise ValueError(f"encoding={encoding!r} does not read the file: {error}") from None
         return
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("this is a workbook or an archive, not text; save the sheet as CSV")
     marked = [name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)]
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
     if marked or max(even, odd) > min(len(data), 4096) / 4:
@@ -96,7 +104,7 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
         raise ValueError(f"line {start} is not CSV ({error}); is a quote left open?") from None
 
 
-def _plain(cell: str) -> str:
+def plain(cell: str) -> str:
     """Without what spreadsheets add to keep a number as text, and with ASCII signs and spaces."""
     text = " ".join(unicodedata.normalize("NFKC", cell).translate(_SIGNS).split())
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.lstrip("'")
@@ -104,7 +112,7 @@ def _plain(cell: str) -> str:
 
 def readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that can read it: "1,234" has two."""
-    text = _plain(cell)
+    text = plain(cell)
     return {
         mark: float(re.sub(_GROUPING[mark], "", text).replace(",", "."))
         for mark, pattern in _NUMBER.items()
@@ -112,26 +120,40 @@ def readings(cell: str) -> dict[str, float]:
     }
 
 
+def complex_number(cell: str) -> complex | None:
+    """The value of "(1.5+2j)" or "1.5 + 2i", as NumPy and MATLAB write it."""
+    text = plain(cell).replace(" ", "").replace("+-", "-").strip("()")
+    if not re.search(r"\d[ij]$", text):
+        return None
+    try:
+        return complex(text[:-1] + "j")
+    except ValueError:
+        return None
+
+
 def angle(cell: str, hemispheres: str) -> float | None:
     """Degrees from "-37.8", "37,8° S" or "37°48'54\"S". `hemispheres` is "NS" or "EW"."""
-    text = _plain(cell)
+    text = plain(cell)
+    for pattern in _PACKED_ANGLES:
+        if packed := pattern.fullmatch(text):
+            text = packed.expand(r"\g<d> \g<m> \g<s> \g<h>")
     for pattern in _NUMBER.values():
         if (number := pattern.fullmatch(text)) and not number["grouped"]:
             return float(text.replace(",", "."))
     match = _ANGLE.fullmatch(text)
-    if not match or (match["before"] and match["after"]):
+    if not match or match["before"] + match["after"] not in _ANGLE_SIGNS:
         return None
-    sign = match["before"] or match["after"] or "+"
+    sign = match["after"] or match["before"] or "+"
     parts = [match[name] for name in ("degrees", "minutes", "seconds") if match[name]]
     values = [float(part.replace(",", ".")) for part in parts]
-    if sign not in hemispheres + "+-" or not all(map(str.isdigit, parts[:-1])):
+    if sign not in hemispheres + "+-" or not all(map(float.is_integer, values[:-1])):
         return None
     if any(value > 60 for value in values[1:]):
         return None
     return (-1 if sign in "SW-" else 1) * sum(value / 60**i for i, value in enumerate(values))
 
 
-def decimal_mark(cells: Sequence[dict[str, float]], delimiter: str) -> str | None:
+def _decimal_mark(cells: Sequence[dict[str, float]], delimiter: str) -> str | None:
     """The mark that these `readings` use, or None if the file does not show it."""
     shown = {mark for cell in cells if len(cell) == 1 for mark in cell}
     if shown:
@@ -141,3 +163,33 @@ def decimal_mark(cells: Sequence[dict[str, float]], delimiter: str) -> str | Non
     usual = "," if delimiter == ";" else "."
     agrees = all(abs(cell[usual]) <= min(map(abs, cell.values())) for cell in cells)
     return usual if agrees else None
+
+
+def check_decimal(decimal: object) -> None:
+    """Refuse a value of the option `decimal` that is no decimal mark."""
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal={decimal!r} must be '.' or ','")
+
+
+def unreadable(row: Row, cell: str, wanted: str) -> ValueError:
+    """The error for a cell that is not what it should be."""
+    return ValueError(f"line {row.line}: {cell[:40]!r} is not {wanted}; mend or remove that row")
+
+
+def numbers(places: Sequence[tuple[Row, str]], delimiter: str, decimal: str | None) -> list[float]:
+    """The values of these cells, each given with its row, under one decimal mark."""
+    cells = [readings(text) for _, text in places]
+    for (row, text), cell in zip(places, cells, strict=True):
+        if not cell or (decimal and decimal not in cell):
+            raise unreadable(row, text, "a number" + f" with decimal={decimal!r}" * bool(decimal))
+    decimal = decimal or _decimal_mark(cells, delimiter)
+    values = []
+    for (row, text), cell in zip(places, cells, strict=True):
+        possible = [cell[decimal]] if decimal else sorted({*cell.values()})
+        if len(possible) > 1:
+            raise ValueError(
+                f"line {row.line}: {text!r} could be {possible[0]:g} or {possible[1]:g}; "
+                "give decimal='.' or decimal=','"
+            )
+        values.append(possible[0])
+    return values

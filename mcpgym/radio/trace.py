@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mcpgym import _checks
 from mcpgym._files import PathLike, atomic_writer
-from mcpgym.radio import trace_axes, trace_values
+from mcpgym.radio import trace_axes, trace_doubts, trace_values
 
 FORMAT_VERSION = 1
 VERSION_VARIABLE = "mcpgym_trace_format"
@@ -29,10 +29,10 @@ class ChannelTrace:
     Args:
         H: The channels. Without `axes`: (N_A, N_U), (T, N_A, N_U) or (E, T, N_A, N_U), each site
             having `antennas` consecutive rows; gains alone are (N_B, N_U).
-        axes: A preset ("sionna", "deepmimo", "quadriga", "sionna-downlink", "quadriga-downlink")
-            or one name an axis, such as "antenna,time,user". The names are episode, batch, drop,
-            subcarrier (these four give further episodes), time, site, antenna, user, user_antenna
-            (each counts as a user) and re_im (real and imaginary part).
+        axes: A preset, such as "sionna", "sionna-rt", "deepmimo" or "quadriga", or one name an
+            axis, such as "antenna,time,user". The names are episode, batch, drop, subcarrier
+            (these four give further episodes), time, site, antenna, user, user_antenna (each
+            counts as a user), path (summed) and re_im (real and imaginary part).
         values: "channel" for amplitudes. Long-term power gains, on which the environment draws
             its own fading, are "gains" (linear), "gains_db" or "loss_db" (positive is weaker).
         select: What to keep of named axes: an index, a list or "start:stop:step", such as
@@ -45,6 +45,7 @@ class ChannelTrace:
         snr_db: In place of `gain_db`: scale by the one factor that gives the median user this
             mean SNR at an antenna of its serving site.
         skip_nan: Skip intervals that hold NaN or infinity instead of refusing them.
+        zero_nan: Take NaN for a blocked link, of gain zero.
     """
 
     def __init__(
@@ -60,13 +61,15 @@ class ChannelTrace:
         gain_db: float = 0.0,
         snr_db: float | None = None,
         skip_nan: bool = False,
+        zero_nan: bool = False,
     ) -> None:
         array = trace_values.numeric("H", H)
         values = _checks.choice("values", values, trace_values.VALUES)
         skip_nan = _checks.flag("skip_nan", skip_nan)
-        axes = _default_axes(array.shape, values) if axes is None else axes
+        zero_nan = _checks.flag("zero_nan", zero_nan)
+        axes = trace_axes.default_axes(array.shape, values) if axes is None else axes
         arranged = trace_axes.arrange(array, trace_axes.axis_names(axes, array.shape), select)
-        antennas = _antennas(arranged, antennas, values)
+        antennas = trace_axes.antennas_per_site(arranged, antennas, values)
         user_antennas = arranged.length("user_antenna")
         if user_antennas > 1 and "user_antenna" not in trace_axes.selection(select):
             warnings.warn(
@@ -75,8 +78,11 @@ class ChannelTrace:
                 stacklevel=2,
             )
 
-        data = trace_values.decode(arranged, values)
-        complete = trace_values.complete_intervals(data, arranged, skip_nan)
+        decoded = trace_values.decode(arranged, values, zero_nan)
+        if doubt := trace_doubts.about_values(arranged.array, values):
+            warnings.warn(doubt, stacklevel=2)
+        complete = trace_values.complete_intervals(decoded, skip_nan)
+        data = decoded.array.reshape(decoded.shape)
         data[~complete] = 0
         if "antenna" not in arranged.kept and antennas > 1:
             data = data.repeat(antennas, axis=3)
@@ -100,6 +106,8 @@ class ChannelTrace:
         self._antennas = antennas
         self._sites_m = None if sites_m is None else trace_values.positions(sites_m, n_sites)
         self._hold(data, sites, lengths, np.arange(n_drops).repeat(subcarriers)[used])
+        if serving is None and (doubt := trace_doubts.about_intervals(self)):
+            warnings.warn(doubt, stacklevel=2)
 
     def _hold(
         self, episodes: np.ndarray, serving: np.ndarray, lengths: np.ndarray, drops: np.ndarray
@@ -250,39 +258,6 @@ class ChannelTrace:
         arrays = (self._episodes, antennas, self._serving, self._lengths, self._drops, self.sites_m)
         return {n: a for n, a in zip(STORED_VARIABLES, arrays, strict=True) if a is not None}
 
-    @classmethod
-    def _restore(
-        cls, stored: Mapping[str, np.ndarray], gain_db: float, snr_db: float | None
-    ) -> "ChannelTrace":
-        """The trace of these saved variables, checked like any other input."""
-        H, antennas, serving, lengths, drops = (stored[name] for name in STORED_VARIABLES[:5])
-        if not (
-            H.ndim == 4
-            and H.size
-            and np.isfinite(H).all()
-            and (np.iscomplexobj(H) or H.min() >= 0)
-            and all(part.dtype.kind == "i" for part in (antennas, lengths, drops))
-            and antennas.shape == ()
-            and antennas >= 1
-            and H.shape[2] % antennas == 0
-            and serving.shape == (*H.shape[:2], H.shape[3])
-            and lengths.shape == drops.shape == H.shape[:1]
-            and 1 <= lengths.min() <= lengths.max() <= H.shape[1]
-        ):
-            raise ValueError("the saved trace is damaged: its variables do not fit together")
-        trace = object.__new__(cls)
-        trace._antennas = int(antennas)
-        data = np.require(H, np.complex128 if np.iscomplexobj(H) else np.float64, ["C", "W"])
-        gains = trace_values.power(data, trace._antennas)
-        n_sites = gains.shape[2]
-        serving = trace_values.site_numbers(serving, n_sites)
-        own_gains = trace_values.serving_gains(gains, serving, lengths)
-        trace_values.rescale(data, own_gains, gain_db, snr_db)
-        sites_m = stored.get("sites_m")
-        trace._sites_m = None if sites_m is None else trace_values.positions(sites_m, n_sites)
-        trace._hold(data, serving, lengths, drops)
-        return trace
-
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ChannelTrace) and (other is self or other.digest == self.digest)
 
@@ -306,25 +281,39 @@ class ChannelTrace:
         )
 
 
-def _default_axes(shape: tuple[int, ...], values: str) -> list[str]:
-    if values == "channel" and 2 <= len(shape) <= 4:
-        return ["episode", "time", "antenna", "user"][-len(shape) :]
-    if len(shape) == 2:
-        return ["site", "user"]
-    example = "time,antenna,user" if values == "channel" else "drop,site,user"
-    raise ValueError(f"the axes of shape {shape} are unclear; give axes=, such as {example!r}")
+def restore(stored: Mapping[str, np.ndarray], gain_db: float, snr_db: float | None) -> ChannelTrace:
+    """The trace of the variables that `ChannelTrace.save` wrote, checked like any other input."""
+    H, antennas, serving, lengths, drops = (stored[name] for name in STORED_VARIABLES[:5])
+    if not (
+        H.ndim == 4
+        and H.size
+        and np.isfinite(H).all()
+        and (np.iscomplexobj(H) or H.min() >= 0)
+        and all(part.dtype.kind == "i" for part in (antennas, lengths, drops))
+        and antennas.shape == ()
+        and antennas >= 1
+        and H.shape[2] % antennas == 0
+        and serving.shape == (*H.shape[:2], H.shape[3])
+        and lengths.shape == drops.shape == H.shape[:1]
+        and 1 <= lengths.min() <= lengths.max() <= H.shape[1]
+    ):
+        raise ValueError("the saved trace is damaged: its variables do not fit together")
+    trace = object.__new__(ChannelTrace)
+    trace._antennas = int(antennas)
+    data = np.require(H, np.complex128 if np.iscomplexobj(H) else np.float64, ["C", "W"])
+    gains = trace_values.power(data, trace._antennas)
+    n_sites = gains.shape[2]
+    serving = trace_values.site_numbers(serving, n_sites)
+    own_gains = trace_values.serving_gains(gains, serving, lengths)
+    trace_values.rescale(data, own_gains, gain_db, snr_db)
+    sites_m = stored.get("sites_m")
+    trace._sites_m = None if sites_m is None else trace_values.positions(sites_m, n_sites)
+    trace._hold(data, serving, lengths, drops)
+    return trace
 
 
-def _antennas(arranged: trace_axes.Arranged, antennas: int | None, values: str) -> int:
-    """Antennas a site: the user's number, which must agree with the axes."""
-    rows = arranged.length("antenna")
-    if antennas is None:
-        return rows if "site" in arranged.kept else 1
-    antennas = _checks.integer("antennas", antennas, 1, 1024)
-    if "site" not in arranged.kept:
-        if rows % antennas:
-            raise ValueError(f"antennas={antennas} does not divide the {rows} antennas in all")
-    # A long-term gain holds for all of a site's antennas; an amplitude does not.
-    elif antennas != rows and (values == "channel" or "antenna" in arranged.kept):
-        raise ValueError(f"antennas={antennas}, but by the axes each site has {rows}")
-    return antennas
+def with_source(trace: ChannelTrace, source: dict[str, Any]) -> ChannelTrace:
+    """The same trace, knowing the arguments of `load_channels` that give it."""
+    sourced = copy.copy(trace)
+    sourced._source = source
+    return sourced

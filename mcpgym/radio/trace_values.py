@@ -27,8 +27,8 @@ def numeric(name: str, value: Any) -> np.ndarray:
     return np.where(value.mask, np.nan, array) if np.ma.is_masked(value) else array
 
 
-def decode(arranged: Arranged, values: str) -> np.ndarray:
-    """A fresh (drop, subcarrier, time, row, column) array: complex amplitudes or linear gains."""
+def decode(arranged: Arranged, values: str, zero_nan: bool) -> Arranged:
+    """A fresh array of complex amplitudes or linear gains, with each link's paths summed."""
     array = arranged.array
     if values != "channel" and np.iscomplexobj(array):
         raise ValueError(f"values={values!r} needs real numbers, but the array is complex")
@@ -37,31 +37,39 @@ def decode(arranged: Arranged, values: str) -> np.ndarray:
         if values in ("gains_db", "loss_db"):
             data /= 10.0 if values == "gains_db" else -10.0
             np.power(10.0, data, out=data)
-    if values == "gains" and (negative := data < 0).any():
-        first = int(negative.argmax())
-        raise ValueError(
-            f"a power gain is negative ({data.flat[first]:g}) at {arranged.place(first)}; "
-            "for gains in dB give values='gains_db'"
-        )
-    return data.reshape(arranged.shape)
+        if zero_nan:
+            data[np.isnan(data)] = 0
+        if values == "gains" and (negative := data < 0).any():
+            first = int(negative.argmax())
+            raise ValueError(
+                f"a power gain is negative ({data.flat[first]:g}) at {arranged.place(first)}; "
+                "for gains in dB give values='gains_db'"
+            )
+        if "path" in arranged.kept:  # the last axis
+            data = data.sum(axis=-1)
+    return Arranged(data, {name: kept for name, kept in arranged.kept.items() if name != "path"})
 
 
-def complete_intervals(data: np.ndarray, arranged: Arranged, skip_nan: bool) -> np.ndarray:
+def complete_intervals(decoded: Arranged, skip_nan: bool) -> np.ndarray:
     """(drop, subcarrier, time) mask of the intervals whose entries are all finite."""
-    finite = np.isfinite(data)
+    finite = np.isfinite(decoded.array).reshape(decoded.shape)
     complete = finite.all(axis=(3, 4))
     if complete.all():
         return complete
+    first = int(finite.argmin())
     found = (
         f"{complete.size - complete.sum()} of {complete.size} intervals hold NaN or infinity, "
-        f"first at {arranged.place(int(finite.argmin()))} (counted from 0)"
+        f"first at {decoded.place(first)} (counted from 0)"
     )
-    if not complete.any():
-        raise ValueError(f"{found}; if one antenna or user is dead, leave it out with select=")
-    if not skip_nan:
-        raise ValueError(f"{found}; give skip_nan=True to skip those intervals")
-    warnings.warn(f"{found}; they are skipped", stacklevel=3)
-    return complete
+    if skip_nan and complete.any():
+        warnings.warn(f"{found}; they are skipped", stacklevel=3)
+        return complete
+    remedies = ["if one antenna or user is dead, leave it out with select="]
+    if complete.any():
+        remedies.insert(0, "give skip_nan=True to skip those intervals")
+    if np.isnan(decoded.array.flat[first]):
+        remedies.insert(0, "if NaN marks a blocked link, give zero_nan=True")
+    raise ValueError("; ".join([found, *remedies]))
 
 
 def close_gaps(array: np.ndarray, complete: np.ndarray) -> np.ndarray:
@@ -132,16 +140,30 @@ def given_sites(serving: Any, shape: tuple[int, ...], n_sites: int) -> np.ndarra
 
 
 def positions(sites_m: Any, n_sites: int) -> np.ndarray:
-    """(N_B, 2) positions, from rows or columns of x, y and perhaps height, or from x + iy."""
+    """(N_B, 2) positions, from rows or columns of x, y and perhaps height, or from x + iy.
+
+    A further axis may repeat them, once for each drop.
+    """
     array = numeric("sites_m", sites_m)
+    shape = array.shape
     if np.iscomplexobj(array):
-        array = np.column_stack([array.real.ravel(), array.imag.ravel()])
-    for rows in (array, array.T):
+        array = array.ravel() if array.size == n_sites else array
+        array = np.stack([array.real, array.imag], axis=-1)
+    tables = [array]
+    if array.ndim == 3 and array.size:
+        repeating = [axis for axis in range(3) if not np.ptp(array, axis=axis).any()]
+        if not repeating and np.isfinite(array).all():
+            raise ValueError(
+                f"sites_m has shape {shape} and differs from drop to drop, but a trace has one "
+                "set of positions; leave sites_m out, as the channels do not depend on it"
+            )
+        tables = [array.take(0, axis) for axis in repeating]
+    for rows in (turned for table in tables for turned in (table, table.T)):
         if rows.shape in ((n_sites, 2), (n_sites, 3)) and np.isfinite(rows).all():
             return np.array(rows[:, :2], np.float64, order="C")
     raise ValueError(
         f"sites_m must hold finite x and y for {n_sites} sites, shape {(n_sites, 2)}; "
-        f"it has shape {array.shape}"
+        f"it has shape {shape}"
     )
 
 
@@ -187,6 +209,7 @@ def rescale(data: np.ndarray, own_gains: np.ndarray, gain_db: float, snr_db: flo
         )
         warnings.warn(
             f"the median user's SNR is {final_db:.0f} dB, {cause}; give gain_db= (transmit power "
-            "over noise power) or a target snr_db=",
+            "over noise power; for DeepMIMO plus 10 log10 of its number of subcarriers) or a "
+            "target snr_db=",
             stacklevel=4,
         )

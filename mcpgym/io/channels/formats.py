@@ -1,57 +1,96 @@
-"""Telling a file's format by its first bytes: its name may lie."""
+"""The reader for each format of channel file."""
 
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import Any
 
-from mcpgym.io.channels.isolated import IsolatedReader
-from mcpgym.io.channels.numpy_files import NPY_MAGIC, NpyReader, NpzReader
-from mcpgym.io.channels.variables import Reader, damaged
+import numpy as np
 
-_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_MAT_V5_MARKS = (b"\x00\x01IM", b"\x01\x00MI")
-_FOREIGN = {
-    b"\x80": "it looks like a Python pickle, and nothing is unpickled",
-    b"\x1f\x8b": "it is packed with gzip; unpack it first",
-    b"version https://git-lfs": "it is a Git LFS pointer; fetch the data with git lfs pull",
-    b"# Created by Octave": "it is in Octave's text format; save it with -v7",
-}
+from mcpgym.io import formats, isolated, text_table
+from mcpgym.io.channels.numpy_files import NpyReader, NpzReader
+from mcpgym.io.channels.tables import TableReader
+from mcpgym.io.channels.variables import Reader, Variable, dtype_problem, read_array
+
+# While it is parsed, a table takes about this many times the memory of its text.
+_TABLE_OVERHEAD = 20
 
 
-def _is_hdf5(file: IO[bytes], size: int) -> bool:
-    """The signature stands at byte 0, or after a user block of 512, 1024, 2048, ... bytes."""
-    offset = 0
-    while offset < size:
-        file.seek(offset)
-        if file.read(len(_HDF5_MAGIC)) == _HDF5_MAGIC:
-            return True
-        offset = max(512, 2 * offset)
-    return False
+def _dtype(description: str | list[list[str]]) -> np.dtype:
+    return np.dtype(description if isinstance(description, str) else list(map(tuple, description)))
+
+
+def _variable(entry: dict[str, Any]) -> Variable:
+    return Variable(
+        tuple(entry["shape"]),
+        entry["problem"] or dtype_problem(_dtype(entry["dtype"])),
+        matlab=entry["matlab"],
+        dimensions=tuple(entry["dimensions"]),
+        subscripted=entry["subscripted"],
+    )
+
+
+class IsolatedReader:
+    """A MAT, HDF5 or NetCDF file that a child process parses."""
+
+    def __init__(self, parser: isolated.Parser) -> None:
+        self._parser = parser
+        self.variables = {entry["name"]: _variable(entry) for entry in parser.reply()}
+
+    def read(self, name: str) -> np.ndarray:
+        """The array. MATLAB's come with their axes reversed, and are turned back."""
+        self._parser.request(name)
+        shape, dtype = self._parser.reply()
+        try:
+            array = read_array(self._parser.stream, shape, _dtype(dtype))
+        except EOFError:
+            raise formats.damaged("it made the parser crash or stall") from None
+        return array.T if self.variables[name].matlab else array
 
 
 @contextlib.contextmanager
-def open_reader(path: Path, max_bytes: int) -> Iterator[Reader]:
-    """The reader for this file's format."""
-    size = path.stat().st_size
+def open_reader(path: Path, max_bytes: int, decimal: str | None = None) -> Iterator[Reader]:
+    """The reader for this file's format. `decimal` is the decimal mark of a table."""
+    kind = formats.recognise(path)
+    if kind in ("npy", "npz"):
+        with path.open("rb") as file:
+            yield NpyReader(file, path.stat().st_size) if kind == "npy" else NpzReader(file)
+    elif kind in formats.ARRAY_FORMATS:
+        with isolated.open_parser(path, kind, max_bytes) as parser:
+            yield IsolatedReader(parser)
+    elif kind in formats.MAP_FORMATS:
+        raise ValueError(
+            "this is JSON or KML. A list of sites is read by load_sites (--sites); for channels, "
+            "load the file yourself and save the array with np.save"
+        )
+    else:
+        yield _table_reader(path, kind, max_bytes // _TABLE_OVERHEAD, decimal)
+
+
+def _table_reader(path: Path, kind: str, max_bytes: int, decimal: str | None) -> TableReader:
     with path.open("rb") as file:
-        start = file.read(128)
-        file.seek(0)
-        if start.startswith(NPY_MAGIC):
-            yield NpyReader(file, size)
-        elif start.startswith(b"PK"):
-            yield NpzReader(file)
-        elif (mat := start[124:] in _MAT_V5_MARKS) or _is_hdf5(file, size):
-            reader = IsolatedReader(path, "mat" if mat else "hdf5", max_bytes)
-            with contextlib.closing(reader):
-                yield reader
-        elif not start:
-            raise damaged("it is empty")
-        elif any(magic.startswith(start[:6]) for magic in (b"MATLAB", NPY_MAGIC, _HDF5_MAGIC)):
-            raise damaged("its header is incomplete")
-        else:
-            hints = [hint for magic, hint in _FOREIGN.items() if start.startswith(magic)]
-            raise ValueError(
-                "this is not a .npy, .npz, MAT (v5 to v7.3) or HDF5 file: "
-                + (hints[0] if hints else f"it starts with {start[:16]!r}")
-            )
+        start = file.read(16)
+    if not start:
+        raise formats.damaged("it is empty")
+    if b"MATLAB".startswith(start[:6]) and path.stat().st_size < 1024:
+        raise formats.damaged("its header is incomplete")
+    unknown = ValueError(
+        "this is not a .npy, .npz, MAT (v5 to v7.3), NetCDF or HDF5 file: it starts with "
+        f"{start!r}. Nor does it hold a table of two or more rows and columns of numbers; save "
+        "the array with np.save"
+    )
+    if (size := formats.unpacked_size(path)) > max_bytes:
+        raise ValueError(
+            f"as a table of {size / 1e6:.3g} MB it would take {_TABLE_OVERHEAD * size / 1e9:.3g} "
+            "GB to read, more than max_gb; raise max_gb, or save the array with np.save"
+        )
+    if kind == "workbook":
+        reader = TableReader(isolated.read_sheets(path, max_bytes), (",",), decimal)
+    else:
+        text = next(text_table.decodings(path.read_bytes(), None))
+        if "\0" in text.rstrip("\0"):
+            raise unknown
+        reader = TableReader({"table": text}, text_table.DELIMITERS, decimal)
+    if not reader.variables:
+        raise unknown
+    return reader

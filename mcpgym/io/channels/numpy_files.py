@@ -11,9 +11,9 @@ from typing import IO
 
 import numpy as np
 
-from mcpgym.io.channels.variables import Variable, damaged, dtype_problem, read_array
+from mcpgym.io.channels.variables import Variable, dtype_problem, read_array
+from mcpgym.io.formats import damaged
 
-NPY_MAGIC = b"\x93NUMPY"
 # NumPy's own limit, which it applies only after reading as much as the file claims.
 _LONGEST_HEADER = 10_000
 
@@ -93,11 +93,6 @@ class NpzReader:
                 if member.filename.endswith(".npy")
             }
             self.variables = {name: self._variable(m) for name, m in self._members.items()}
-        if not self.variables:
-            raise ValueError(
-                "the file is a zip archive without NumPy arrays (a PyTorch file or a workbook?); "
-                "save the channel with np.savez"
-            )
 
     def _variable(self, member: zipfile.ZipInfo) -> Variable:
         # zipfile unpacks other methods without bounding the output. NumPy never writes them.

@@ -12,17 +12,26 @@ import numpy as np
 from mcpgym.radio.trace_axes import join_parts
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
-_MOST_LISTED = 20
 _PIECE_BYTES = 1 << 22
 
 
 @dataclasses.dataclass(frozen=True)
 class Variable:
-    """An entry of a file. `problem` says what it is, if not an array of numbers we can read."""
+    """An entry of a file.
+
+    Attributes:
+        problem: What it is, if not an array of numbers that we can read.
+        dimensions: The file's own name for each axis, if it has names.
+        subscripted: Its name with a cell's subscripts, "H/{2,1}", in place of the cell's number.
+        notices: What was assumed in finding it.
+    """
 
     shape: tuple[int, ...]
     problem: str | None = None
     matlab: bool = False
+    dimensions: tuple[str, ...] = ()
+    subscripted: str = ""
+    notices: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -38,13 +47,6 @@ class Reader(Protocol):
     def read(self, name: str) -> np.ndarray:
         """The array, with the shape that its author saw."""
         ...
-
-
-def damaged(detail: object) -> ValueError:
-    """The error for a file that cannot be parsed."""
-    text = " ".join(str(detail).split())[:200]
-    printable = "".join(c if c.isprintable() else "?" for c in text)
-    return ValueError(f"the file is truncated or damaged ({printable}); copy or save it again")
 
 
 def _complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
@@ -82,7 +84,9 @@ def read_array(stream: IO[bytes], shape: Sequence[int], dtype: np.dtype) -> np.n
     return join_parts(array[fields[0]], array[fields[1]]) if fields else array
 
 
-def listing(variables: Mapping[str, Variable], names: Iterable[str] | None = None) -> str:
+def listing(
+    variables: Mapping[str, Variable], names: Iterable[str] | None = None, most: int = 20
+) -> str:
     """Names and shapes, for an error message."""
     shown = [
         f"{name[:80]!r} ({variables[name].problem})"
@@ -90,8 +94,8 @@ def listing(variables: Mapping[str, Variable], names: Iterable[str] | None = Non
         else f"{name[:80]!r} {variables[name].shape}"
         for name in (variables if names is None else names)
     ]
-    more = f" and {len(shown) - _MOST_LISTED} more" if len(shown) > _MOST_LISTED else ""
-    return ", ".join(shown[:_MOST_LISTED]) + more if shown else "no variables"
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more if shown else "no variables"
 
 
 def _numbers_in_order(name: str) -> list[str]:
@@ -134,5 +138,5 @@ def only_candidate(variables: Mapping[str, Variable], taken: Sequence[str]) -> s
         raise ValueError(f"the file has no array of numbers; it has {listing(variables)}")
     raise ValueError(
         f"several variables could be the channel: {listing(variables, candidates)}; give "
-        "variable= (with imag= for imaginary parts, or a list of names for one array a site)"
+        "variable= (with imag= for imaginary parts, or a list or pattern for one array a site)"
     )

@@ -3,79 +3,53 @@
 import contextlib
 import dataclasses
 import itertools
-import re
-import unicodedata
 from collections.abc import Sequence
 
 from mcpgym.io import text_table
+from mcpgym.io.sites import cells, names
 from mcpgym.io.text_table import Row
 
 _ROWS_SEARCHED = 100
 _CHARACTERS_SEARCHED = 100_000
-_LONGEST_NAME = 200
-
-# Written as `_words` leaves them: lower case, without accents.
-_ROLES = {
-    "lat": "lat latitude latitud latitudine breite breitengrad широта 纬度 緯度",
-    "lon": "lon lng long longitude longitud longitudine lange laenge langengrad laengengrad "
-    "долгота 经度 経度",
-    "x": "x easting east rechtswert ostwert xpos posx xcoord coordx",
-    "y": "y northing north hochwert nordwert ypos posy ycoord coordy",
-}
-_UNITS = {
-    "m": "m meter meters metre metres",
-    "km": "km kilometer kilometers kilometre kilometres",
-    "ft": "ft feet foot",
-    "degrees": "deg degree degrees dd grad °",
-}
-_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
-_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-_FILLER = re.compile(
-    r"site|bs|ap|cell|tower|station|pos|position|loc|location|coord|coordinate|koordinate|utm|gps"
-    r"|wgs|84|geo|dec|decimal|in|n|e"
-)
-_LABEL_WORDS = ("name", "id", "site")
 
 
-def _words(cell: str) -> list[str]:
-    """The words of a name: "siteLat (°)" gives site, lat and °."""
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:_LONGEST_NAME]))
-    text = "".join(c for c in text if not unicodedata.combining(c))
-    return re.findall(r"[^\W\d_]+|\d+|°", text.casefold())
-
-
-def unit_named(cell: str) -> str | None:
-    """The unit that a header cell states."""
-    return next((_UNIT_OF[word] for word in _words(cell) if word in _UNIT_OF), None)
-
-
-def _role(cell: str, loose: bool = True) -> str | None:
-    """One of lat, lon, x and y. Unless `loose`, no unknown word may stand beside it."""
-    words = [w for w in _words(cell) if w not in _UNIT_OF and not _FILLER.fullmatch(w)]
-    roles = {_ROLE_OF[word] for word in words if word in _ROLE_OF}
-    roles = (roles & {"lat", "lon"}) or roles  # "Latitude (north)"
-    if len(roles) == 1 and (loose or all(word in _ROLE_OF for word in words)):
-        return roles.pop()
-    return None
+class NoCoordinates(ValueError):
+    """Nothing in the text looks like a site list."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """Where a table's coordinates are. In degrees, `columns` is (latitude, longitude)."""
+    """Where a table's coordinates are. In degrees, `columns` is (latitude, longitude).
+
+    If one cell holds both, `columns` has its position twice, and `order` says which comes first.
+    """
 
     text: str
     delimiter: str
     header: Row | None
     columns: tuple[int, int]
     units: str | None
-    notice: str | None = None
+    notices: tuple[str | None, ...] = ()
+    spreads: Sequence[cells.Spread] = ()
+    order: int = 1
 
     @property
     def label_column(self) -> int | None:
         """The column that names the sites, if one does."""
-        cells = self.header.cells if self.header else []
-        found = (i for word in _LABEL_WORDS for i, c in enumerate(cells) if word in _words(c))
-        return next((i for i in found if i not in self.columns), None)
+        headings = self.header.cells if self.header else []
+        return names.label_among([c * (i not in self.columns) for i, c in enumerate(headings)])
+
+    def coordinates(self, row: Row) -> list[str]:
+        """The text of the row's two coordinates."""
+        if self.spreads:
+            return [spread.text(row) for spread in self.spreads]
+        first, second = (row.cell(column) for column in self.columns)
+        if self.columns[0] != self.columns[1]:
+            return [first, second]
+        if pair := cells.pair_in(first):
+            return list(pair.texts[:: self.order])
+        # Among complex numbers, a real one may lack its "+0i".
+        return [first, "0" if first.isdecimal() and self.units != "degrees" else first and "?"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,30 +64,39 @@ class _Head:
         self, header: Row | None, pair: Sequence[int], units: str | None, notice: str | None = None
     ) -> Layout:
         """The layout of these two columns: their names settle the order, and perhaps the unit."""
-        names = [header.cell(column) if header else "" for column in pair]
-        roles = [_role(name) for name in names]
-        if units is None:
-            stated = {unit_named(name) for name in names} - {None}
-            if len(stated) > 1:
-                raise ValueError(f"the columns {names} have different units")
-            units = "degrees" if {*roles} == {"lat", "lon"} else next(iter(stated), None)
+        headings = [header.cell(column) if header else "" for column in pair]
+        roles = [names.role(heading) for heading in headings]
+        units = units or _stated_unit(headings)
         backwards = (["lon", "lat"], ["x", "y"] if units == "degrees" else ["y", "x"])
         first, second = pair[::-1] if roles in backwards else pair
-        return Layout(self.text, self.delimiter, header, (first, second), units, notice)
+        layout = Layout(self.text, self.delimiter, header, (first, second), units, (notice,))
+        if units != "degrees":
+            return layout
+        header = header or Row(0, [])
+        sample = [row for row in self.rows if row.line > header.line and _has_numbers(row, pair)]
+        spreads, doubt = cells.find_spreads(header, sample, first, second)
+        return dataclasses.replace(layout, spreads=spreads, notices=(notice, doubt))
+
+
+def _stated_unit(headings: Sequence[str]) -> str | None:
+    stated = {names.unit_named(heading) for heading in headings} - {None}
+    if len(stated) > 1:
+        raise ValueError(f"the columns {headings} have different units")
+    return "degrees" if {*map(names.role, headings)} == {"lat", "lon"} else next(iter(stated), None)
 
 
 def _has_numbers(row: Row, pair: Sequence[int]) -> bool:
-    cells = [row.cell(column) for column in pair]
-    return all(text_table.readings(c) or text_table.angle(c, "NSEW") is not None for c in cells)
+    texts = [row.cell(column) for column in pair]
+    return all(text_table.readings(c) or text_table.angle(c, "NSEW") is not None for c in texts)
 
 
-def _heads(data: bytes, encoding: str | None) -> list[_Head]:
+def _heads(texts: Sequence[str], delimiters: Sequence[str]) -> list[_Head]:
     heads = []
-    for text in text_table.decodings(data, encoding):
+    for text in texts:
         start = text[:_CHARACTERS_SEARCHED]
         if len(start) < len(text):
             start = start[: max(start.rfind("\n"), start.rfind("\r"))]
-        for delimiter in text_table.DELIMITERS:
+        for delimiter in delimiters:
             rows: list[Row] = []
             # Under the right delimiter, reading all the rows raises the error again.
             with contextlib.suppress(ValueError):
@@ -127,7 +110,7 @@ def _by_usual_names(heads: Sequence[_Head], units: str | None) -> Layout | None:
     found: list[tuple] = []
     for head, loose in itertools.product(heads, (False, True)):
         for i, row in enumerate(head.rows):
-            roles = [_role(cell, loose) for cell in row.cells]
+            roles = names.roles(row.cells, loose)
             kinds = [kind for kind in (("lat", "lon"), ("x", "y")) if {*kind} <= {*roles}]
             if kinds:
                 kind = kinds[-1 if units in ("m", "km", "ft") else 0]
@@ -148,49 +131,146 @@ def _by_usual_names(heads: Sequence[_Head], units: str | None) -> Layout | None:
 
 
 def _by_given_names(
-    heads: Sequence[_Head], names: Sequence[str], units: str | None
+    heads: Sequence[_Head], given: Sequence[str], units: str | None
 ) -> Layout | None:
-    wanted = [_words(name) for name in names]
+    wanted = [names.words(name) for name in given]
     for head in heads:
         for row in head.rows:
-            cells = [_words(cell) for cell in row.cells]
-            if all(name in cells for name in wanted):
-                if any(cells.count(name) > 1 for name in wanted) or wanted[0] == wanted[1]:
-                    raise ValueError(f"columns={names} is ambiguous; give positions, from 0")
-                return head.layout(row, [cells.index(name) for name in wanted], units)
+            headings = [names.words(cell) for cell in row.cells]
+            if all(name in headings for name in wanted):
+                if any(headings.count(name) > 1 for name in wanted) or wanted[0] == wanted[1]:
+                    raise ValueError(f"columns={given} is ambiguous; give positions, from 0")
+                return head.layout(row, [headings.index(name) for name in wanted], units)
     return None
+
+
+def _numbered_header(head: _Head, units: str | None) -> Row | None:
+    """The header "0,1" or ",0,1" that pandas gives to columns without names."""
+    if len(head.rows) < 2:
+        return None
+    first, *others = head.rows
+    numbers = first.cells[1:] if first.cells[0] == "" else first.cells
+    if len(numbers) < 2 or numbers != [str(i) for i in range(len(numbers))]:
+        return None
+    # On a grid of whole kilometres, (0, 1) is a likely site.
+    on_grid = units == "km" and all(cell.lstrip("-").isdecimal() for cell in others[0].cells)
+    return None if on_grid and numbers is first.cells else first
 
 
 def _by_position(
-    heads: Sequence[_Head], pair: Sequence[int] | None, units: str | None
+    heads: Sequence[_Head], given: Sequence[int] | None, units: str | None
 ) -> Layout | None:
-    """Numbered columns, or with `pair` None a table of two columns and no header."""
-    notice = None
-    if pair is None:
-        order = "latitude, longitude" if units == "degrees" else "x, y"
-        notice = f"the file has no header and is read as {order}; columns=[0, 1] confirms that"
+    """Numbered columns, or with `given` None a table of two columns without names."""
     # Commas come last: they also split the numbers of "1,5;2,5" into cells that look valid.
     for head in sorted(heads, key=lambda head: head.delimiter in ", "):
-        numeric = [_has_numbers(row, pair or (0, 1)) for row in head.rows]
-        if pair is None and numeric and all(numeric) and {len(r.cells) for r in head.rows} == {2}:
-            return head.layout(None, (0, 1), units, notice)
-        if pair is not None and any(numeric):
+        numbered = _numbered_header(head, units)
+        rows = head.rows[1:] if numbered else head.rows
+        n_labels = int(numbered is not None and numbered.cells[0] == "")
+        pair = given or (n_labels, n_labels + 1)
+        numeric = [_has_numbers(row, pair) for row in rows]
+        notices = (
+            [f"line {numbered.line} is taken as the columns' numbers"]
+            if numbered and not n_labels
+            else []
+        )
+        if (
+            given is None
+            and rows
+            and all(numeric)
+            and {len(r.cells) for r in rows} == {pair[1] + 1}
+        ):
+            order = "latitude, longitude" if units == "degrees" else "x, y"
+            notices.append(
+                f"the file has no header with names and is read as {order}; "
+                f"columns=[{pair[0]},{pair[1]}] confirms that"
+            )
+            return head.layout(numbered, pair, units, "; ".join(notices))
+        if given is not None and any(numeric):
             first = numeric.index(True)
-            # The row above is where reading starts; its names and width count for nothing.
-            header = Row(head.rows[first - 1].line, []) if first else None
-            if first and any(_has_numbers(head.rows[first - 1], [column]) for column in pair):
-                header = Row(head.rows[first - 1].line - 1, [])  # a faulty row, to be reported
-            return head.layout(header, pair, units)
+            if not first:
+                return head.layout(
+                    numbered and Row(numbered.line, []), pair, units, "".join(notices)
+                )
+            return _below(head, rows[first - 1], rows[first], pair, units)
     return None
 
 
+def _below(head: _Head, above: Row, first: Row, pair: Sequence[int], units: str | None) -> Layout:
+    """Numbered columns that start in the row `first`. The names above may tell their unit."""
+    if any(_has_numbers(above, [column]) for column in pair):  # a faulty row, to be reported
+        return head.layout(Row(above.line - 1, []), pair, units)
+    aligned = len(above.cells) == len(first.cells)
+    headings = [above.cell(column) * aligned for column in pair]
+    if {*map(names.role, headings)} == {"lat", "lon"} and units in (None, "degrees"):
+        return head.layout(above, pair, units)
+    return head.layout(Row(above.line, []), pair, units or _stated_unit(headings))
+
+
+def _in_one_column(
+    heads: Sequence[_Head], given: str | int | None, units: str | None
+) -> Layout | None:
+    """A column whose cells each hold a whole position."""
+    # Under a wrong delimiter, the two columns of "1.5,2.5" would pass for one.
+    if any(_has_numbers(head.rows[-1], (0, 1)) for head in heads if head.rows):
+        heads = [head for head in heads if head.rows and len(head.rows[-1].cells) > 1]
+    for head in heads:
+        pairs = ([cells.pair_in(cell) for cell in row.cells] for row in head.rows)
+        first, found = next(((i, row) for i, row in enumerate(pairs) if any(row)), (0, []))
+        if len(head.rows) == 1 and len(found) > 1 and all(found):  # a row vector
+            return _in_one_column(_heads(["\n".join(head.rows[0].cells)], "\t"), None, units)
+        header = head.rows[first - 1] if first else Row(0, [])
+        wanted = {
+            column: pair
+            for column, pair in enumerate(found)
+            if pair and given in (None, column, header.cell(column))
+        }
+        if len(wanted) > 1:
+            raise NoCoordinates(
+                f"the columns {list(wanted)}, counted from 0, each hold positions; give one, as "
+                f"in columns=[{min(wanted)}]"
+            )
+        for column, pair in wanted.items():
+            return _joint_layout(head, header, column, pair.first, units)
+    return None
+
+
+def _joint_layout(head: _Head, header: Row, column: int, first: str, units: str | None) -> Layout:
+    heading = header.cell(column)
+    roles = names.roles_in_order(heading)
+    if first == "either" and len(roles) == 2:
+        first = roles[0]
+    in_degrees = first in ("lat", "lon") or "lat" in roles
+    units = units or ("degrees" if in_degrees else names.unit_named(heading))
+    notice = None
+    if first == "either":
+        order = "latitude, longitude" if units == "degrees" else "x, y"
+        notice = f"column {column} is read as {order}; a heading such as lon_lat or x_y states it"
+    backwards = first in (("x", "lon") if units == "degrees" else ("y",))
+    place = (column, column)
+    return Layout(
+        head.text, head.delimiter, header, place, units, (notice,), order=-1 if backwards else 1
+    )
+
+
 def find_layout(
-    data: bytes, columns: Sequence[str | int] | None, units: str | None, encoding: str | None
+    texts: Sequence[str],
+    delimiters: Sequence[str],
+    columns: Sequence[str | int] | None,
+    units: str | None,
 ) -> Layout:
-    """Find the encoding, delimiter and header under which the coordinate columns appear."""
-    heads = _heads(data, encoding)
+    """Find the text, delimiter and header under which the coordinate columns appear.
+
+    `texts` are the readings of one file under the encodings that it may have.
+    """
+    heads = _heads(texts, delimiters)
     if columns is None:
-        layout = _by_usual_names(heads, units) or _by_position(heads, None, units)
+        layout = (
+            _by_usual_names(heads, units)
+            or _by_position(heads, None, units)
+            or _in_one_column(heads, None, units)
+        )
+    elif len(columns) == 1:
+        layout = _in_one_column(heads, columns[0], units)
     elif isinstance(columns[0], str):
         layout = _by_given_names(heads, [str(name) for name in columns], units)
     else:
@@ -204,7 +284,7 @@ def find_layout(
         raise ValueError("this is not a text file; save the site list as CSV")
     widest = max(rows, key=lambda row: (len(row.cells), -row.line))
     wanted = f"columns {columns}" if columns else "x and y, or latitude and longitude, columns"
-    raise ValueError(
+    raise NoCoordinates(
         f"found no {wanted}; line {widest.line} has {[c[:30] for c in widest.cells[:20]]}; give "
         "columns= with two names or positions from 0 (and units='degrees' for latitude, longitude)"
     )

@@ -1,13 +1,15 @@
-"""The child process that parses one MAT or HDF5 file for `isolated.py`.
+"""The child process that parses one MAT, HDF5, NetCDF or spreadsheet file for `isolated.py`.
 
 Run as a script with the arguments KIND PATH MAX_BYTES; it imports nothing from mcpgym. It writes
-"ready", then a JSON line that lists the variables. For each JSON name on its input it writes a
-JSON line with shape and type, then the bytes. A JSON line is [true, content] or [false, reason].
+"ready", then a JSON line that lists the variables, or holds a workbook's sheets. For each JSON name
+on its input it writes a JSON line with shape and type, then the bytes. A JSON line is
+["done", content], ["damaged", reason] or ["refused", message].
 
 Fields of structs and groups are named "parent/field", and cells "parent/1", "parent/2", ...
 """
 
 import contextlib
+import csv
 import dataclasses
 import faulthandler
 import functools
@@ -20,8 +22,8 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Callable, Iterator
-from typing import IO, Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -37,18 +39,69 @@ _MAT_NUMBERS = range(6, 16)
 _MAT_LOGICAL_FLAG = 0x200
 _MAT_CLASSES = {4: "text", 5: "a sparse matrix"}
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_NETCDF_UNWRITTEN = 9.969209968386869e36
+_LIBRARIES = {
+    "mat": "scipy.io",
+    "netcdf": "scipy.io",
+    "hdf5": "h5py",
+    "workbook": "python_calamine",
+}
+
+
+class Refused(Exception):
+    """A sound file is beyond a limit."""
+
+
+class Name(NamedTuple):
+    """A variable's name, and the same with cells' subscripts in place of their numbers."""
+
+    plain: str
+    subscripted: str
+
+    def member(self, key: str) -> "Name":
+        """The name of a field or dataset inside this one."""
+        return Name(*(f"{name}/{key}" if name else key for name in self))
+
+    def cell(self, index: int, shape: tuple[int, ...]) -> "Name":
+        """The name of a cell, from its index in MATLAB's column-major order."""
+        subscripts = ",".join(str(i + 1) for i in np.unravel_index(index, shape, order="F"))
+        last = f"{{{subscripts}}}" if sum(n > 1 for n in shape) > 1 else index + 1
+        return Name(f"{self.plain}/{index + 1}", f"{self.subscripted}/{last}")
+
+
+ROOT = Name("", "")
 
 
 @dataclasses.dataclass
 class Entry:
     """A variable: `load` gives it, with its axes reversed if it is MATLAB's."""
 
-    name: str
+    name: Name
     shape: tuple[int, ...] = ()
     dtype: Any = "f8"
     problem: str | None = None
     matlab: bool = False
+    dimensions: tuple[str, ...] = ()
     load: Callable[[], np.ndarray] | None = None
+
+    def listed(self) -> dict[str, Any]:
+        """All but the data, for JSON."""
+        return vars(self) | {
+            "name": self.name.plain,
+            "subscripted": self.name.subscripted,
+            "load": None,
+        }
+
+
+@functools.cache
+def users_memory_limit() -> float:
+    """The bytes of address space that the user's own limit gave this process at its start."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
 def allow(n_bytes: int) -> None:
@@ -63,7 +116,8 @@ def allow(n_bytes: int) -> None:
             with open("/proc/self/statm") as status:
                 used = int(status.read().split()[0]) * resource.getpagesize()
             hard = resource.getrlimit(resource.RLIMIT_AS)[1]
-            resource.setrlimit(resource.RLIMIT_AS, (used + 2**29 + 6 * n_bytes, hard))
+            soft = min(used + 2**29 + 6 * n_bytes, users_memory_limit())
+            resource.setrlimit(resource.RLIMIT_AS, (int(soft), hard))
 
 
 def describe(dtype: np.dtype) -> Any:
@@ -93,10 +147,10 @@ def mat_entries(path: str, max_bytes: int) -> Iterator[Entry]:
                 (kind, length), opening = struct.unpack_from(order + "II", opening), opening[8:]
             if kind != _MAT_MATRIX:
                 raise ValueError(f"no variable at byte {start}")
-            name, flags, shape = mat_description(io.BytesIO(opening), order)
-            load = functools.partial(mat_load, path, header, start, end, name)
-            start, matlab_class = end, flags & 0xFF
-            if not name:  # MATLAB's own record of the objects in the file
+            key, flags, shape = mat_description(io.BytesIO(opening), order)
+            load = functools.partial(mat_load, path, header, start, end, key)
+            name, start, matlab_class = ROOT.member(key), end, flags & 0xFF
+            if not key:  # MATLAB's own record of the objects in the file
                 continue
             if flags & _MAT_LOGICAL_FLAG:
                 yield Entry(name, problem="truth values")
@@ -141,17 +195,17 @@ def mat_load(path: str, header: bytes, start: int, end: int, name: str) -> np.nd
     return value.T
 
 
-def mat_contents(name: str, value: Any, depth: int) -> Iterator[Entry]:
+def mat_contents(name: Name, value: Any, depth: int) -> Iterator[Entry]:
     """The arrays inside a struct or cell."""
     if type(value) is not np.ndarray or depth > DEEPEST_NESTING:
         yield Entry(name, problem="a MATLAB object or sparse matrix")
     elif value.dtype.names:
         for field in value.dtype.names:
             inner = value[field].item() if value.size == 1 else value[field]
-            yield from mat_contents(f"{name}/{field}", inner, depth + 1)
+            yield from mat_contents(name.member(field), inner, depth + 1)
     elif value.dtype.hasobject:
-        for number, inner in enumerate(value.ravel(order="F"), 1):
-            yield from mat_contents(f"{name}/{number}", inner, depth + 1)
+        for index, inner in enumerate(value.ravel(order="F")):
+            yield from mat_contents(name.cell(index, value.shape), inner, depth + 1)
     else:
         yield Entry(name, value.shape, describe(value.dtype), matlab=True, load=value.transpose)
 
@@ -164,11 +218,11 @@ def hdf5_entries(path: str, max_bytes: int) -> Iterator[Entry]:
         matlab_file = file.read(6) == b"MATLAB"
     root = h5py.File(path, "r", locking=False)
 
-    def members(prefix: str, group: Any, parents: tuple[Any, ...]) -> Iterator[Entry]:
+    def members(parent: Name, group: Any, parents: tuple[Any, ...]) -> Iterator[Entry]:
         for key in group:
             if key in ("#refs#", "#subsystem#"):
                 continue
-            link, name = group.get(key, getlink=True), f"{prefix}{key}"
+            link, name = group.get(key, getlink=True), parent.member(str(key))
             if isinstance(link, h5py.HardLink):
                 yield from contents(name, group[key], parents)
             elif isinstance(link, h5py.SoftLink):
@@ -176,13 +230,13 @@ def hdf5_entries(path: str, max_bytes: int) -> Iterator[Entry]:
             else:
                 yield Entry(name, problem="a link to another file, which is not followed")
 
-    def contents(name: str, item: Any, parents: tuple[Any, ...]) -> Iterator[Entry]:
+    def contents(name: Name, item: Any, parents: tuple[Any, ...]) -> Iterator[Entry]:
         if item in parents or len(parents) > DEEPEST_NESTING:
             yield Entry(name, problem="nested too deeply")
         elif "MATLAB_sparse" in item.attrs:
             yield Entry(name, problem="a sparse matrix")
         elif isinstance(item, h5py.Group):
-            yield from members(f"{name}/", item, (*parents, item))
+            yield from members(name, item, (*parents, item))
         elif isinstance(item, h5py.Dataset):
             matlab = matlab_file or "MATLAB_class" in item.attrs
             if problem := dataset_problem(item, max_bytes):
@@ -190,14 +244,24 @@ def hdf5_entries(path: str, max_bytes: int) -> Iterator[Entry]:
             elif not item.dtype.hasobject:
                 shape = item.shape[::-1] if matlab else item.shape
                 load = functools.partial(dataset_load, item)
-                yield Entry(name, shape, describe(item.dtype), matlab=matlab, load=load)
+                named = dimension_names(item)
+                yield Entry(name, shape, describe(item.dtype), None, matlab, named, load)
             elif matlab and h5py.check_ref_dtype(item.dtype) and item.size <= MOST_VARIABLES:
-                for number, reference in enumerate(np.ravel(item[()]), 1):
-                    yield from contents(f"{name}/{number}", root[reference], (*parents, item))
+                for index, reference in enumerate(np.ravel(item[()])):
+                    cell = name.cell(index, item.shape[::-1] or (1,))
+                    yield from contents(cell, root[reference], (*parents, item))
             else:
                 yield Entry(name, problem="not plain numbers")
 
-    yield from members("", root, (root,))
+    yield from members(ROOT, root, (root,))
+
+
+def dimension_names(dataset: Any) -> tuple[str, ...]:
+    """The labels of a dataset's axes, or the names of their scales, as NetCDF-4 writes them."""
+    if not {"DIMENSION_LIST", "DIMENSION_LABELS"} & {*dataset.attrs}:
+        return ()
+    scales = [(axis[0].name or "") if len(axis) else "" for axis in dataset.dims]
+    return tuple(a.label or s.split("/")[-1] for a, s in zip(dataset.dims, scales, strict=True))
 
 
 def dataset_problem(dataset: Any, max_bytes: int) -> str | None:
@@ -231,49 +295,121 @@ def dataset_load(dataset: Any) -> np.ndarray:
         needed, written = 1, dataset.id.get_storage_size()
     if written < needed:
         raise ValueError("all or part of the array was never written")
-    return np.asarray(dataset[()])
+    array = np.asarray(dataset[()])
+    return unpacked(array, dataset.attrs) if "DIMENSION_LIST" in dataset.attrs else array
+
+
+def netcdf_entries(path: str, max_bytes: int) -> Iterator[Entry]:
+    """The variables of a NetCDF-3 file. SciPy maps the file, so listing reads no data."""
+    from scipy.io import netcdf_file
+
+    allow(os.path.getsize(path))
+    for key, variable in netcdf_file(path, mmap=True).variables.items():
+        data, names = variable.data, ("_FillValue", "missing_value", "scale_factor", "add_offset")
+        attributes = {name: getattr(variable, name) for name in names if hasattr(variable, name)}
+        load = functools.partial(unpacked, data, attributes)
+        dimensions = variable.dimensions
+        yield Entry(ROOT.member(key), data.shape, data.dtype.str, dimensions=dimensions, load=load)
+
+
+def unpacked(stored: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+    """A NetCDF variable's values: scaled as its attributes say, and NaN where it has none."""
+    if stored.dtype.kind not in "iuf":
+        return stored
+    marks = [np.ravel(attributes.get(name, [])) for name in ("_FillValue", "missing_value")]
+    values = np.where(np.isin(stored, [_NETCDF_UNWRITTEN, *marks[0], *marks[1]]), np.nan, stored)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        values = values * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
+    return values.reshape(stored.shape)
+
+
+def workbook_sheets(path: str, max_bytes: int) -> Iterator[tuple[str, str]]:
+    """The name of each sheet that has cells, and its CSV text. Line n is row n."""
+    from python_calamine import CalamineWorkbook
+
+    allow(min(10 * os.path.getsize(path), max_bytes))
+    too_large = Refused(
+        f"the workbook expands to more than the {max_bytes / 1e6:.3g} MB that a table may have; "
+        "keep only the sheet and the rows that you need"
+    )
+    with open(path, "rb") as file:  # by its content: given a path, calamine trusts the suffix
+        workbook = CalamineWorkbook.from_filelike(file)
+    for name in workbook.sheet_names:
+        sheet = workbook.get_sheet_by_name(name)
+        if sheet.end is None:
+            continue
+        if (sheet.end[0] + 1) * (sheet.end[1] + 1) > max_bytes // 4:
+            raise too_large
+        text = io.StringIO()
+        writer = csv.writer(text)
+        for row in sheet.to_python(skip_empty_area=False):
+            if (max_bytes := max_bytes - writer.writerow(map(cell_text, row))) < 0:
+                raise too_large
+        yield name, text.getvalue()
+
+
+def cell_text(value: Any) -> str:
+    """A cell on one line. No number is left with three decimals, which could be thousands."""
+    if not isinstance(value, float):
+        return " ".join(str(value).split())
+    text = repr(value).removesuffix(".0")
+    return text + "0" * (text[-4:-3] == ".")
 
 
 def serve(kind: str, path: str, max_bytes: int, out: IO[bytes]) -> None:
     """List the variables, then send those that are asked for."""
 
-    def reply(succeeded: bool, content: Any, data: Any = b"") -> None:
+    def reply(outcome: str, content: Any, data: Any = b"") -> None:
         faulthandler.cancel_dump_traceback_later()
-        out.write(json.dumps([succeeded, content]).encode() + b"\n")
+        out.write(json.dumps([outcome, content]).encode() + b"\n")
         out.write(data)
         out.flush()
 
     try:
-        entries = {}
         allow(0)
-        found = (mat_entries if kind == "mat" else hdf5_entries)(path, max_bytes)
+        if kind == "workbook":
+            reply("done", list(workbook_sheets(path, max_bytes)))
+            return
+        entries = {}
+        lister = {"mat": mat_entries, "hdf5": hdf5_entries, "netcdf": netcdf_entries}[kind]
+        found = lister(path, max_bytes)
         for entry in itertools.islice(found, MOST_VARIABLES):
-            entries[entry.name] = entry
+            entries[entry.name.plain] = entry
             allow(0)
         if next(found, None):
-            raise ValueError(f"it lists more than {MOST_VARIABLES} variables")
-        reply(True, [[e.name, e.shape, e.dtype, e.problem, e.matlab] for e in entries.values()])
+            raise Refused(f"it has over {MOST_VARIABLES} variables; save the channel as one array")
+        reply("done", [entry.listed() for entry in entries.values()])
         for line in sys.stdin.buffer:
             entry = entries[json.loads(line)]
             allow(16 * math.prod(entry.shape))
             assert entry.load
             array = entry.load()
             if array.shape != (entry.shape[::-1] if entry.matlab else entry.shape):
-                raise ValueError(f"{entry.name!r} does not have the shape that the file states")
+                raise ValueError(f"{entry.name.plain!r} lacks the shape that the file states")
             dtype = describe(array.dtype)
             packed = np.asarray(array, dtype, order="C")
-            reply(True, [array.shape, dtype], packed.reshape(-1).view(np.uint8).data)
-    except MemoryError:
-        reply(False, "it asks for more memory than its arrays can need")
+            reply("done", [array.shape, dtype], packed.reshape(-1).view(np.uint8).data)
+    except Refused as error:
+        reply("refused", str(error))
     except Exception as error:
-        reply(False, str(error) or type(error).__name__)
+        short = isinstance(error, MemoryError) or "alloc" in str(error).lower()
+        if short and (limit := users_memory_limit()) < math.inf:
+            reply(
+                "refused",
+                f"loading needs more than the {limit / 1e9:.2g} GB of memory that this process is "
+                "limited to; raise the limit (ulimit -v), or save a part of the array",
+            )
+        elif isinstance(error, MemoryError):
+            reply("damaged", "it asks for more memory than its arrays can need")
+        else:
+            reply("damaged", str(error) or type(error).__name__)
 
 
 def main() -> None:
     """Load the parser before any clock starts, then serve."""
     kind, path, max_bytes = sys.argv[1:]
     try:
-        importlib.import_module("scipy.io" if kind == "mat" else "h5py")
+        importlib.import_module(_LIBRARIES[kind])
     except ImportError as error:
         print(error)
         return

@@ -1,0 +1,220 @@
+"""The arrays that the options of `load_channels` name in an open file."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcpgym import _checks
+from mcpgym.io.channels import doubts
+from mcpgym.io.channels.delays import frequency_response
+from mcpgym.io.channels.stacks import Stack, plan_stack
+from mcpgym.io.channels.variables import Reader, find, listing, only_candidate
+from mcpgym.io.formats import damaged
+from mcpgym.radio import trace_axes, trace_values
+from mcpgym.radio.trace import FORMAT_VERSION, STORED_VARIABLES, VERSION_VARIABLE
+
+# A saved trace settles the other options itself.
+_SAVED_TRACE_OPTIONS = ("gain_db", "snr_db", "part", "train_fraction", "split_by", "max_gb")
+
+
+def _shape_table(shapes: Sequence[tuple[int, ...]]) -> np.ndarray:
+    """One row a shape, with the trailing ones that MATLAB drops put back."""
+    n_axes = max(map(len, shapes))
+    return np.array([[*shape, *[1] * (n_axes - len(shape))] for shape in shapes], float)
+
+
+@dataclasses.dataclass(frozen=True)
+class Contents:
+    """An open file, every keyword of `load_channels`, and what the user is to be told."""
+
+    reader: Reader
+    options: Mapping[str, Any]
+    notices: list[str] = dataclasses.field(default_factory=list)
+
+    def _check_size(self, names: Sequence[str], factor: float = 1) -> None:
+        variables, max_gb = self.reader.variables, self.options["max_gb"]
+        largest = max(variables[name].size for name in names)
+        n_bytes = 16 * min(len(names) * largest, 10**99) * factor
+        if n_bytes > max_gb * 1e9:
+            raise ValueError(
+                f"{listing(variables, names)} would take {n_bytes / 1e9:.3g} GB, "
+                f"more than max_gb={max_gb:g}; raise max_gb, or save a part of the array"
+            )
+
+    def _value(self, option: str, value: Any) -> Any:
+        """`value` itself, or the variable that it names."""
+        if not isinstance(value, str):
+            return value
+        names = find(self.reader.variables, option, value)
+        if len(names) > 1:
+            raise ValueError(f"{option}={value!r} must name one variable, not {len(names)}")
+        self._check_size(names)
+        return self.reader.read(names[0])
+
+    def saved_trace(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """The variables that `ChannelTrace.save` wrote."""
+        version = self._value("version", VERSION_VARIABLE)
+        _checks.format_version("the trace", version.tolist(), FORMAT_VERSION)
+        if extra := [name for name in given if name not in _SAVED_TRACE_OPTIONS]:
+            raise ValueError(
+                f"a saved trace needs no {extra[0]}=; to read its bare array instead, give "
+                "variable='H' and axes='episode,time,antenna,user'"
+            )
+        present = [name for name in STORED_VARIABLES if name in self.reader.variables]
+        if missing := [name for name in STORED_VARIABLES if name not in (*present, "sites_m")]:
+            raise damaged(f"the saved trace lacks {missing[0]!r}")
+        return {name: self._value(name, name) for name in present}
+
+    def channel(self) -> tuple[np.ndarray, list[str], str]:
+        """The channel array, the names of its axes, and the variables that it is made of."""
+        variables, options = self.reader.variables, self.options
+        real_names, imag_names = self._channel_variables()
+        found = listing(variables, real_names + imag_names, most=4)
+        name = max(real_names, key=lambda name: len(variables[name].shape))
+        variable = variables[name]
+        stack = plan_stack(variables, real_names, options["stack"], options["axes"])
+        if options["axes"] is None:
+            self._check_shapes(real_names + imag_names, [])
+        axes = self._axes(name, found) if options["axes"] is None else options["axes"]
+        names = self._axis_names(axes, name, stack)
+        self._check_shapes(real_names + imag_names, names)
+        self.notices.extend(filter(None, [*variable.notices, stack.notice]))
+        self.notices.extend(doubts.about_axes(name, variable, axes, names, stack.axes))
+
+        array = self._stacked(stack, real_names, real_names)
+        if imag_names:
+            imaginary = self._stacked(stack, real_names, imag_names)
+            if np.iscomplexobj(array) or np.iscomplexobj(imaginary):
+                raise ValueError(f"with imag=, both parts must be real numbers: {found}")
+            array = trace_axes.join_parts(array, imaginary)
+        if options["values"] is None and not np.iscomplexobj(array) and "re_im" not in names:
+            raise ValueError(
+                f"{found} is real; give imag= for its imaginary parts, values='gains' for linear "
+                "power gains, values='gains_db' for gains in dB, values='loss_db' for path losses "
+                "in dB (larger is weaker), or values='channel' for real amplitudes"
+            )
+        names = [*stack.axes, *names]
+        if options["delays"] is not None:
+            array = self._at_frequencies(array, names, stack, real_names)
+            names = ["subcarrier" if name == "path" else name for name in names]
+        return array, names, found
+
+    def _channel_variables(self) -> tuple[list[str], list[str]]:
+        """The names of the real, or complex, and of the imaginary parts. Nothing is read yet."""
+        variables, options = self.reader.variables, self.options
+        variable, imag = options["variable"], options["imag"]
+        if variable is None:
+            others = [options[name] for name in ("imag", "serving", "sites_m", "delays")]
+            variable = only_candidate(variables, [name for name in others if isinstance(name, str)])
+        real_names = find(variables, "variable", variable)
+        imag_names = [] if imag is None else find(variables, "imag", imag)
+        if imag_names and (len(imag_names) != len(real_names) or {*imag_names} & {*real_names}):
+            found = listing(variables, real_names + imag_names)
+            raise ValueError(f"imag= must name one other variable for each of variable=: {found}")
+        self._check_size(real_names)
+        return real_names, imag_names
+
+    def _check_shapes(self, names: Sequence[str], axes: Sequence[str]) -> None:
+        """Links may differ in their number of paths, and in nothing else."""
+        variables = self.reader.variables
+        shapes = _shape_table([variables[name].shape for name in names])
+        differing = np.flatnonzero(np.ptp(shapes, axis=0)).tolist()
+        may_differ = "path" in axes and self.options["values"] not in ("gains_db", "loss_db")
+        if differing and not (may_differ and differing == [axes.index("path")]):
+            raise ValueError(f"these variables must have one shape: {listing(variables, names)}")
+
+    def _axes(self, name: str, found: str) -> Sequence[str]:
+        """The axes that the file names, or those of a lone matrix. Any others must be given."""
+        variable = self.reader.variables[name]
+        stated = doubts.stated_axes(variable)
+        if all(stated) and trace_axes.is_channel(stated):
+            return stated
+        rows = "antenna" if self.options["values"] in (None, "channel") else "site"
+        if len(variable.shape) != 2:
+            example = "time,antenna,user" if rows == "antenna" else "drop,site,user"
+            raise ValueError(
+                f"the axes of {found} are unclear; give axes= as names in the array's order, such "
+                f"as {example!r}, or a preset: {', '.join(trace_axes.PRESETS)}"
+            )
+        turned = stated[:1] == ["user"] or stated[1:] in (["site"], ["antenna"])
+        axes = f"user,{rows}" if turned else f"{rows},user"
+        self.notices.append(
+            f"reading {found} as axes='{axes}'; give axes= to confirm or change that"
+        )
+        return axes
+
+    def _axis_names(self, axes: trace_axes.Axes, name: str, stack: Stack) -> list[str]:
+        variable = self.reader.variables[name]
+        try:
+            return trace_axes.axis_names(
+                axes, variable.shape, stack=stack.axes, matlab=variable.matlab
+            )
+        except ValueError as error:
+            if not stack.axes or self.options["stack"] is not None:
+                raise
+            raise ValueError(
+                f"{error}. With several variables, axes= describes one of them, and stack= names "
+                "what they count, such as stack='user', stack='time' or stack='site,user'"
+            ) from None
+
+    def _stacked(self, stack: Stack, like: Sequence[str], names: Sequence[str]) -> np.ndarray:
+        """The variables `names`, each at the place in `stack` of its counterpart in `like`."""
+        counterpart = dict(zip(like, names, strict=True))
+        arrays = [self.reader.read(counterpart[name]) for name in stack.names]
+        if not stack.axes:
+            return arrays[0]
+        shapes = _shape_table([array.shape for array in arrays]).astype(int)
+        kind = np.result_type(*{array.dtype for array in arrays})
+        # Zeros stand for the paths that a link lacks.
+        whole = np.zeros((len(arrays), *shapes.max(axis=0)), kind)
+        for i, (array, shape) in enumerate(zip(arrays, shapes, strict=True)):
+            whole[(i, *map(slice, shape))] = array.reshape(shape)
+        return whole.reshape(*stack.shape, *whole.shape[1:])
+
+    def _at_frequencies(
+        self, array: np.ndarray, names: list[str], stack: Stack, real_names: Sequence[str]
+    ) -> np.ndarray:
+        if "path" not in names or {"subcarrier", "re_im"} & {*names} or not np.iscomplexobj(array):
+            raise ValueError(
+                "delays= needs complex coefficients with a path axis, and no subcarrier or re_im "
+                f"axis; the axes are {','.join(names)}"
+            )
+        frequencies_hz = self._value("frequencies_hz", self.options["frequencies_hz"])
+        frequencies_hz = trace_values.numeric("frequencies_hz", frequencies_hz).ravel()
+        if not (frequencies_hz.size and np.isrealobj(frequencies_hz)):
+            raise ValueError("frequencies_hz must hold one or more real numbers")
+        self._check_size(real_names, len(frequencies_hz) / array.shape[names.index("path")])
+        delay_names = find(self.reader.variables, "delays", self.options["delays"])
+        if len(delay_names) != len(real_names):
+            raise ValueError("delays= must name one variable for each of variable=")
+        self._check_size(delay_names)
+        delays_s = self._stacked(stack, real_names, delay_names)
+        return frequency_response(array, names, delays_s, frequencies_hz)
+
+    def serving(self) -> np.ndarray | None:
+        """The user's association, counted from 0."""
+        serving, first_site = self.options["serving"], self.options["first_site"]
+        if serving is None:
+            if first_site is not None:
+                raise ValueError("first_site says how serving= counts, so it needs serving=")
+            return None
+        sites = trace_values.numeric("serving", self._value("serving", serving))
+        if isinstance(serving, str):
+            if "site" in trace_axes.selection(self.options["select"]):
+                raise ValueError("select= renumbers the sites, so give serving= as a list")
+            matlab = any(entry.matlab for entry in self.reader.variables.values())
+            if first_site is None and matlab and sites.all():
+                raise ValueError(
+                    f"{serving!r} may count sites from 1, as MATLAB does; give first_site=1 or 0"
+                )
+        offset = 0 if first_site is None else _checks.integer("first_site", first_site, 0, 1)
+        return sites - float(offset)
+
+    def sites_m(self) -> Any:
+        """The sites' positions, or None."""
+        sites_m = self._value("sites_m", self.options["sites_m"])
+        if isinstance(self.options["sites_m"], str):
+            self.notices.extend(doubts.about_positions(sites_m))
+        return sites_m

@@ -1,0 +1,137 @@
+"""Telling a file's format by its content: its name may lie."""
+
+import re
+import zipfile
+from pathlib import Path
+from typing import IO
+
+from mcpgym.io import text_table
+
+NPY_MAGIC = b"\x93NUMPY"
+ARRAY_FORMATS = ("npy", "npz", "mat", "hdf5", "netcdf")
+MAP_FORMATS = ("geojson", "kml", "kmz")
+
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_MAT_V5_MARKS = (b"\x00\x01IM", b"\x01\x00MI")
+_START_BYTES = 4096
+
+_UNPACK = "unpack it first"
+_TO_NUMPY = "save the array with np.save"
+_TO_GEOJSON = "convert it with ogr2ogr sites.geojson FILE, or export GeoJSON from QGIS"
+# Formats that are named but not read. These patterns match the first bytes.
+_FOREIGN = {
+    rb"\x80[\x02-\x05]": "a Python pickle, and nothing is unpickled; if you trust it, load it "
+    f"yourself and {_TO_NUMPY}",
+    rb"\x1f\x8b": f"packed with gzip; {_UNPACK}",
+    rb"BZh\d1AY": f"packed with bzip2; {_UNPACK}",
+    rb"\xfd7zXZ|\x28\xb5\x2f\xfd": f"packed with xz or zstd; {_UNPACK}",
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[ \0]": f"a 7z, RAR or tar archive; {_UNPACK}",
+    rb"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
+    rb"# Created by Octave|Octave-1-": "in Octave's own format; save it with -v7",
+    rb"[\0\x0a\x14]\0\0\0.{8}[\0\1]\0\0\0.\0\0\0\w+\0": "a MAT v4 file; save it with -v7",
+    rb"CDF\x05": "a NetCDF file of 64-bit data; convert it with nccopy -k nc4",
+    rb"\x0e\x03\x13\x01": "an HDF4 file; convert it with h4toh5",
+    rb"PAR1\x15|ARROW1\0": "a Parquet or Arrow table; read it with pandas and save it as CSV",
+    rb'.{4}\0{4}\{"': f"a safetensors file; load it with that package and {_TO_NUMPY}",
+    rb"TDSm": f"a TDMS file; load it with npTDMS and {_TO_NUMPY}",
+    rb"SQLite format 3\0": f"a GeoPackage or SQLite database; {_TO_GEOJSON}",
+    rb"\0\0\x27\x0a": f"a shapefile; {_TO_GEOJSON}",
+    rb"\x03.[\x01-\x0c][\x01-\x1f].{8}\0{16}": "a dBASE table; save it as CSV from a spreadsheet",
+    rb".{6}OSMHeader": f"an OpenStreetMap extract; {_TO_GEOJSON}",
+    rb"%PDF-": "a PDF document; copy its table into a spreadsheet and save that",
+    rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*": "an image; export the numbers behind it as CSV",
+}
+# These match the start of the text, and the first that does counts.
+_MARKUP = {
+    r"<.*<(\w+:)?kml\b|<kml\b": "kml",
+    r'\{\s*"|\[\s*[\[{]': "geojson",
+}
+_FOREIGN_MARKUP = {
+    r"<(!doctype )?html": "a web page; download the raw file, or save its table as CSV",
+    r"(<.*)?<(gpx|osm|gml:\w+)\b": f"GPX, GML or OpenStreetMap XML; {_TO_GEOJSON}",
+    r"<\?xml": "XML, but not KML; open it in a spreadsheet or GIS and save it as CSV",
+}
+# These match the name of a member of a zip archive, and the first that does counts.
+_ZIPPED = {
+    r".*\.npy": "npz",
+    r"xl/workbook\.(xml|bin)|content\.xml": "workbook",
+    r".*\.kml": "kmz",
+}
+_FOREIGN_ZIPPED = {
+    r".*/data\.pkl": "a PyTorch file; load it with torch.load, then np.save tensor.numpy()",
+    r".*\.shp": f"a zipped shapefile; {_UNPACK}, then {_TO_GEOJSON}",
+}
+
+
+def damaged(detail: object) -> ValueError:
+    """The error for a file that cannot be parsed."""
+    text = " ".join(str(detail).split())[:200]
+    printable = "".join(c if c.isprintable() else "?" for c in text)
+    return ValueError(f"the file is truncated or damaged ({printable}); copy or save it again")
+
+
+def recognise(path: Path) -> str:
+    """One of `ARRAY_FORMATS` and `MAP_FORMATS`, "workbook", or for anything else "text".
+
+    Raises:
+        ValueError: The format is known but not read. The message says how to convert it.
+    """
+    with path.open("rb") as file:
+        start = file.read(_START_BYTES)
+        if start.startswith(NPY_MAGIC):
+            return "npy"
+        if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return _zip_format(file)
+        if start[124:128] in _MAT_V5_MARKS:
+            return "mat"
+        if _is_hdf5(file, path.stat().st_size):
+            return "hdf5"
+    if start.startswith((b"CDF\x01", b"CDF\x02")):
+        return "netcdf"
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return "workbook"
+    if start and any(m.startswith(start[:6]) for m in (NPY_MAGIC, _HDF5_MAGIC)):
+        raise damaged("its header is incomplete")
+    for pattern, what in _FOREIGN.items():
+        if re.match(pattern, start, re.DOTALL):
+            raise ValueError(f"this is {what}")
+    text = next(text_table.decodings(start, None)).lstrip()
+    for pattern, what in (_MARKUP | _FOREIGN_MARKUP).items():
+        if re.match(pattern, text, re.DOTALL | re.IGNORECASE):
+            if what in MAP_FORMATS:
+                return what
+            raise ValueError(f"this is {what}")
+    return "text"
+
+
+def _is_hdf5(file: IO[bytes], size: int) -> bool:
+    """The signature stands at byte 0, or after a user block of 512, 1024, 2048, ... bytes."""
+    offset = 0
+    while offset < size:
+        file.seek(offset)
+        if file.read(len(_HDF5_MAGIC)) == _HDF5_MAGIC:
+            return True
+        offset = max(512, 2 * offset)
+    return False
+
+
+def _zip_format(file: IO[bytes]) -> str:
+    try:
+        names = zipfile.ZipFile(file).namelist()
+    except Exception as error:  # zipfile answers damage with many kinds of exception
+        raise damaged(f"a workbook or archive that cannot be opened: {error}") from None
+    for pattern, what in (_ZIPPED | _FOREIGN_ZIPPED).items():
+        if any(re.fullmatch(pattern, name, re.IGNORECASE) for name in names):
+            if pattern in _ZIPPED:
+                return what
+            raise ValueError(f"this is {what}")
+    raise ValueError(f"this is a zip archive without NumPy arrays, sheets or KML; {_UNPACK}")
+
+
+def unpacked_size(path: Path) -> int:
+    """The bytes of a file, or of what a zip archive says that it holds besides pictures."""
+    with path.open("rb") as file:
+        if file.read(4) != b"PK\x03\x04":
+            return path.stat().st_size
+        members = zipfile.ZipFile(file).infolist()
+    return sum(m.file_size for m in members if not re.search(r"\.(png|jpe?g)$", m.filename))

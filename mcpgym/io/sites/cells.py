@@ -1,0 +1,139 @@
+"""Coordinates that are not one to a cell: spread over several columns, or both in one."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mcpgym.io import text_table
+from mcpgym.io.sites import names
+from mcpgym.io.text_table import Row
+
+_HEMISPHERES = {"north": "N", "south": "S", "east": "E", "west": "W"}
+_HEMISPHERES |= {letter.lower(): letter for letter in "NSEW"}
+
+_REAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_DECIMAL = r"[+-]?\d+\.\d+"
+# The forms of a cell that holds a whole position. "x" comes first in WKT, "lat" beside letters.
+_PAIRS = (
+    ("x", rf"(?i:(?:SRID=\d+;)?(?:MULTI)?POINT ?Z?M?) ?\(+ ?({_REAL}) ({_REAL})(?: {_REAL})* ?\)+"),
+    ("lat", r"(\d[^NS]{0,30}[NS])[ ,;/]*(\d[^EW]{0,30}[EW])"),
+    ("lat", r"([NS] ?\d[^EW]{0,30}?)[ ,;/]+([EW] ?\d.{0,30})"),
+    ("either", rf"[(\[] ?({_REAL})[,; ] ?({_REAL})(?:[,; ] ?{_REAL})? ?[)\]]"),
+    ("either", rf"({_DECIMAL})°?[,; ] ?({_DECIMAL})°?(?:[,; ] ?{_REAL})?"),
+)
+
+
+class Pair(NamedTuple):
+    """The two coordinates in one cell. `first` is "x", "lat" or, if that is open, "either"."""
+
+    first: str
+    texts: tuple[str, str]
+
+
+def pair_in(cell: str) -> Pair | None:
+    """The position in a cell such as "POINT (8 50)", "50.1, 8.2" or "100+200j"."""
+    if (number := text_table.complex_number(cell)) is not None:
+        return Pair("x", (repr(number.real), repr(number.imag)))
+    for first, pattern in _PAIRS:
+        if match := re.fullmatch(pattern, text_table.plain(cell)):
+            return Pair(first, (match[1], match[2]))
+    return None
+
+
+class Spread(NamedTuple):
+    """The columns of an angle: degrees and perhaps minutes and seconds, and its hemisphere."""
+
+    numbers: tuple[int, ...]
+    hemisphere: int | None = None
+
+    def text(self, row: Row) -> str:
+        """The angle as if it stood in one cell."""
+        parts = [row.cell(column) for column in self.numbers]
+        if all(map(text_table.MISSING.fullmatch, parts)):
+            return parts[0]
+        while not parts[-1]:
+            parts.pop()
+        if len(parts) > 1:
+            parts = [text_table.plain(part).rstrip("°'\"") or "?" for part in parts]
+        letter = "" if self.hemisphere is None else row.cell(self.hemisphere)
+        letter = _HEMISPHERES.get(letter.lower(), letter)
+        return " ".join([*parts, letter] if not parts[-1].endswith(letter) else parts)
+
+
+def _values(rows: Sequence[Row], column: int) -> list[float]:
+    """A column's numbers, with NaN for any other filled cell."""
+    cells = (text_table.plain(row.cell(column)).rstrip("°'\"") for row in rows if row.cell(column))
+    return [
+        min(text_table.readings(cell).values(), key=abs, default=float("nan")) for cell in cells
+    ]
+
+
+def all_whole(rows: Sequence[Row], column: int) -> bool:
+    """Whether a column holds whole numbers only."""
+    return all(value.is_integer() for value in _values(rows, column))
+
+
+def _named(header: Row, role: str, part: str) -> int | None:
+    fitting = (names.role(c) == role and names.part(c) == part for c in header.cells)
+    return next((column for column, fits in enumerate(fitting) if fits), None)
+
+
+def _number_columns(header: Row, rows: Sequence[Row], own: int, other: int, role: str) -> list[int]:
+    """The column of degrees, and as long as the last is whole, a column of its sixtieths."""
+    columns = [own]
+    for part in ("minutes", "seconds"):
+        if not all_whole(rows, columns[-1]):
+            break
+        column = _named(header, role, part)
+        if column is None:
+            column = columns[-1] + 1
+            values = _values(rows, column)
+            if not (values and all(0 <= value <= 60 for value in values)):
+                break
+        if column in (other, *columns):
+            break
+        columns.append(column)
+    return columns
+
+
+def _hemisphere_column(
+    header: Row, rows: Sequence[Row], numbers: Sequence[int], role: str
+) -> int | None:
+    """A column of N and S, or of E and W, that is named as one or stands beside the angle."""
+    if (named := _named(header, role, "hemisphere")) is not None and named not in numbers:
+        return named
+    unnamed = [c for c, cell in enumerate(header.cells) if names.part(cell) == "hemisphere"]
+    for column in (numbers[-1] + 1, max(numbers[0] - 1, 0), *unnamed):
+        letters = {_HEMISPHERES.get(row.cell(column).lower()) for row in rows if row.cell(column)}
+        if letters and letters <= ({"N", "S"} if role == "lat" else {"E", "W"}):
+            return column
+    return None
+
+
+def find_spreads(
+    header: Row, rows: Sequence[Row], latitude: int, longitude: int
+) -> tuple[list[Spread], str | None]:
+    """The columns of latitude and longitude in these sample `rows`, and a notice if unsure."""
+    roles = ("lat", "lon")
+    found = [
+        _number_columns(header, rows, latitude, longitude, "lat"),
+        _number_columns(header, rows, longitude, latitude, "lon"),
+    ]
+    # A stray column of heights beside one coordinate has no counterpart beside the other.
+    numbers = [columns[: min(map(len, found))] for columns in found]
+    spreads = [
+        Spread(tuple(columns), _hemisphere_column(header, rows, columns, role))
+        for columns, role in zip(numbers, roles, strict=True)
+    ]
+    added = [c for s in spreads for c in (*s.numbers[1:], s.hemisphere) if c is not None]
+    if unnamed := [column for column in added if not names.part(header.cell(column))]:
+        return spreads, (
+            f"the columns {unnamed}, counted from 0, are read as the minutes, seconds or "
+            "hemisphere of the angle beside them"
+        )
+    if len(numbers[0]) == 1 and len(rows) > 1 and all(all_whole(rows, c[0]) for c in numbers):
+        return spreads, (
+            "the positions are whole degrees, 111 km apart; if other columns hold the rest, "
+            "name them lat_min, lat_sec, lon_min and lon_sec"
+        )
+    return spreads, None

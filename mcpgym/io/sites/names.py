@@ -1,0 +1,88 @@
+"""What the headings of a site list's columns mean."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_LONGEST_NAME = 200
+
+# Written as `words` leaves them: lower case, without accents.
+_ROLES = {
+    "lat": "lat latitude latitud latitudine breite breitengrad широта 纬度 緯度",
+    "lon": "lon lng long longitude longitud longitudine lange laenge langengrad laengengrad "
+    "долгота 经度 経度",
+    "x": "x easting east rechtswert ostwert xpos posx xcoord coordx",
+    "y": "y northing north hochwert nordwert ypos posy ycoord coordy",
+}
+_UNITS = {
+    "m": "m meter meters metre metres",
+    "km": "km kilometer kilometers kilometre kilometres",
+    "ft": "ft feet foot",
+    "degrees": "deg degree degrees dd grad °",
+}
+_PARTS = {
+    "minutes": "m mm min mins minute minutes minuten minutos",
+    "seconds": "s ss sec secs second seconds sek sekunden seg segundos",
+    "hemisphere": "h hem hemi hemisphere dir direction ref ns ew",
+}
+_PART_OF = {word: part for part, text in _PARTS.items() for word in text.split()}
+_RUN_TOGETHER = re.compile(
+    rf"\b(latitude|longitude|lat|long|lon|lng)(d|deg|{'|'.join(_PART_OF)})\b"
+)
+_ROLE_OF = {word: role for role, text in _ROLES.items() for word in text.split()}
+_UNIT_OF = {word: unit for unit, text in _UNITS.items() for word in text.split()}
+_FILLER = re.compile(
+    r"site|bs|ap|cell|tower|station|pos|position|loc|location|coord|coordinate|koordinate|utm|gps"
+    r"|wgs|84|geo|dec|decimal|in|n|e|d"
+)
+_LABEL_WORDS = ("name", "id", "site")
+
+
+def words(cell: str) -> list[str]:
+    """The words of a name: "siteLat (°)" gives site, lat and °."""
+    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell[:_LONGEST_NAME]))
+    text = "".join(c for c in text if not unicodedata.combining(c))
+    text = _RUN_TOGETHER.sub(r"\1 \2", text.casefold().replace("_", " "))
+    return re.findall(r"[^\W\d_]+|\d+|°", text)
+
+
+def unit_named(cell: str) -> str | None:
+    """The unit that a header cell states."""
+    return next((_UNIT_OF[word] for word in words(cell) if word in _UNIT_OF), None)
+
+
+def role(cell: str, loose: bool = True) -> str | None:
+    """One of lat, lon, x and y. Unless `loose`, no unknown word may stand beside it."""
+    telling = [w for w in words(cell) if w not in _UNIT_OF and not _FILLER.fullmatch(w)]
+    roles = {_ROLE_OF[word] for word in telling if word in _ROLE_OF}
+    roles = (roles & {"lat", "lon"}) or roles  # "Latitude (north)"
+    if len(roles) == 1 and (loose or all(word in _ROLE_OF for word in telling)):
+        return roles.pop()
+    return None
+
+
+def roles_in_order(cell: str) -> list[str]:
+    """The roles in a heading that names both coordinates, such as "LatLng" or "x_y"."""
+    found = re.sub(r"\b(lat|lon|lng|x)(lat|long|lon|lng|y)\b", r"\1 \2", " ".join(words(cell)))
+    return [_ROLE_OF[word] for word in found.split() if word in _ROLE_OF]
+
+
+def part(cell: str) -> str | None:
+    """Which part of an angle a heading names: minutes, seconds or hemisphere."""
+    found = words(cell)
+    if "".join(found) in ("ns", "ew", "we"):  # "N/S"
+        return "hemisphere"
+    return next((_PART_OF[word] for word in found if word in _PART_OF), None)
+
+
+def roles(cells: Sequence[str], loose: bool) -> list[str | None]:
+    """The role of each heading. Beside a column of degrees, its minutes and such have none."""
+    found = [role(cell, loose) for cell in cells]
+    is_part = [r in ("lat", "lon") and bool(part(c)) for c, r in zip(cells, found, strict=True)]
+    whole = {role(cell) for cell in cells if not part(cell)} if any(is_part) else ()
+    return [None if p and r in whole else r for r, p in zip(found, is_part, strict=True)]
+
+
+def label_among(cells: Sequence[str]) -> int | None:
+    """The position of the heading under which sites are named."""
+    return next((i for w in _LABEL_WORDS for i, c in enumerate(cells) if w in words(c)), None)
