@@ -1,18 +1,23 @@
 """The ``mcpgym`` command: finds the subcommands and turns a user's error into one line."""
 
+import contextlib
 import difflib
 import importlib
+import logging
 import os
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any, NoReturn
 
 import click
 
-# Each is the click command of that name in the module of that name.
-COMMANDS = ("train", "evaluate", "sweep", "reproduce", "render")
+from mcpgym.io.summary import LOG
 
-_USER_ERRORS = (ValueError, TypeError, OSError, ImportError)
+# Each is the click command of that name in the module of that name.
+COMMANDS = ("train", "evaluate", "sweep", "reproduce", "render", "inspect")
+
+_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 _INTERRUPTED = 130  # what shells report for a process ended by Ctrl-C
 
 
@@ -28,6 +33,31 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def _show_warning(message: Warning | str, *_where: Any, **_stream: Any) -> None:
     click.echo(f"Warning: {_one_line(message)}", err=True)
+
+
+class _FileSummaries(logging.Handler):
+    """Prints the line that a loader logs of each file, once however often the file is read."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (line := _one_line(record.getMessage())) not in self._shown:
+            self._shown.add(line)
+            click.echo(line, err=True)
+
+
+@contextlib.contextmanager
+def _showing_file_summaries() -> Iterator[None]:
+    handler, level = _FileSummaries(), LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
 
 
 class _Commands(click.Group):
@@ -46,7 +76,7 @@ class _Commands(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:
         kwargs["standalone_mode"] = False
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _showing_file_summaries():
                 warnings.showwarning = _show_warning
                 status = super().main(*args, **kwargs)
         except click.UsageError as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from mcpgym._checks import known_keys
+from mcpgym.cli import files
 from mcpgym.scenario.files import FILE_OPTIONS
 
 Command = Callable[..., Any]
@@ -44,28 +44,9 @@ _OVERRIDES = (
         help="Change one value of the scenario, such as channel.snr_db=6. Repeatable.",
     ),
     click.option("--trace", metavar="FILE", help="Take the channels from this file."),
-    click.option("--variable", metavar="NAME", help="The trace's variable within the file."),
-    click.option(
-        "--axes", help="The trace's axes: a preset (sionna) or names (time,antenna,user)."
-    ),
-    click.option("--gain-db", type=float, help="The trace's transmit power over noise, in dB."),
-    click.option(
-        "--part", type=click.Choice(["train", "eval"]), help="Use only this part of the trace."
-    ),
-    click.option(
-        "--trace-option",
-        multiple=True,
-        metavar="KEY=VALUE",
-        help="Any other keyword of load_channels, such as skip_nan=true. Repeatable.",
-    ),
-    click.option("--sites", metavar="FILE", help="Take the site positions from this CSV file."),
-    click.option("--nearest", type=int, metavar="N", help="Keep the N most central sites."),
-    click.option(
-        "--sites-option",
-        multiple=True,
-        metavar="KEY=VALUE",
-        help="Any other keyword of load_sites, such as units=km. Repeatable.",
-    ),
+    *files.TRACE_OPTIONS,
+    click.option("--sites", metavar="FILE", help="Take the site positions from this file."),
+    *files.SITES_OPTIONS,
 )
 
 
@@ -105,27 +86,22 @@ def _parse_value(text: str) -> Any:
     return text if isinstance(value, datetime.date | datetime.time) else value
 
 
-def _read_file(kind: str, load: Any, shortcuts: Iterable[str], given: dict[str, Any]) -> Any:
+def _add_file(overrides: dict[str, Any], group: str, kind: str, given: dict[str, Any]) -> None:
     """Load the file behind ``--trace`` or ``--sites``, taking its flags out of ``given``."""
     path, assignments = given.pop(kind), given.pop(f"{kind}_option")
-    flags = {name: value for name in shortcuts if (value := given.pop(name)) is not None}
-    if path is None:
-        if flags or assignments:
-            flag = next(iter(flags), f"{kind}_option").replace("_", "-")
-            group = "channel" if kind == "trace" else "network"
-            raise click.UsageError(
-                f"--{flag} needs --{kind} FILE. To change how a scenario reads its own file, "
-                f"use --set {group}.{kind}.KEY=VALUE."
-            )
-        return None
-    options = parse_assignments(f"--{kind}-option", assignments) | flags
-    known_keys(f"--{kind}-option", options, load.__kwdefaults__)
-    try:
-        return load(path, **options)
-    except ValueError as error:
-        if "=" not in str(error):
-            raise
-        raise ValueError(f"{error} (on the command line: --{kind}-option KEY=VALUE)") from error
+    used = [name for name in files.FLAGS[kind] if given[name] is not None]
+    if path is None and (used or assignments):
+        flag = next(iter(used), f"{kind}_option").replace("_", "-")
+        raise click.UsageError(
+            f"--{flag} needs --{kind} FILE. To change how a scenario reads its own file, "
+            f"use --set {group}.{kind}.KEY=VALUE."
+        )
+    keywords = files.load_keywords(kind, parse_assignments(f"--{kind}-option", assignments), given)
+    if path is not None:
+        with files.command_line_remedies(kind):
+            overrides.setdefault(group, {})[kind] = files.loader(kind)(path, **keywords)
+    elif isinstance(table := overrides.get(group), dict) and isinstance(table.get(kind), dict):
+        table[kind] = files.with_lists(table[kind])
 
 
 def override_options(command: Command) -> Command:
@@ -136,16 +112,9 @@ def override_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def with_overrides(*args: Any, **given: Any) -> Any:
-        from mcpgym.io.channels import load_channels
-        from mcpgym.io.sites import load_sites
-
         overrides = parse_assignments("--set", given.pop("changes"))
-        trace = _read_file("trace", load_channels, ("variable", "axes", "gain_db", "part"), given)
-        if trace is not None:
-            overrides.setdefault("channel", {})["trace"] = trace
-        sites = _read_file("sites", load_sites, ("nearest",), given)
-        if sites is not None:
-            overrides.setdefault("network", {})["sites"] = sites
+        for group, kind in FILE_OPTIONS.items():
+            _add_file(overrides, group, kind, given)
         return command(*args, overrides=overrides, **given)
 
     for option in reversed(_OVERRIDES):

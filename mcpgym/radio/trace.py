@@ -74,7 +74,7 @@ class ChannelTrace:
         if user_antennas > 1 and "user_antenna" not in trace_axes.selection(select):
             warnings.warn(
                 f"users have {user_antennas} antennas, and each counts as a user of its own; "
-                "select={'user_antenna': 0} keeps only the first",
+                "select={'user_antenna':0} keeps only the first",
                 stacklevel=2,
             )
 

@@ -81,7 +81,8 @@ class Channel:
         if self.model is not None:
             _check_model(self.model)
         if self.trace is not None:
-            check_size(self.trace.n_sites, self.trace.antennas, self.trace.n_users)
+            remedy = ". Of a trace, select={'user':'0:40'} (--trace-option) keeps a part"
+            check_size(self.trace.n_sites, self.trace.antennas, self.trace.n_users, remedy)
 
 
 def _check_model(model: Any) -> None:

@@ -16,14 +16,14 @@ MAX_SIZE = 2048
 MAX_DISTANCE_M = 1e7
 
 
-def check_size(n_sites: int, antennas: int, n_users: int) -> None:
-    """Refuse a network beyond `MAX_SIZE`."""
+def check_size(n_sites: int, antennas: int, n_users: int, remedy: str = "") -> None:
+    """Refuse a network beyond `MAX_SIZE`. `remedy` says how to make this one smaller."""
     if max(n_sites * antennas, n_users) > MAX_SIZE:
         raise ValueError(
             f"a network of {n_sites:,} sites, {n_sites * antennas:,} antennas and {n_users:,} "
             f"users is above the limit of {MAX_SIZE:,} antennas and {MAX_SIZE:,} users: a step's "
             "memory grows with the square of that number, its time with the cube; use fewer "
-            "rings, sites, antennas or users"
+            f"rings, sites, antennas or users{remedy}"
         )
 
 
@@ -78,4 +78,5 @@ class Network:
     def __post_init__(self) -> None:
         check_options(self, "network.")
         n_sites = len(self.sites) if self.sites else 1 + 3 * self.rings * (self.rings + 1)
-        check_size(n_sites, self.antennas, n_sites * (self.users_per_site or self.antennas))
+        remedy = "" if self.sites is None else ". Of a site list, nearest=N (--nearest N) keeps N"
+        check_size(n_sites, self.antennas, n_sites * (self.users_per_site or self.antennas), remedy)

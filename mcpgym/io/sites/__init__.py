@@ -13,6 +13,7 @@ from mcpgym._files import PathLike
 from mcpgym.io import text_table
 from mcpgym.io.paths import existing_file
 from mcpgym.io.sites.choice import choose
+from mcpgym.io.sites.columns import NoCoordinates
 from mcpgym.io.sites.earth import METRES, Frame
 from mcpgym.io.sites.formats import read_list
 from mcpgym.io.sites.table import SiteTable
@@ -74,7 +75,8 @@ def read_sites(path: PathLike, **keywords: Any) -> tuple[np.ndarray, Callable[[]
         wanted = (options[name] for name in ("nearest", "around", "merge_m"))
         sites_m, notices = choose(table, frame, *wanted)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        kind = NoCoordinates if isinstance(error, NoCoordinates) else ValueError
+        raise kind(f"{path}: {error}") from None
     for notice in filter(None, [*table.notices, *notices]):
         warnings.warn(f"{path}: {notice}", stacklevel=3)
     return sites_m, lambda: _summary(sites_m, table, frame)
