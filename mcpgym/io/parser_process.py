@@ -325,15 +325,18 @@ def unpacked(stored: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
 
 def workbook_sheets(path: str, max_bytes: int) -> Iterator[tuple[str, str]]:
     """The name of each sheet that has cells, and its CSV text. Line n is row n."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook
 
     allow(min(10 * os.path.getsize(path), max_bytes))
     too_large = Refused(
         f"the workbook expands to more than the {max_bytes / 1e6:.3g} MB that a table may have; "
         "keep only the sheet and the rows that you need"
     )
-    with open(path, "rb") as file:  # by its content: given a path, calamine trusts the suffix
-        workbook = CalamineWorkbook.from_filelike(file)
+    try:
+        with open(path, "rb") as file:  # by its content: given a path, calamine trusts the suffix
+            workbook = CalamineWorkbook.from_filelike(file)
+    except CalamineError as error:
+        raise too_large if "limit exceeded" in str(error) else error from None
     for name in workbook.sheet_names:
         sheet = workbook.get_sheet_by_name(name)
         if sheet.end is None:

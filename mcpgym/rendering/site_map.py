@@ -16,7 +16,8 @@ def save_site_map(
     style.frame_map(ax)
     ax.set_adjustable("datalim")
     ax.margins(0.12)
-    ax.set_title(f"{style.escape(title)}: {len(sites_m):,} sites", fontsize=10)
+    title = "".join(c if c.isprintable() else "?" for c in title)
+    ax.set_title(f"{title}: {len(sites_m):,} sites", fontsize=10, parse_math=False)
     for axis in (ax.xaxis, ax.yaxis):  # projected coordinates need more than six digits
         axis.set_major_formatter(lambda metres, _: f"{round(metres / 1000, 6):.10g}")
     size = float(np.clip(2500 / len(sites_m), 2, 45))

@@ -45,11 +45,12 @@ def summarise(
     with np.errstate(divide="ignore"):
         snr_db = 10 * np.log10(np.percentile(heard, [0, 10, 50, 90, 100], method="nearest"))
 
-    shortest, longest = trace.lengths.min(), trace.lengths.max()
+    shortest, longest = int(trace.lengths.min()), int(trace.lengths.max())
+    from_shortest = f"{shortest} to " if shortest < longest else ""
     sizes = (
         f"{counted(trace.n_sites, 'site')} of {counted(trace.antennas, 'antenna')}, "
         f"{counted(trace.n_users, 'user')}, {counted(trace.n_episodes, 'episode')} of "
-        f"{f'{shortest} to ' * int(shortest < longest)}{counted(longest, 'interval')}"
+        f"{from_shortest}{counted(longest, 'interval')}"
     )
     details = {"Variable": variables}
     for number, (axis, length) in enumerate(lengths.items(), 1):

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 import re
+import statistics
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -74,13 +75,14 @@ def _is_comment(row: Row) -> bool:
     return row.cells[0].startswith(("#", "%", "//")) and not _is_missing(row.cells[0])
 
 
-def _is_data(row: Row) -> bool:
+def _is_data(row: Row, width: int) -> bool:
     """Whether the row starts with a number, or half of the cells after its label are numbers."""
     if _is_comment(row) or len(row.cells) < 2:
         return False
     cells = [cell for cell in row.cells[1:] if not _is_missing(cell)]
-    only_nan = not cells and row.cells[1].lower() == "nan"
-    return _is_number(row.cells[0]) or only_nan or 2 * sum(map(_is_number, cells)) >= len(cells) > 0
+    if _is_number(row.cells[0]) or row.cells[1].lower() == "nan":
+        return True
+    return len(row.cells) >= width and 2 * sum(map(_is_number, cells)) >= len(cells) > 0
 
 
 def _delimiter(text: str, delimiters: Sequence[str]) -> str:
@@ -115,9 +117,9 @@ class _Table:
         self._delimiter, self._decimal = delimiter, decimal
         self.notices: list[str] = []
         rows = list(text_table.rows(text, delimiter))
-        first = next((i for i, row in enumerate(rows) if _is_data(row)), len(rows))
+        width = statistics.mode(len(row.cells) for row in reversed(rows)) if rows else 0
+        first = next((i for i, row in enumerate(rows) if _is_data(row, width)), len(rows))
         above = [row for row in rows[:first] if sum(map(bool, row.cells)) > 1]
-        self.headings = [cell.lstrip("# ") for cell in above[-1].cells] if above else []
         self.body, skipped = [], []
         for row in rows[first:]:
             lone_text = len(row.cells) == 1 and not _is_number(row.cells[0])
@@ -128,10 +130,20 @@ class _Table:
         if skipped:
             lines = ", ".join(str(row.line) for row in skipped[:5])
             self.notices.append(f"skipped as remarks or totals: line {lines}")
-        if self.body and len(self.headings) + 1 == len(self.body[0].cells):
-            self.headings.insert(0, "")  # R leaves out the heading of the rows' names
-        if len(self.headings) < len(self.body[0].cells if self.body else ()) - 1:
-            self.headings = []  # a title
+        self.headings: list[str] = []
+        if above and self.body:
+            self._take_headings(above[-1])
+
+    def _take_headings(self, row: Row) -> None:
+        """The row above the numbers heads the columns, unless it is a title or a comment."""
+        headings, width = [cell.lstrip("# ") for cell in row.cells], len(self.body[0].cells)
+        names = self._column(0)
+        if len(headings) == width - 1 and (_counts(names) or not any(map(_is_number, names))):
+            headings.insert(0, "")  # R leaves out the heading of the rows' names
+        if len(headings) >= width - (self.body[0].cells[-1] == "") and not any(headings[width:]):
+            self.headings = headings
+        if _is_comment(row) and not self.link_columns():  # np.savetxt writes its header as one
+            self.headings = []
 
     def _heading(self, column: int) -> str:
         return self.headings[column] if column < len(self.headings) else ""
@@ -229,10 +241,13 @@ class _Table:
 
     def _holds_labels(self, column: int) -> bool:
         heading, cells = self._heading(column), self._column(column)
+        if not all(cell.removesuffix(".0").isdecimal() for cell in cells):
+            return False
         series = {re.sub(r"\d+", "", self._heading(i)) for i in (column, column + 1)}
         if self.headings and len(series) == 1 and heading:  # "ue1", "ue2"
             return False
-        if heading and (_LABEL_HEADING.fullmatch(heading) or trace_axes.known_axis(heading)):
+        end_of_link = trace_axes.known_axis(heading) in ("site", "antenna", "user")
+        if end_of_link or (heading and _LABEL_HEADING.fullmatch(heading)):
             return True
         if not heading and self._heading(column + 1):
             return True
