@@ -44,7 +44,7 @@ _FOREIGN = {
 # These match the start of the text, and the first that does counts.
 _MARKUP = {
     r"<.*<(\w+:)?kml\b|<kml\b": "kml",
-    r'\{\s*"|\[\s*[\[{]': "geojson",
+    r'\{\s*"|\[\s*[\[{]|(//|/\*|```).*"FeatureCollection"': "geojson",
 }
 _FOREIGN_MARKUP = {
     r"<(!doctype )?html": "a web page; download the raw file, or save its table as CSV",
@@ -92,8 +92,8 @@ def recognise(path: Path) -> str:
         return "workbook"
     if start and any(m.startswith(start[:6]) for m in (NPY_MAGIC, _HDF5_MAGIC)):
         raise damaged("its header is incomplete")
-    for pattern, what in _FOREIGN.items():
-        if re.match(pattern, start, re.DOTALL):
+    for magic, what in _FOREIGN.items():
+        if re.match(magic, start, re.DOTALL):
             raise ValueError(f"this is {what}")
     text = next(text_table.decodings(start, None)).lstrip()
     for pattern, what in (_MARKUP | _FOREIGN_MARKUP).items():

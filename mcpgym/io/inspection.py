@@ -60,7 +60,10 @@ def _table_or_map(path: PathLike, file: Path) -> Inspection:
     except NoCoordinates:
         with contextlib.suppress(ValueError):
             details = _listing(_variables(file))
-            details["As a site list"] = "it needs --sites-option columns=X,Y (names, or from 0)"
+            details["As a site list"] = (
+                "give --sites-option columns=X,Y (names, or positions from 0), or columns=LAT,LON "
+                "with units=degrees"
+            )
             return Inspection(details, only_listed=True)
         raise
 
@@ -86,7 +89,7 @@ def _listing(variables: Mapping[str, Variable]) -> dict[str, str]:
     families = collections.defaultdict(list)
     for name, variable in variables.items():
         families[re.sub(r"\d+", "*", name), variable.problem].append(name)
-    lines = {}
+    lines: dict[str, str] = {}
     for (pattern, _), names in families.items():
         if len(names) < 4 or pattern in lines:
             lines |= {name: _described(variables[name]) for name in names}

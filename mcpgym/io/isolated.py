@@ -1,7 +1,7 @@
 """MAT, HDF5, NetCDF and spreadsheet files, read through a child process.
 
 Their parsers are mostly native code that a damaged file can crash, send into an endless loop or
-make take all memory. In a child (`parser_process.py`) that becomes an ordinary error, and the
+make take all memory. In a child (`parser_process`) that becomes an ordinary error, and the
 user's session lives on.
 """
 
@@ -15,8 +15,6 @@ from pathlib import Path
 from typing import IO, Any
 
 from mcpgym.io.formats import damaged
-
-_SCRIPT = Path(__file__).with_name("parser_process.py")
 
 
 class Parser:
@@ -44,10 +42,12 @@ class Parser:
 @contextlib.contextmanager
 def open_parser(path: Path, kind: str, max_bytes: int) -> Iterator[Parser]:
     """A child that parses a file of this `kind`: "mat", "hdf5", "netcdf" or "workbook"."""
-    search_path = os.pathsep.join(str(folder) for folder in sys.path if folder)
+    search_path = os.pathsep.join(
+        str(folder) for folder in (Path(__file__).parent, *sys.path) if folder
+    )
     with subprocess.Popen(
-        # As a script, the child skips importing mcpgym; -P keeps this folder off its path.
-        [sys.executable, "-P", str(_SCRIPT), kind, str(path), str(max_bytes)],
+        # -P keeps the working folder off the child's path.
+        [sys.executable, "-P", "-m", "parser_process", kind, str(path), str(max_bytes)],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

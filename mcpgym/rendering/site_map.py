@@ -27,6 +27,17 @@ def save_site_map(
         if users_per_site is not None:
             labels = [f"{site} ({users})" for site, users in enumerate(users_per_site)]
             figure.supxlabel("site number (users in the first interval)", fontsize=9)
-        for label, (x, y) in zip(labels, sites_m, strict=True):
-            ax.annotate(label, (x, y), (0, 5), textcoords="offset points", ha="center", fontsize=8)
+        for label, (x, y), (dx, dy) in zip(labels, sites_m, _away(sites_m), strict=True):
+            offset = (dx * (6 + 2.2 * len(label)), dy * 10)
+            ax.annotate(
+                label, (x, y), offset, textcoords="offset points", ha="center", va="center", size=8
+            )
     style.save_figure(figure, path)
+
+
+def _away(sites_m: np.ndarray) -> np.ndarray:
+    """For each site the direction away from its near neighbours, where a label has room."""
+    places = sites_m @ [1, 1j]
+    offsets = places[:, None] - places
+    push = (offsets / np.maximum(abs(offsets), 1e-3) ** 4).sum(axis=1)
+    return np.column_stack([np.cos(np.angle(push)), np.sin(np.angle(push))])

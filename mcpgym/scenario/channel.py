@@ -82,7 +82,7 @@ class Channel:
             _check_model(self.model)
         if self.trace is not None:
             remedy = ". Of a trace, select={'user':'0:40'} (--trace-option) keeps a part"
-            check_size(self.trace.n_sites, self.trace.antennas, self.trace.n_users, remedy)
+            check_size(self.trace.n_sites, self.trace.antennas, self.trace.n_users, remedy=remedy)
 
 
 def _check_model(model: Any) -> None:

@@ -16,7 +16,7 @@ MAX_SIZE = 2048
 MAX_DISTANCE_M = 1e7
 
 
-def check_size(n_sites: int, antennas: int, n_users: int, remedy: str = "") -> None:
+def check_size(n_sites: int, antennas: int, n_users: int, *, remedy: str = "") -> None:
     """Refuse a network beyond `MAX_SIZE`. `remedy` says how to make this one smaller."""
     if max(n_sites * antennas, n_users) > MAX_SIZE:
         raise ValueError(
@@ -78,5 +78,6 @@ class Network:
     def __post_init__(self) -> None:
         check_options(self, "network.")
         n_sites = len(self.sites) if self.sites else 1 + 3 * self.rings * (self.rings + 1)
+        n_users = n_sites * (self.users_per_site or self.antennas)
         remedy = "" if self.sites is None else ". Of a site list, nearest=N (--nearest N) keeps N"
-        check_size(n_sites, self.antennas, n_sites * (self.users_per_site or self.antennas), remedy)
+        check_size(n_sites, self.antennas, n_users, remedy=remedy)

@@ -87,6 +87,9 @@ def test_complex_blocked_and_missing_cells(load):
     [
         (PLAIN + "1,2\n", {}, "line 3 has 2 cells"),
         (PLAIN + "1,2O,3\n", {}, "line 3: '2O' is not a number"),
+        (PLAIN.replace("-3.5", "#DIV/0!"), {}, "line 1: '#DIV/0!' is not a number"),
+        ("(3.5),12,1.5\n(10),20,0.5\n", {}, r"line 1: '\(3.5\)' is not a number"),
+        ("ue1,ue2,ue3\n5,7,\n9,4,\n", {}, "site 0, user 2"),
         (PLAIN + "1,,3\n", {}, "site 2, user 1"),
         ("site,user,g\n0,0,1\n0,0,2\n", {}, "several rows"),
         ("1,1,-3\n1,2,-4\n2,1,-5\n2,2,-6\n", {}, "first line site,user,gain"),

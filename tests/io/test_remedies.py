@@ -38,7 +38,7 @@ LOSS_TRACE = ChannelTrace(LOSS, values="loss_db", **DROPS)
 
 
 class Case(NamedTuple):
-    """The message for `options` must hold `offer`. `remedy` is that offer with its values filled in."""
+    """The message for `options` must hold `offer`. `remedy` is the offer with values filled in."""
 
     write: Any
     options: dict
@@ -78,47 +78,179 @@ CHANNEL_CASES = [
     Case(npz(H=H[0]), {}, "axes='antenna,user'", ChannelTrace(H[0])),
     Case(npz(a=H.real, b=H.imag), AXES | {"variable": "a"}, "give imag=", TRACE, "imag='b'"),
     Case(npz(H=H.real), AXES, "values='channel'", ChannelTrace(H.real)),
-    Case(npz(g=abs(H)), {"axes": "drop,site,user"}, "values='gains'", ChannelTrace(abs(H), axes="drop,site,user", values="gains")),
+    Case(
+        npz(g=abs(H)),
+        {"axes": "drop,site,user"},
+        "values='gains'",
+        ChannelTrace(abs(H), axes="drop,site,user", values="gains"),
+    ),
     Case(npz(g=LOSS), DROPS, "values='loss_db'", LOSS_TRACE),
     Case(npz(g=-LOSS), DROPS, "values='gains_db'", LOSS_TRACE),
     Case(npz(g=-LOSS), DROPS | {"values": "gains"}, "values='gains_db'", LOSS_TRACE),
     Case(npz(g=-LOSS), DROPS | {"values": "loss_db"}, "values='gains_db'", LOSS_TRACE),
     Case(npz(g=LOSS), DROPS | {"values": "gains"}, "values='loss_db'", LOSS_TRACE),
-    Case(npz(g=LOSS), {"axes": "drop,site,user", "values": "gains_db", "snr_db": 10}, "values='loss_db'", ChannelTrace(LOSS, axes="drop,site,user", values="loss_db", snr_db=10)),
-    Case(npz(g=LOSS), DROPS | {"axes": "sample,ap,ue", "values": "loss_db"}, "'drop' in axes=", LOSS_TRACE, "axes='drop,ap,ue'"),
-    Case(npz(h=FADED), DROPS | {"axes": "sample,ap,ue"}, "'drop' in axes=", ChannelTrace(FADED, **DROPS), "axes='drop,ap,ue'"),
-    Case(npz(h=FADED, s=LOSS.argmin(1)), DROPS | {"variable": "h", "axes": "time,ap,ue"}, "give serving=", ChannelTrace(FADED, gain_db=110, serving=LOSS.argmin(1)), "serving='s'"),
-    Case(npz(g=with_entry(LOSS, (..., 1, 2), np.nan)), DROPS | {"values": "loss_db"}, "zero_nan=True", BLOCKED),
+    Case(
+        npz(g=LOSS),
+        {"axes": "drop,site,user", "values": "gains_db", "snr_db": 10},
+        "values='loss_db'",
+        ChannelTrace(LOSS, axes="drop,site,user", values="loss_db", snr_db=10),
+    ),
+    Case(
+        npz(g=LOSS),
+        DROPS | {"axes": "sample,ap,ue", "values": "loss_db"},
+        "'drop' in axes=",
+        LOSS_TRACE,
+        "axes='drop,ap,ue'",
+    ),
+    Case(
+        npz(h=FADED),
+        DROPS | {"axes": "sample,ap,ue"},
+        "'drop' in axes=",
+        ChannelTrace(FADED, **DROPS),
+        "axes='drop,ap,ue'",
+    ),
+    Case(
+        npz(h=FADED, s=LOSS.argmin(1)),
+        DROPS | {"variable": "h", "axes": "time,ap,ue"},
+        "give serving=",
+        ChannelTrace(FADED, gain_db=110, serving=LOSS.argmin(1)),
+        "serving='s'",
+    ),
+    Case(
+        npz(g=with_entry(LOSS, (..., 1, 2), np.nan)),
+        DROPS | {"values": "loss_db"},
+        "zero_nan=True",
+        BLOCKED,
+    ),
     Case(npz(H=with_entry(H, 4, np.nan)), AXES, "skip_nan=True", ChannelTrace(H[:4])),
-    Case(npz(H=with_entry(H, (..., 1), np.nan)), AXES, "select=", ChannelTrace(H[..., ::2]), "select={'user':[0,2]}"),
-    Case(npz(H=H * 2.0**-20), AXES, "give gain_db=", ChannelTrace(H * 2.0**-20, gain_db=120), "gain_db=120"),
+    Case(
+        npz(H=with_entry(H, (..., 1), np.nan)),
+        AXES,
+        "select=",
+        ChannelTrace(H[..., ::2]),
+        "select={'user':[0,2]}",
+    ),
+    Case(
+        npz(H=H * 2.0**-20),
+        AXES,
+        "give gain_db=",
+        ChannelTrace(H * 2.0**-20, gain_db=120),
+        "gain_db=120",
+    ),
     Case(npz(H=H * 2.0**-20), AXES, "snr_db=", ChannelTrace(H * 2.0**-20, snr_db=9), "snr_db=9"),
     Case(npz(H=H), AXES | {"max_gb": 1e-7}, "raise max_gb", TRACE, "max_gb=1"),
-    Case(npz(H=H), {"axes": "antenna,user,user_antenna"}, "select={'user_antenna':0}", ChannelTrace(H[..., 0])),
-    Case(npz(H=H[:2]), {"axes": "multipath,antenna,user"}, "path", ChannelTrace(H[0] + H[1]), "axes='path,antenna,user'"),
-    Case(mat(H=H, s=[4, 1, 2]), AXES | {"serving": "s"}, "first_site=1", ChannelTrace(H, serving=[3, 0, 1])),
-    Case(mat(h=RT), {"axes": "sionna"}, "axes='sionna-rt'", ChannelTrace(RT, axes="site,antenna,user,user_antenna,time,subcarrier")),
+    Case(
+        npz(H=H),
+        {"axes": "antenna,user,user_antenna"},
+        "select={'user_antenna':0}",
+        ChannelTrace(H[..., 0]),
+    ),
+    Case(
+        npz(H=H[:2]),
+        {"axes": "multipath,antenna,user"},
+        "path",
+        ChannelTrace(H[0] + H[1]),
+        "axes='path,antenna,user'",
+    ),
+    Case(
+        mat(H=H, s=[4, 1, 2]),
+        AXES | {"serving": "s"},
+        "first_site=1",
+        ChannelTrace(H, serving=[3, 0, 1]),
+    ),
+    Case(
+        mat(h=RT),
+        {"axes": "sionna"},
+        "axes='sionna-rt'",
+        ChannelTrace(RT, axes="site,antenna,user,user_antenna,time,subcarrier"),
+    ),
     Case(npz(h=RT), {"axes": "sionna"}, "axes='sionna-rt'", ChannelTrace(RT, axes="sionna-rt")),
-    Case(npz(a=RT), {"axes": "sionna-rt"}, "axes='sionna-rt-cir'", ChannelTrace(RT, axes="sionna-rt-cir")),
-    Case(npz(h=RT.transpose(2, 3, 0, 1, 4, 5)), {"axes": "sionna-rt"}, "axes='sionna-rt-downlink'", ChannelTrace(RT, axes="sionna-rt")),
+    Case(
+        npz(a=RT),
+        {"axes": "sionna-rt"},
+        "axes='sionna-rt-cir'",
+        ChannelTrace(RT, axes="sionna-rt-cir"),
+    ),
+    Case(
+        npz(h=RT.transpose(2, 3, 0, 1, 4, 5)),
+        {"axes": "sionna-rt"},
+        "axes='sionna-rt-downlink'",
+        ChannelTrace(RT, axes="sionna-rt"),
+    ),
     Case(npz(H=H.T[:, :, None]), {"axes": "quadriga"}, "axes='quadriga-downlink'", TRACE),
-    Case(mat(H=H), {"axes": "quadriga"}, "axes='antenna,user,subcarrier'", ChannelTrace(H, axes="antenna,user,subcarrier")),
-    Case(mat(H=H.transpose(1, 2, 0)), {"axes": "quadriga"}, "antenna 4, user 3, subcarrier 5", TRACE, "axes='antenna,user,time'"),
-    Case(npz(H=LINKS[:, :, None, :, :1]), {"axes": "deepmimo"}, "'site,user,user_antenna,antenna,subcarrier'", ChannelTrace(LINKS[..., 0], axes="site,user,antenna"), "axes='site,user,user_antenna,antenna,subcarrier'"),
+    Case(
+        mat(H=H),
+        {"axes": "quadriga"},
+        "axes='antenna,user,subcarrier'",
+        ChannelTrace(H, axes="antenna,user,subcarrier"),
+    ),
+    Case(
+        mat(H=H.transpose(1, 2, 0)),
+        {"axes": "quadriga"},
+        "antenna 4, user 3, subcarrier 5",
+        TRACE,
+        "axes='antenna,user,time'",
+    ),
+    Case(
+        npz(H=LINKS[:, :, None, :, :1]),
+        {"axes": "deepmimo"},
+        "'site,user,user_antenna,antenna,subcarrier'",
+        ChannelTrace(LINKS[..., 0], axes="site,user,antenna"),
+        "axes='site,user,user_antenna,antenna,subcarrier'",
+    ),
     Case(mat(H=cell_of(LINKS, 2)), CELL, "stack='site,user'", LINK_TRACE),
     Case(mat(H=cell_of(LINKS.swapaxes(0, 1), 2)), CELL, "stack='user,site'", LINK_TRACE),
-    Case(mat(H=cell_of(LINKS, 2)), CELL | {"axes": "antenna,user"}, "stack='site'", ChannelTrace(LINKS.swapaxes(0, 1).reshape(6, 4, 5), axes="site,antenna,user")),
-    Case(npz(**{f"snap_{t}": H[t] for t in range(5)}), {"variable": "snap_*", "axes": "antenna,user"}, "stack='time'", TRACE),
-    Case(npz(**{f"h{u}": H[..., u] for u in range(3)}), {"variable": "h*", "axes": "time,antenna"}, "stack='user'", TRACE),
-    Case(npz(H=H[:, :2], p=[[0, 500], [20, 30]]), AXES | {"variable": "H", "sites_m": "p"}, "sites_m=[[0, 20], [500, 30]]", ChannelTrace(H[:, :2], sites_m=[[0, 20], [500, 30]]), "sites_m=[[0,20],[500,30]]"),
-    Case(lambda path: write_netcdf(path, ("ue", "ap"), g=LOSS[0].T), DROPS | {"axes": "site,user", "values": "loss_db"}, "in the file's order", ChannelTrace(LOSS[0], values="loss_db", gain_db=110), "axes='user,site'"),
-    Case(text("1,500\t2,250\n3,125\t4,000"), {"axes": "site,user", "values": "gains"}, "decimal=','", ChannelTrace([[1.5, 2.25], [3.125, 4]], values="gains")),
-]  # fmt: skip
+    Case(
+        mat(H=cell_of(LINKS, 2)),
+        CELL | {"axes": "antenna,user"},
+        "stack='site'",
+        ChannelTrace(LINKS.swapaxes(0, 1).reshape(6, 4, 5), axes="site,antenna,user"),
+    ),
+    Case(
+        npz(**{f"snap_{t}": H[t] for t in range(5)}),
+        {"variable": "snap_*", "axes": "antenna,user"},
+        "stack='time'",
+        TRACE,
+    ),
+    Case(
+        npz(**{f"h{u}": H[..., u] for u in range(3)}),
+        {"variable": "h*", "axes": "time,antenna"},
+        "stack='user'",
+        TRACE,
+    ),
+    Case(
+        npz(H=H[:, :2], p=[[0, 500], [20, 30]]),
+        AXES | {"variable": "H", "sites_m": "p"},
+        "sites_m=[[0, 20], [500, 30]]",
+        ChannelTrace(H[:, :2], sites_m=[[0, 20], [500, 30]]),
+        "sites_m=[[0,20],[500,30]]",
+    ),
+    Case(
+        lambda path: write_netcdf(path, ("ue", "ap"), g=LOSS[0].T),
+        DROPS | {"axes": "site,user", "values": "loss_db"},
+        "in the file's order",
+        ChannelTrace(LOSS[0], values="loss_db", gain_db=110),
+        "axes='user,site'",
+    ),
+    Case(
+        text("1,500\t2,250\n3,125\t4,000"),
+        {"axes": "site,user", "values": "gains"},
+        "decimal=','",
+        ChannelTrace([[1.5, 2.25], [3.125, 4]], values="gains"),
+    ),
+]
 
 DEGREES = text("lat,lon", TOWN)
 SITE_CASES = [
     Case(text("u,v,w", XY, "7,{},{}"), {}, "give columns=", XY, "columns=['v','w']"),
     Case(text("u,v,w", XY, "7,{},{}"), {}, "positions from 0", XY, "columns=1,2"),
+    Case(
+        text("lat,lon,street", TOWN, "{},{},High Street, 12"),
+        {},
+        "columns= as positions",
+        DEGREES,
+        "columns=0,1 units='degrees'",
+    ),
     Case(text("", XY), {}, "columns=[0,1]", XY),
     Case(text(",0,1", XY, "7,{},{}"), {}, "columns=[1,2]", XY),
     Case(text("x,y,X,Y", XY, "0,0,{},{}"), {}, "give columns=", XY, "columns=(2,3)"),
@@ -126,16 +258,30 @@ SITE_CASES = [
     Case(text("x,y", np.divide(XY, 1000)), {}, "'km'", XY, "units='km'"),
     Case(text("lat,lon", XY), {}, "units='m'", XY),
     Case(text("x,y", TOWN, "{1},{0}"), {}, "'degrees'", DEGREES, "units='degrees'"),
-    Case(text("id,geometry", TOWN, "1,POINT ({1} {0})"), {}, "'degrees'", DEGREES, "units='degrees'"),
-    Case(text("", TOWN, "LTE,1,{1},{0}"), {"units": "degrees"}, "give columns=", DEGREES, "columns=3,2"),
+    Case(
+        text("id,geometry", TOWN, "1,POINT ({1} {0})"), {}, "'degrees'", DEGREES, "units='degrees'"
+    ),
+    Case(
+        text("", TOWN, "LTE,1,{1},{0}"),
+        {"units": "degrees"},
+        "give columns=",
+        DEGREES,
+        "columns=3,2",
+    ),
     Case(text("x\ty\n110,500\t220,500\n610,500\t220,500\n360,500\t653,500"), {}, "decimal=','", XY),
     Case(text("lat,lon", TOWNS), {"nearest": 6}, "around=[10,20.004]", DEGREES),
     Case(text("lat,lon", TOWNS), {}, "nearest=", DEGREES, "nearest=6 around=10,20"),
     Case(text("lat,lon", [*TOWN, (0, 0)]), {}, "nearest=N", DEGREES, "nearest=6"),
     Case(geojson(XY), {}, "units='m'", XY),
     Case(geojson([[0, 0], [1000, 0]]), {}, "crs='EPSG:3857'", [[-500, 0], [500, 0]]),
-    Case(lambda path: write_xlsx(path, users=[["x", "y"], [0, 0]], sites=[["x", "y"], *XY]), {}, "give sheet=", XY, "sheet='sites'"),
-]  # fmt: skip
+    Case(
+        lambda path: write_xlsx(path, users=[["x", "y"], [0, 0]], sites=[["x", "y"], *XY]),
+        {},
+        "give sheet=",
+        XY,
+        "sheet='sites'",
+    ),
+]
 
 
 def complaints(load, path, options):
@@ -200,13 +346,23 @@ ROWS = b"site,user,loss\n" + LINK_ROWS
 @pytest.mark.parametrize(
     ("write", "values", "offer", "mend"),
     [
-        (writing(gzip.compress(ROWS)), "loss_db", "unpack it", lambda p: p.write_bytes(gzip.decompress(p.read_bytes()))),
+        (
+            writing(gzip.compress(ROWS)),
+            "loss_db",
+            "unpack it",
+            lambda p: p.write_bytes(gzip.decompress(p.read_bytes())),
+        ),
         (writing(pickle.dumps(LOSS[0])), "loss_db", "np.save", saving(LOSS[0])),
-        (lambda p: scipy.io.savemat(p, {"g": LOSS[0]}, False, "4"), "loss_db", "-v7", mat(g=LOSS[0])),
+        (
+            lambda p: scipy.io.savemat(p, {"g": LOSS[0]}, False, "4"),
+            "loss_db",
+            "-v7",
+            mat(g=LOSS[0]),
+        ),
         (writing(LINK_ROWS), "loss_db", "site,user,gain", writing(b"site,user,gain\n" + LINK_ROWS)),
         (saving(10 ** (LOSS[0] / 10)), "gains", "their inverses", saving(10 ** (-LOSS[0] / 10))),
     ],
-)  # fmt: skip
+)
 def test_a_remedy_that_changes_the_file(tmp_path, write, values, offer, mend):
     options = {"axes": "site,user", "values": values, "gain_db": 110}
     write(tmp_path / "file")

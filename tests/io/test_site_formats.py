@@ -76,6 +76,8 @@ def kml(geometry="<Point><coordinates>\n {}, {},0 </coordinates></Point>"):
         ("lat_d,lon_d,lat_m,lon_m,lat_s,lon_s", "{d},-{D},{m},{M},{s},{S}"),
         ("LATD,LATM,LATS,NS,LONGD,LONGM,LONGS,EW", "{d}.0,{m}.0,{s},n,{D},{M},{S},w"),
         ("Latitude,Min,Sec,N/S,Longitude,Min,Sec,E/W", "{d}°,{m}',{s},North,{D}°,{M}',{S},West"),
+        ("lat,min,sec,lon,min,sec", "{d},{m},{s:.2E},-{D},{M},{S:.2E}"),
+        ("status,lat,lon", "S,{lat},{lon}"),
         ("lat_deg,lat_min,lon_deg,lon_min", "{d},{dm},-{D},{DM}"),
         ("lat,lon,lat_ref,lon_ref", "{lat},{west},N,W"),
         ("lat,lon,lat_min,lon_min,height", "{lat},{lon},40,50,30"),
@@ -97,6 +99,10 @@ def test_unnamed_parts_of_angles_are_said(load):
         assert_right(load(table("Latitude,,,,Longitude,,,\nDeg,Min,Sec,,Deg,Min,Sec,", row)))
     with pytest.warns(UserWarning, match=r"columns \[1, 2, 3, 5, 6, 7\]"):
         assert_right(load(table("", row), columns=[0, 4], units="degrees"))
+    with pytest.warns(UserWarning, match="only one coordinate has a hemisphere"):
+        assert_right(load(table("lat,lat_dir,lon", "{lat},N,{lon}")))
+    with pytest.raises(ValueError, match=r"line 2: '40 58 \?' is not a latitude"):
+        load(table("lat,min,sec,lon,min,sec", "{d},{m},{s},{D},{M},{S}").replace("58,12", "58,"))
     with pytest.warns(UserWarning, match="whole degrees"):
         load("lat,lon,height\n50,8,30\n51,8,25")
 

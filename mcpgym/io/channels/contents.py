@@ -170,7 +170,7 @@ class Contents:
         # Zeros stand for the paths that a link lacks.
         whole = np.zeros((len(arrays), *shapes.max(axis=0)), kind)
         for i, (array, shape) in enumerate(zip(arrays, shapes, strict=True)):
-            whole[(i, *map(slice, shape))] = array.reshape(shape)
+            whole[i, ...][tuple(slice(n) for n in shape)] = array.reshape(shape)
         return whole.reshape(*stack.shape, *whole.shape[1:])
 
     def _at_frequencies(

@@ -41,9 +41,9 @@ def summarise(
         own_gains.append(np.take_along_axis(gains, serving[:, None], axis=1).mean(axis=(0, 1)))
         loads.append(np.bincount(serving[0], minlength=trace.n_sites))
     heard = np.concatenate(own_gains)
-    heard = heard[heard > 0] if heard.any() else heard
-    with np.errstate(divide="ignore"):
-        snr_db = 10 * np.log10(np.percentile(heard, [0, 10, 50, 90, 100], method="nearest"))
+    snr_db = np.full(5, -np.inf)
+    if heard.any():  # users without any gain have had their warning
+        snr_db = np.percentile(10 * np.log10(heard[heard > 0]), [0, 10, 50, 90, 100])
 
     shortest, longest = int(trace.lengths.min()), int(trace.lengths.max())
     from_shortest = f"{shortest} to " if shortest < longest else ""
@@ -60,11 +60,11 @@ def summarise(
     scale = f"raised by {options['gain_db']:g} dB" if options["gain_db"] else "not scaled"
     if options["snr_db"] is not None:
         scale = f"scaled to a median SNR of {options['snr_db']:g} dB"
-    values = options["values"] or ("gains" if trace.gains_only else "channel")
+    meaning = options["values"] or ("gains" if trace.gains_only else "channel")
     share = trace_doubts.association(trace).share_on_strongest
     details |= {
         "Sizes": sizes,
-        "Units": f"{_NUMBERS[values]}; {scale}",
+        "Units": f"{_NUMBERS[meaning]}; {scale}",
         "SNR": "least {:.1f}, 10% {:.1f}, median {:.1f}, 90% {:.1f}, most {:.1f} dB, at an antenna "
         "of a user's site".format(*snr_db),
         "Users per site": f"{np.min(loads)} to {np.max(loads)}; "

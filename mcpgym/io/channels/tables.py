@@ -15,6 +15,8 @@ from mcpgym.io.text_table import Row
 from mcpgym.radio import trace_axes
 
 _INFINITY = re.compile(r"[+-]?(inf(inity)?|∞)", re.IGNORECASE)
+# Cells that stand for a number and cannot be read as one. They are reported, never taken for text.
+_FAULTY = re.compile(r"#[A-Z/0]+[!?]|\(\d+([.,]\d+)?\)|-?\d+([.,]\d+)?(-| ?dB[mi]?)")
 _LABEL_HEADING = re.compile(r"|unnamed: \d+|.*[\\/].*|(.*[ _])?(id|no|name|index|row)", re.I)
 _INDEX_SUFFIX = re.compile(r"[ _]?(id|idx|index|no|number)$", re.IGNORECASE)
 _LINK_ORDER = ("episode", "batch", "drop", "subcarrier", "time", "site", "antenna", "user")
@@ -64,6 +66,7 @@ def _is_number(cell: str) -> bool:
         text_table.readings(cell)
         or _INFINITY.fullmatch(text_table.plain(cell))
         or text_table.complex_number(cell) is not None
+        or _FAULTY.fullmatch(cell)
     )
 
 
@@ -72,7 +75,8 @@ def _is_missing(cell: str) -> bool:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//")) and not _is_missing(row.cells[0])
+    first = row.cells[0]
+    return first.startswith(("#", "%", "//")) and not (_is_missing(first) or _is_number(first))
 
 
 def _is_data(row: Row, width: int) -> bool:
@@ -148,6 +152,11 @@ class _Table:
     def _heading(self, column: int) -> str:
         return self.headings[column] if column < len(self.headings) else ""
 
+    def _in_series(self, column: int, other: int) -> bool:
+        """Whether two headings differ only in their numbers, as "ue1" and "ue2" do."""
+        first, second = (re.sub(r"\d+", "0", self._heading(i)) for i in (column, other))
+        return first == second != ""
+
     def _column(self, column: int) -> list[str]:
         return [row.cell(column) for row in self.body]
 
@@ -161,27 +170,33 @@ class _Table:
             if i in numeric
             or (
                 all(map(_is_missing, self._column(i)))
-                and (numeric[0] < i < numeric[-1] or any(self._column(i)))
+                and (
+                    numeric[0] < i < numeric[-1]
+                    or any(self._column(i))
+                    or self._in_series(i, i - 1)
+                )
             )
         ]
 
     def link_columns(self) -> dict[str, int]:
-        """The columns that say which link a row is, by axis. None, unless each row is one."""
+        """The columns that say which link a row is, by axis. A matrix has none."""
         named = {
             trace_axes.known_axis(_INDEX_SUFFIX.sub("", heading)): column
             for column, heading in enumerate(self.headings)
         }
         columns = {axis: named[axis] for axis in _LINK_ORDER if axis in named}
-        return columns if trace_axes.is_channel(list(columns)) else {}
+        # Among a site's or a user's labels, some come again.
+        repeats = any(len({*self._column(c)}) < len(self.body) for c in columns.values())
+        return columns if repeats and trace_axes.is_channel(list(columns)) else {}
 
     def links(self, columns: Mapping[str, int]) -> dict[str, np.ndarray]:
-        """An array for each other column. Its axes follow the labels' first appearance."""
+        """An array for each other column. Numbered labels are sorted; others keep their order."""
         indices, shape = [], []
         for column in columns.values():
             labels = self._column(column)
             order = list(dict.fromkeys(labels))
-            if all(label.isdecimal() for label in order):
-                order.sort(key=int)
+            with contextlib.suppress(ValueError):
+                order = sorted(order, key=float)
             index_of = {label: i for i, label in enumerate(order)}
             indices.append([index_of[label] for label in labels])
             shape.append(len(order))
@@ -243,8 +258,7 @@ class _Table:
         heading, cells = self._heading(column), self._column(column)
         if not all(cell.removesuffix(".0").isdecimal() for cell in cells):
             return False
-        series = {re.sub(r"\d+", "", self._heading(i)) for i in (column, column + 1)}
-        if self.headings and len(series) == 1 and heading:  # "ue1", "ue2"
+        if self._in_series(column, column + 1):
             return False
         end_of_link = trace_axes.known_axis(heading) in ("site", "antenna", "user")
         if end_of_link or (heading and _LABEL_HEADING.fullmatch(heading)):

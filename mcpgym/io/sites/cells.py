@@ -1,5 +1,6 @@
 """Coordinates that are not one to a cell: spread over several columns, or both in one."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -51,24 +52,26 @@ class Spread(NamedTuple):
         parts = [row.cell(column) for column in self.numbers]
         if all(map(text_table.MISSING.fullmatch, parts)):
             return parts[0]
-        while not parts[-1]:
-            parts.pop()
-        if len(parts) > 1:
-            parts = [text_table.plain(part).rstrip("°'\"") or "?" for part in parts]
-        letter = "" if self.hemisphere is None else row.cell(self.hemisphere)
-        letter = _HEMISPHERES.get(letter.lower(), letter)
-        return " ".join([*parts, letter] if not parts[-1].endswith(letter) else parts)
+        if len(parts) > 1:  # "?" keeps an empty cell's place, and makes the angle unreadable
+            parts = [(p or "?") if math.isnan(_number(p)) else f"{_number(p):.12g}" for p in parts]
+        if self.hemisphere is not None and not re.search(r"\d\W*[NSEW]$", parts[-1]):
+            letter = row.cell(self.hemisphere)
+            parts.append(_HEMISPHERES.get(letter.lower(), letter or "?"))
+        return " ".join(parts)
+
+
+def _number(cell: str) -> float:
+    """The number of degrees, minutes or seconds in a cell, or NaN."""
+    readings = text_table.readings(text_table.plain(cell).rstrip("°'\""))
+    return min(readings.values(), key=abs, default=math.nan)
 
 
 def _values(rows: Sequence[Row], column: int) -> list[float]:
     """A column's numbers, with NaN for any other filled cell."""
-    cells = (text_table.plain(row.cell(column)).rstrip("°'\"") for row in rows if row.cell(column))
-    return [
-        min(text_table.readings(cell).values(), key=abs, default=float("nan")) for cell in cells
-    ]
+    return [_number(row.cell(column)) for row in rows if row.cell(column)]
 
 
-def all_whole(rows: Sequence[Row], column: int) -> bool:
+def _all_whole(rows: Sequence[Row], column: int) -> bool:
     """Whether a column holds whole numbers only."""
     return all(value.is_integer() for value in _values(rows, column))
 
@@ -82,7 +85,7 @@ def _number_columns(header: Row, rows: Sequence[Row], own: int, other: int, role
     """The column of degrees, and as long as the last is whole, a column of its sixtieths."""
     columns = [own]
     for part in ("minutes", "seconds"):
-        if not all_whole(rows, columns[-1]):
+        if not _all_whole(rows, columns[-1]):
             break
         column = _named(header, role, part)
         if column is None:
@@ -100,12 +103,13 @@ def _hemisphere_column(
     header: Row, rows: Sequence[Row], numbers: Sequence[int], role: str
 ) -> int | None:
     """A column of N and S, or of E and W, that is named as one or stands beside the angle."""
-    if (named := _named(header, role, "hemisphere")) is not None and named not in numbers:
-        return named
-    unnamed = [c for c, cell in enumerate(header.cells) if names.part(cell) == "hemisphere"]
-    for column in (numbers[-1] + 1, max(numbers[0] - 1, 0), *unnamed):
+    wanted = {"N", "S"} if role == "lat" else {"E", "W"}
+    named = _named(header, role, "hemisphere")
+    likely = [c for c, cell in enumerate(header.cells) if names.part(cell) == "hemisphere"]
+    candidates = [numbers[-1] + 1, max(numbers[0] - 1, 0), *likely]
+    for column in candidates if named is None else [named]:
         letters = {_HEMISPHERES.get(row.cell(column).lower()) for row in rows if row.cell(column)}
-        if letters and letters <= ({"N", "S"} if role == "lat" else {"E", "W"}):
+        if letters & wanted and (letters <= wanted or column == named):
             return column
     return None
 
@@ -125,13 +129,21 @@ def find_spreads(
         Spread(tuple(columns), _hemisphere_column(header, rows, columns, role))
         for columns, role in zip(numbers, roles, strict=True)
     ]
+    if any(spread.hemisphere is None for spread in spreads):
+        # Without a counterpart or a name, a column of "N" more likely means no.
+        spreads = [
+            s if s.hemisphere == _named(header, role, "hemisphere") else Spread(s.numbers)
+            for s, role in zip(spreads, roles, strict=True)
+        ]
     added = [c for s in spreads for c in (*s.numbers[1:], s.hemisphere) if c is not None]
     if unnamed := [column for column in added if not names.part(header.cell(column))]:
         return spreads, (
             f"the columns {unnamed}, counted from 0, are read as the minutes, seconds or "
             "hemisphere of the angle beside them"
         )
-    if len(numbers[0]) == 1 and len(rows) > 1 and all(all_whole(rows, c[0]) for c in numbers):
+    if [spread.hemisphere for spread in spreads].count(None) == 1:
+        return spreads, "only one coordinate has a hemisphere column; the other goes by its sign"
+    if len(numbers[0]) == 1 and len(rows) > 1 and all(_all_whole(rows, c[0]) for c in numbers):
         return spreads, (
             "the positions are whole degrees, 111 km apart; if other columns hold the rest, "
             "name them lat_min, lat_sec, lon_min and lon_sec"

@@ -168,11 +168,12 @@ def _by_position(
         n_labels = int(numbered is not None and numbered.cells[0] == "")
         pair = given or (n_labels, n_labels + 1)
         numeric = [_has_numbers(row, pair) for row in rows]
-        notices = (
-            [f"line {numbered.line} is taken as the columns' numbers"]
-            if numbered and not n_labels
-            else []
-        )
+        notices = []
+        if numbered and not n_labels:
+            notices.append(
+                f"line {numbered.line} is taken as the columns' numbers; if it is a site, put a "
+                "header above it"
+            )
         if (
             given is None
             and rows
@@ -202,7 +203,7 @@ def _below(head: _Head, above: Row, first: Row, pair: Sequence[int], units: str 
     aligned = len(above.cells) == len(first.cells)
     headings = [above.cell(column) * aligned for column in pair]
     if {*map(names.role, headings)} == {"lat", "lon"} and units in (None, "degrees"):
-        return head.layout(above, pair, units)
+        return dataclasses.replace(head.layout(above, pair, units), header=Row(above.line, []))
     return head.layout(Row(above.line, []), pair, units or _stated_unit(headings))
 
 

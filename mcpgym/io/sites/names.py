@@ -70,7 +70,7 @@ def roles_in_order(cell: str) -> list[str]:
 def part(cell: str) -> str | None:
     """Which part of an angle a heading names: minutes, seconds or hemisphere."""
     found = words(cell)
-    if "".join(found) in ("ns", "ew", "we"):  # "N/S"
+    if "".join(found[-2:]) in ("ns", "ew", "we"):  # "N/S"
         return "hemisphere"
     return next((_PART_OF[word] for word in found if word in _PART_OF), None)
 

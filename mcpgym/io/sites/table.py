@@ -79,7 +79,7 @@ def read_table(layout: Layout, decimal: str | None) -> SiteTable:
 
 
 def _origin(layout: Layout, header: Row) -> str:
-    groups = [(*s.numbers, s.hemisphere) for s in layout.spreads] or [[c] for c in layout.columns]
+    groups = [(*s.numbers, s.hemisphere) for s in layout.spreads] or [(c,) for c in layout.columns]
     named = (
         ", ".join(
             repr(header.cell(c)[:40]) if header.cell(c) else str(c) for c in group if c is not None
