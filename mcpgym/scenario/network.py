@@ -58,7 +58,7 @@ class Network:
         rings: rings of hexagonal cells around the central one; 2 gives 19 sites.
         antennas: antennas at each site.
         users_per_site: users that each site serves at a drop. None is one per antenna.
-        sites: positions (N_B, 2) in metres in place of the grid. Also a CSV file's path, or a
+        sites: positions (N_B, 2) in metres in place of the grid. Also a site list's path, or a
             dict of `path` and options of `load_sites`. Stored as a tuple of pairs.
         radius_m: from a site to its cell's edge. None is 500 m on the grid, and for `sites`
             the radius of a grid that is as dense.

@@ -59,6 +59,11 @@ def test_the_same_gains_however_saved(load, content):
 @pytest.mark.parametrize(
     ("content", "notice"),
     [
+        (labelled("x,y,ue1,ue2,ue3", "5.5,9,", "7.5,4,"), r"\['x', 'y'\] are left out"),
+        (
+            "rx,tx,g\n0,0,-3.5\n0,1,12\n0,2,7.25\n1,0,10\n1,1,-20.5\n1,2,.5",
+            "tx is read as the user",
+        ),
         (labelled("0,1,2"), "first row counts"),
         (labelled("", "1,", "2,"), "first column counts"),
         (labelled(",a,b,c", "x,", "y,") + "Mean,3.25,-4.25,3.875\n", "line 4"),
@@ -94,6 +99,7 @@ def test_complex_blocked_and_missing_cells(load):
         ("site,user,g\n0,0,1\n0,0,2\n", {}, "several rows"),
         ("1,1,-3\n1,2,-4\n2,1,-5\n2,2,-6\n", {}, "first line site,user,gain"),
         ("0,0,-3\n1,0,-4\n0,1,-5\n1,1,-6\n", {}, "first line site,user,gain"),
+        ("a,b,c\n10,5,-3\n10,7,-4\n12,5,-5\n12,7,-6\n", {}, "first line site,user,gain"),
         (PLAIN * 1000, {"max_gb": 1e-4}, "raise max_gb"),
     ],
     ids=lambda value: repr(value)[:20],

@@ -93,6 +93,13 @@ def test_angles_in_any_columns(load, header, row):
     assert_right(load(table(header, row)))
 
 
+def test_the_sign_of_an_angle_under_one_degree(load):
+    expected = load("lat,lon\n51.5,-0.125\n51.5,0.025")
+    for west in ("-0,7,30", "0,-7,30", "0,-7,-30"):
+        sites = load(f"lat,min,sec,lon,min,sec\n51,30,0,{west}\n51,30,0,0,1,30")
+        np.testing.assert_allclose(sites, expected, atol=1e-6)
+
+
 def test_unnamed_parts_of_angles_are_said(load):
     row = "{d},{m},{s},N,{D},{M},{S},W"
     with pytest.warns(UserWarning, match="minutes, seconds or hemisphere"):

@@ -207,6 +207,8 @@ class _Table:
             )
         if math.prod(shape) > 100 * len(self.body):
             raise ValueError(f"the rows give under 1% of {tuple(shape)} links; save a matrix")
+        if any(self._heading(column).lower().startswith("tx") for column in columns.values()):
+            self.notices.append("tx is read as the user; the headings site and user settle that")
         arrays = {}
         for column in self._numeric_columns():
             heading = self._heading(column)
@@ -228,6 +230,7 @@ class _Table:
             columns.pop(0)
         if not columns:
             return np.empty((0, 0)), ("", "")
+        columns = self._series_among(columns)
         self._refuse_unnamed_links(columns)
         if short := next((row for row in self.body if len(row.cells) <= columns[-1]), None):
             longest = max(self.body, key=lambda row: len(row.cells))
@@ -269,13 +272,21 @@ class _Table:
             self.notices.append("the first column counts the rows, and is taken as their labels")
         return _counts(cells)
 
+    def _series_among(self, columns: list[int]) -> list[int]:
+        """Of the columns "x", "y", "bs1" and "bs2", only the last two hold gains."""
+        series = [c for c in columns if self._in_series(c, c + 1) or self._in_series(c, c - 1)]
+        if series and (others := [self._heading(c) for c in columns if c not in series]):
+            self.notices.append(f"the columns {others} are left out, as the rest are numbered")
+        if len({re.sub(r"\d+", "", self._heading(column)) for column in series}) > 1:
+            self.notices.append("the columns form several numbered series, and all are read")
+        return series or columns
+
     def _refuse_unnamed_links(self, columns: Sequence[int]) -> None:
         """Two columns that run through every pair of labels are no gains."""
         first, second = (self._column(column) for column in (columns[0], columns[0] + 1))
+        labels = all(len({*c}) > 1 and all(map(str.isdecimal, c)) for c in (first, second))
         every_pair = len({*first}) * len({*second}) == len({*zip(first, second, strict=True)})
-        if every_pair and all(
-            len({*c}) > 1 and _counts([*dict.fromkeys(c)]) for c in (first, second)
-        ):
+        if labels and every_pair and len(columns) > 2:
             raise ValueError(
                 "each row seems to be one link; head the columns with axis names, as in the "
                 "first line site,user,gain"

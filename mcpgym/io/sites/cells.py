@@ -52,8 +52,12 @@ class Spread(NamedTuple):
         parts = [row.cell(column) for column in self.numbers]
         if all(map(text_table.MISSING.fullmatch, parts)):
             return parts[0]
-        if len(parts) > 1:  # "?" keeps an empty cell's place, and makes the angle unreadable
-            parts = [(p or "?") if math.isnan(_number(p)) else f"{_number(p):.12g}" for p in parts]
+        if len(parts) > 1:
+            # Within a degree of the equator or of Greenwich, the sign may stand on the minutes.
+            sign = "-" if any(text_table.plain(part).startswith("-") for part in parts) else ""
+            # "?" keeps the place of a cell without a number, and makes the angle unreadable.
+            values = [abs(_number(part)) for part in parts]
+            parts = [sign + " ".join("?" if math.isnan(v) else f"{v:.12g}" for v in values)]
         if self.hemisphere is not None and not re.search(r"\d\W*[NSEW]$", parts[-1]):
             letter = row.cell(self.hemisphere)
             parts.append(_HEMISPHERES.get(letter.lower(), letter or "?"))
@@ -91,7 +95,7 @@ def _number_columns(header: Row, rows: Sequence[Row], own: int, other: int, role
         if column is None:
             column = columns[-1] + 1
             values = _values(rows, column)
-            if not (values and all(0 <= value <= 60 for value in values)):
+            if not (values and all(abs(value) <= 60 for value in values)):
                 break
         if column in (other, *columns):
             break

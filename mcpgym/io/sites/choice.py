@@ -29,7 +29,7 @@ def choose(
     notices = []
     if table.skipped:
         notices.append(f"skipped, as they give no site's position: {table.names(table.skipped)}")
-    if frame.units is None and frame.crs is None:
+    if frame.units is None:
         _check_spacing(table.coordinates)
     points = frame.points_m(table.coordinates)
     own = _first_of_each_site(points, merge_m)
