@@ -1,10 +1,9 @@
-import warnings
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
+from site_checks import assert_sites_or_our_error
 
 from mcpgym.io.sites import load_sites
 
@@ -205,11 +204,4 @@ def test_damage_gives_our_error_or_sites(tmp_path_factory, intact, edits):
         content[start : start + length] = replacement
     path = tmp_path_factory.getbasetemp() / "damaged.csv"
     path.write_bytes(content)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        try:
-            sites = load_sites(path)
-        except ValueError as error:
-            assert str(error).startswith(f"{path}: ") and str(error).isprintable()
-        else:
-            assert sites.shape[1] == 2 and np.isfinite(sites).all()
+    assert_sites_or_our_error(path)

@@ -1,7 +1,6 @@
 """Site lists as registers, spreadsheets and maps export them."""
 
 import json
-import warnings
 import zipfile
 
 import numpy as np
@@ -10,6 +9,7 @@ import pytest
 from channel_writers import write_ods, write_xls, write_xlsx
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from site_checks import assert_sites_or_our_error
 
 from mcpgym import load_sites
 
@@ -238,11 +238,4 @@ def test_damage_gives_our_error_or_sites(tmp_path_factory, content, edits):
         content = content[:start] + replacement + content[start + length :]
     path = tmp_path_factory.getbasetemp() / "damaged"
     path.write_text(content)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        try:
-            sites = load_sites(path)
-        except ValueError as error:
-            assert str(error).startswith(f"{path}: ") and str(error).isprintable()
-        else:
-            assert sites.shape[1] == 2 and np.isfinite(sites).all()
+    assert_sites_or_our_error(path)

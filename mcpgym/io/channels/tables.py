@@ -150,7 +150,7 @@ class _Table:
             self.headings = []
 
     def _heading(self, column: int) -> str:
-        return self.headings[column] if column < len(self.headings) else ""
+        return self.headings[column] if 0 <= column < len(self.headings) else ""
 
     def _in_series(self, column: int, other: int) -> bool:
         """Whether two headings differ only in their numbers, as "ue1" and "ue2" do."""
