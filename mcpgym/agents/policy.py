@@ -12,6 +12,7 @@ from mcpgym._files import PathLike
 from mcpgym.agents import storage
 from mcpgym.envs import make_env
 from mcpgym.scenario import Scenario, differences, load_scenario, scenario_dict
+from mcpgym.scenario.tasks import env_of
 
 DESCRIPTION, WEIGHTS, SCENARIO = "policy.json", "policy.npz", "scenario.toml"
 FLAT = "observation"  # the name of an observation that is no Dict
@@ -119,8 +120,17 @@ class TrainedPolicy:
         content["_scenario"] = content.pop("trained_on")
         return joblib.hash(content, "sha1")
 
+    def check_task(self, scenario: Scenario) -> None:
+        """Raise ValueError if `scenario` is for another task than the policy was trained in."""
+        if (task := env_of(self.trained_on)) != scenario.env:
+            raise ValueError(
+                f"the policy in {self.folder} was trained in {task} and cannot play "
+                f"{scenario.env}; use it with env={task!r}"
+            )
+
     def check(self, env: Any) -> None:
         """Raise ValueError if the policy does not fit ``env``; warn if it fits but is new to it."""
+        self.check_task(scenario_of(env))
         if self._grid_in_box is not None and scenario_of(env).action_mode == "box":
             env = make_env(scenario_of(env), action_mode=self._interface["action_mode"])
         misfits = storage.changes(self._interface, interface(env))
@@ -143,6 +153,7 @@ class TrainedPolicy:
 
     def _act_in_box(self, scenario: Scenario) -> None:
         """From now on, give each choice on the grid as the Box action of the same λ and N_C."""
+        self.check_task(scenario)
         env, lams = make_env(scenario), scenario.cooperation.lam_grid
         counts = range(1, env.n_sites + 1)
         self._grid_in_box = np.array([[env.encode_action(lam, k) for k in counts] for lam in lams])

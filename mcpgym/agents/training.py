@@ -12,6 +12,7 @@ from mcpgym.agents import run, storage
 from mcpgym.agents.policy import SCENARIO, WEIGHTS, load_policy, scenario_of
 from mcpgym.agents.recipe import Recipe, check_action_mode, default_recipe, make_recipe, read_recipe
 from mcpgym.scenario import Scenario, differences, load_scenario, plug_ins
+from mcpgym.scenario.tasks import DEFAULT_ENV
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -69,6 +70,7 @@ def train(
         if scenario is None:
             scenario = folder / SCENARIO if (folder / SCENARIO).is_file() else record["scenario"]
     setting = load_scenario(scenario)
+    require_trainable(setting)
     plan = make_recipe(base, changes, setting)
     if setting.action_mode == "box":
         setting = load_scenario(setting, action_mode=plan.action_mode)
@@ -88,6 +90,17 @@ def train(
                 raise FileExistsError(f"another process has just trained in {folder}; try again")
             trainer.fit(folder, record, progress)
     return folder
+
+
+def require_trainable(scenario: Scenario) -> None:
+    """Refuse a task that `train` has no recipe for."""
+    if scenario.env != DEFAULT_ENV:
+        raise ValueError(
+            f"mcpgym trains agents only for {DEFAULT_ENV}, not for {scenario.env}; use "
+            "Stable-Baselines3 directly, as in "
+            f"model = PPO('MlpPolicy', gym.make({scenario.env!r})).learn(100_000), "
+            f"then mcpgym.evaluate([model, 'all'], env={scenario.env!r})"
+        )
 
 
 def _not_the_same(folder: Path, phrases: list[str]) -> ValueError:

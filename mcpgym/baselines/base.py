@@ -9,15 +9,20 @@ import numpy as np
 
 from mcpgym.algorithms.solution import Solution
 from mcpgym.baselines.parameters import Parameter
-from mcpgym.envs import MCPBackhaulEnv
+from mcpgym.envs import SingleEnv
 from mcpgym.scenario import Scenario
 
 if TYPE_CHECKING:
     from mcpgym.baselines.tuning import Tuner
 
-BACKHAUL_ID = "MCPBackhaul-v0"
-# Baselines are scored in these modes, so that their scores do not depend on the scenario's.
-BASELINE_MODES: dict[str, Any] = {"action_mode": "box", "observation_mode": "summary"}
+BACKHAUL_ID, SITES_ID, LINKS_ID = "MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"
+# By task, the modes that baselines are scored in, whatever the scenario's are. MCPSites-v0 leaves
+# the action mode to the scenario, so that rules choose among the same values of λ as agents do.
+BASELINE_MODES: dict[str, dict[str, Any]] = {
+    BACKHAUL_ID: {"action_mode": "box", "observation_mode": "summary"},
+    SITES_ID: {"observation_mode": "summary"},
+    LINKS_ID: {"observation_mode": "local"},
+}
 Parameters = dict[str, Any]
 
 
@@ -32,23 +37,19 @@ class Knowledge(enum.Enum):
     KNOWN_CHANNEL = "the whole known channel"
 
 
-def env_id(scenario: Scenario) -> str:
-    """The id of the env that `scenario` is played in."""
-    return BACKHAUL_ID
-
-
 def charges_signalling(scenario: Scenario) -> bool:
     """Whether the cost can depend on the scalars that a decentralized solver sends."""
     priced = scenario.backhaul.signalling_price > 0 or scenario.backhaul.cost_model is not None
     return priced and scenario.cooperation.solver == "admm"
 
 
-def core_of(env: Any) -> MCPBackhaulEnv:
+def core_of(env: Any) -> SingleEnv:
     """The simulator inside a Gymnasium env and its wrappers."""
     core = getattr(env, "unwrapped", None)
-    if not isinstance(core, MCPBackhaulEnv):
+    if not isinstance(core, SingleEnv):
         raise TypeError(
-            f"a baseline needs one env from gym.make('MCPBackhaul-v0'), not a {type(env).__name__}"
+            f"a baseline needs one env from gym.make, as of 'MCPBackhaul-v0', "
+            f"not a {type(env).__name__}"
         )
     return core
 
@@ -64,6 +65,7 @@ class Baseline:
         in_all: whether "all" includes it. It must then need no value from the user.
         central: whether it solves by itself in one place, and so pays for no signalling.
         shares_sweeps: whether it keeps what ``env.sweep`` gave in `sweep_memo`.
+        env: the env without its wrappers. A subclass declares which task's it is.
         parameters: the values it runs with, given or tuned.
         sweep_memo: None, or a dict common to the baselines that play one episode. Channels do
             not depend on actions, so each interval needs only one sweep.
@@ -77,6 +79,7 @@ class Baseline:
     in_all: ClassVar[bool] = True
     central: ClassVar[bool] = False
     shares_sweeps: ClassVar[bool] = False
+    env: SingleEnv
 
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:
         self.parameters = dict(parameters)
@@ -87,7 +90,7 @@ class Baseline:
         self._observation_space = env.observation_space
 
     @classmethod
-    def check(cls, given: Parameters, env: MCPBackhaulEnv) -> None:
+    def check(cls, given: Parameters, env: Any) -> None:
         """Raise ValueError if the user's values do not fit each other or `env`."""
 
     @classmethod

@@ -4,8 +4,8 @@ import pkgutil
 from typing import Any
 
 from mcpgym import _checks
-from mcpgym.baselines.base import Baseline, BaselineSpec, env_id
-from mcpgym.envs import MCPBackhaulEnv
+from mcpgym.baselines.base import Baseline, BaselineSpec
+from mcpgym.envs import SingleEnv
 from mcpgym.scenario import Scenario
 
 # One line a baseline, in the order in which "all" plays them.
@@ -27,16 +27,23 @@ BASELINES = [
 def baselines_for(scenario: Scenario | None) -> dict[str, type[Baseline]]:
     """By name, the baselines that play in the scenario's env, or with None in any env."""
     classes = map(pkgutil.resolve_name, BASELINES)
-    return {cls.name: cls for cls in classes if scenario is None or env_id(scenario) in cls.env_ids}
+    return {cls.name: cls for cls in classes if scenario is None or scenario.env in cls.env_ids}
 
 
 def find(name: str, scenario: Scenario) -> type[Baseline]:
     """The baseline of this name in the scenario's env."""
     known = baselines_for(scenario)
+    if name not in known and name in baselines_for(None):
+        classes = map(pkgutil.resolve_name, BASELINES)
+        homes = [env_id for cls in classes if cls.name == name for env_id in cls.env_ids]
+        raise ValueError(
+            f"baseline {name!r} plays in {' and '.join(homes)}, not in {scenario.env}; "
+            f"change env, or choose from: {', '.join(known)}"
+        )
     return known[_checks.choice("baseline", name, known)]
 
 
-def parse(text: str, env: MCPBackhaulEnv) -> BaselineSpec:
+def parse(text: str, env: SingleEnv) -> BaselineSpec:
     """The baseline that `text` names in `env`, with the parameters written after a colon."""
     if not isinstance(text, str):
         names = ", ".join(baselines_for(env.scenario))

@@ -11,7 +11,7 @@ import numpy as np
 from mcpgym import _checks
 from mcpgym.baselines import seeds
 from mcpgym.baselines.base import BaselineSpec
-from mcpgym.envs import MCPBackhaulEnv
+from mcpgym.envs import SingleEnv
 from mcpgym.scenario import Radio, Scenario
 
 T = TypeVar("T")
@@ -37,7 +37,7 @@ class Drop(NamedTuple):
     episode: int | None
     position: float
 
-    def begin(self, env: MCPBackhaulEnv) -> int:
+    def begin(self, env: SingleEnv) -> int:
         """Reset `env` to this episode, and return its length."""
         options = None if self.episode is None else {"episode": self.episode}
         env.reset(seed=self.seed, options=options)

@@ -37,6 +37,11 @@ _SCORING = (
 )
 _OVERRIDES = (
     click.option(
+        "--env",
+        metavar="ID",
+        help="The task: MCPBackhaul-v0, MCPSites-v0 or MCPLinks-v0.  [default: the scenario's]",
+    ),
+    click.option(
         "--set",
         "changes",
         multiple=True,
@@ -105,7 +110,7 @@ def _add_file(overrides: dict[str, Any], group: str, kind: str, given: dict[str,
 
 
 def override_options(command: Command) -> Command:
-    """Add ``--set``, ``--trace`` and ``--sites`` with their companions to a command.
+    """Add ``--env``, ``--set``, ``--trace`` and ``--sites`` with their companions to a command.
 
     The command receives them as ``overrides``, a dict of keywords for ``load_scenario``.
     """
@@ -113,6 +118,8 @@ def override_options(command: Command) -> Command:
     @functools.wraps(command)
     def with_overrides(*args: Any, **given: Any) -> Any:
         overrides = parse_assignments("--set", given.pop("changes"))
+        if (env := given.pop("env")) is not None and overrides.setdefault("env", env) != env:
+            raise click.UsageError(f"--env {env} contradicts --set env={overrides['env']}.")
         for group, kind in FILE_OPTIONS.items():
             _add_file(overrides, group, kind, given)
         return command(*args, overrides=overrides, **given)

@@ -11,10 +11,9 @@ from mcpgym.cli.common import override_options, quiet_option, scenario_option
 @click.command()
 @click.option(
     "--policy",
-    default="tracker",
-    show_default=True,
     metavar="NAME_OR_FOLDER",
-    help="A baseline or a trained policy, as for evaluate.",
+    help="A baseline or a trained policy, as for evaluate.  "
+    "[default: tracker, scaled or posted-price, by task]",
 )
 @click.option("--out", "-o", default="episode.gif", show_default=True, help="The GIF to write.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The episode.")
@@ -30,7 +29,7 @@ from mcpgym.cli.common import override_options, quiet_option, scenario_option
 @scenario_option
 @override_options
 def render(
-    policy: str,
+    policy: str | None,
     out: str,
     seed: int,
     steps: int | None,

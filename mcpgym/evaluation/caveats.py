@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import BASELINE_MODES, charges_signalling
+from mcpgym.baselines.base import charges_signalling
 from mcpgym.evaluation.policies import Entrant
 from mcpgym.scenario import Scenario, differences, plug_ins
+from mcpgym.scenario.tasks import MODES
 
 _REMEDY = "train on part='train' of a file and evaluate on part='eval'"
 
@@ -54,7 +55,7 @@ def _repeats(scenario: Scenario, count: int) -> Iterator[str]:
 
 
 def _training(name: str, trained_on: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
-    expected = set(BASELINE_MODES)
+    expected = set(MODES)
     seen, trace = trained_on["channel"].get("trace"), scenario.channel.trace
     if seen is not None and trace is not None:
         training = seeds.trace_part(scenario, "train").channel.trace or trace

@@ -10,7 +10,7 @@ from mcpgym._version import __version__
 from mcpgym.baselines import seeds
 from mcpgym.baselines.base import BASELINE_MODES, Baseline, BaselineSpec
 from mcpgym.baselines.tuning import Tuner, episode_count
-from mcpgym.envs import MCPBackhaulEnv, make_env
+from mcpgym.envs import MCPBackhaulEnv, SingleEnv, make_env
 from mcpgym.evaluation import caveats
 from mcpgym.evaluation.policies import Entrant, listed, named, resolve, scenario_for
 from mcpgym.evaluation.result import Evaluation
@@ -47,7 +47,8 @@ def evaluate(
             with Stable-Baselines3's ``predict``, or a factory. A factory is called with the env
             before each episode and returns such an object or a function of the observation.
         scenario: As for `load_scenario`, to which `overrides` also go. Default: the scenario
-            that the runs among `policies` were trained on, or else the default one.
+            that the runs among `policies` were trained on, or else the default one. The override
+            ``env="MCPSites-v0"`` or ``env="MCPLinks-v0"`` moves it to that task.
         episodes: For each policy. Episode k is that of ``reset(seed=first_seed + k)``.
         first_seed: Training keeps below the default, and tuning keeps clear of these episodes.
         reference: The policy that paired differences are taken from. Default: "best-fixed" if it
@@ -81,7 +82,7 @@ class Comparison:
         self.scenario = scenario
         self.seeds = range(first_seed, first_seed + _checks.integer("episodes", episodes, 1, 10**6))
         self.entrants: list[Entrant] = []
-        self._env = make_env(scenario, **BASELINE_MODES)
+        self._env = make_env(scenario, **BASELINE_MODES[scenario.env])
         count = episode_count(scenario, tuning_episodes)
         clash = self.seeds.start < seeds.TUNING + count and self.seeds.stop > seeds.TUNING
         self._tuning = {"first_seed": self.seeds.stop if clash else seeds.TUNING, "episodes": count}
@@ -102,7 +103,8 @@ class Comparison:
         if plug_ins(self.scenario):  # nothing can tell whether a user's code has changed
             store = Store(None)
         values = scenario_dict(self.scenario)
-        without_modes = {k: v for k, v in values.items() if k not in BASELINE_MODES}
+        fixed_modes = BASELINE_MODES[self.scenario.env]
+        without_modes = {k: v for k, v in values.items() if k not in fixed_modes}
         world = digest(__version__, without_modes, _fingerprint(self._env))
         self._tune(workers, store, world)
         tuned = any(entrant.tuned for entrant in self.entrants)
@@ -178,12 +180,16 @@ def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> lis
     return results
 
 
-def _fingerprint(env: MCPBackhaulEnv) -> list[str]:
+def _fingerprint(env: SingleEnv) -> list[str]:
     """Two rewards, so that stored results are not taken for those of a model edited since.
 
     Computing them also compiles the kernels once, before the workers would each do so.
     """
     env.reset(seed=0)
-    lam = math.sqrt(math.prod(env.scenario.cooperation.lam_bounds))
-    actions = (env.encode_action(lam, count) for count in (env.n_sites, (env.n_sites + 1) // 2))
+    if isinstance(env, MCPBackhaulEnv):  # stored sweeps are filed under these two rewards
+        lam = math.sqrt(math.prod(env.scenario.cooperation.lam_bounds))
+        actions = [env.encode_action(lam, count) for count in (env.n_sites, (env.n_sites + 1) // 2)]
+    else:
+        env.action_space.seed(0)
+        actions = [env.action_space.sample() for _ in range(2)]
     return [f"{env.preview(action)[0]:.4g}" for action in actions]

@@ -13,13 +13,23 @@ from mcpgym import _checks, agents
 from mcpgym._files import PathLike
 from mcpgym.agents.run import read_record
 from mcpgym.baselines import registry, seeds
-from mcpgym.baselines.base import BASELINE_MODES, Baseline, BaselineSpec
+from mcpgym.baselines.base import (
+    BACKHAUL_ID,
+    BASELINE_MODES,
+    LINKS_ID,
+    SITES_ID,
+    Baseline,
+    BaselineSpec,
+)
 from mcpgym.baselines.tuning import Tuner
-from mcpgym.envs import MCPBackhaulEnv, make_env
+from mcpgym.envs import SingleEnv, make_env
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, differences, load_scenario
+from mcpgym.scenario.tasks import MODES, TASKS
 
 ALL = "all"
+# By task, the baseline that `open_policy` gives if none is named.
+SHOWN = {BACKHAUL_ID: "tracker", SITES_ID: "scaled", LINKS_ID: "posted-price"}
 
 
 @dataclass
@@ -37,7 +47,7 @@ class Entrant:
     """
 
     name: str
-    make: BaselineSpec | Callable[[MCPBackhaulEnv], Any]
+    make: BaselineSpec | Callable[[SingleEnv], Any]
     modes: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
     identity: Any = None
@@ -92,7 +102,7 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
     changed = [load_scenario(home, **overrides) for home in own] or [load_scenario(**overrides)]
     for (policy, _), other in zip(homes[1:], changed[1:], strict=True):
         found = differences(changed[0], other)
-        if clashes := [line for line in found if line.partition(":")[0] not in BASELINE_MODES]:
+        if clashes := [line for line in found if line.partition(":")[0] not in MODES]:
             raise ValueError(
                 f"{homes[0][0]} and {policy} were made for different scenarios ({clashes[0]}); "
                 "name the scenario to score them on"
@@ -108,7 +118,11 @@ def _home(policy: Any) -> Scenario | None:
 
 
 def _is_name(policy: Any) -> bool:
-    return isinstance(policy, str) and policy.partition(":")[0] in registry.baselines_for(None)
+    if not isinstance(policy, str):
+        return False
+    # A run's folder may be called "search": only the names of the default task go before folders.
+    is_run = os.path.isfile(os.path.join(policy, "policy.json"))
+    return policy.partition(":")[0] in registry.baselines_for(Scenario() if is_run else None)
 
 
 def _load(policy: PathLike) -> agents.TrainedPolicy:
@@ -121,15 +135,22 @@ def _load(policy: PathLike) -> agents.TrainedPolicy:
     return agents.load_policy(path)
 
 
-def resolve(name: str, policy: Any, env: MCPBackhaulEnv) -> Entrant:
+def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
     """The entrant for one policy, given an env in `BASELINE_MODES`. It may still need tuning."""
+    task = env.scenario.env
+    modes = BASELINE_MODES[task]
     if isinstance(policy, Baseline):
+        if task not in policy.env_ids:
+            raise ValueError(
+                f"policy {name!r} was made for {policy.scenario.env}, not {task}; "
+                "give a baseline by its name, and it is tuned for the task"
+            )
         # It reads the env that it was made for, so its parameters move to ours.
         spec = BaselineSpec(registry.find(policy.name, env.scenario), policy.parameters)
         spec.baseline.check(spec.parameters, env)
-        return Entrant(name, spec, BASELINE_MODES, spec.parameters, (policy.name, spec.parameters))
+        return Entrant(name, spec, modes, spec.parameters, (policy.name, spec.parameters))
     if _is_name(policy):
-        return Entrant(name, registry.parse(policy, env), BASELINE_MODES)
+        return Entrant(name, registry.parse(policy, env), modes)
     if isinstance(policy, str | os.PathLike):
         policy = _load(policy)
     if isinstance(policy, agents.TrainedPolicy):
@@ -140,7 +161,7 @@ def resolve(name: str, policy: Any, env: MCPBackhaulEnv) -> Entrant:
                 f"policy {name!r} holds an env, which is not the one it would be scored in; "
                 f"give a factory that takes the env, such as {type(policy).__name__} itself"
             )
-        return Entrant(name, lambda env: policy, _modes_of(policy), portable=False)
+        return Entrant(name, lambda env: policy, _modes_of(policy, env.scenario), portable=False)
     if callable(policy):
         return Entrant(name, policy, portable=_can_travel(policy))
     raise TypeError(
@@ -150,6 +171,7 @@ def resolve(name: str, policy: Any, env: MCPBackhaulEnv) -> Entrant:
 
 
 def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Entrant:
+    policy.check_task(scenario)
     env = make_env(scenario, **policy.modes)
     with warnings.catch_warnings(action="ignore"):  # the result's notes say what differs
         policy.check(env)
@@ -167,15 +189,19 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
     return entrant
 
 
-def _modes_of(model: Any) -> dict[str, str]:
+def _modes_of(model: Any, scenario: Scenario) -> dict[str, str]:
     """The modes that a model's spaces call for."""
     actions, observations = (getattr(model, f"{k}_space", None) for k in ("action", "observation"))
     modes = {}
     if isinstance(actions, gym.spaces.Box | gym.spaces.Discrete | gym.spaces.MultiDiscrete):
         modes["action_mode"] = type(actions).__name__.lower()
     if isinstance(observations, gym.Space):
-        is_dict = isinstance(observations, gym.spaces.Dict)
-        modes["observation_mode"] = "channel" if is_dict else "summary"
+        offered = TASKS[scenario.env].observation_mode
+        # A Dict has the shape None, which singles out "channel".
+        shapes = {
+            make_env(scenario, observation_mode=m).observation_space.shape: m for m in offered
+        }
+        modes["observation_mode"] = shapes.get(observations.shape, offered[0])
     return modes
 
 
@@ -190,16 +216,17 @@ def _can_travel(factory: Callable[..., Any]) -> bool:
 
 
 def open_policy(
-    policy: PathLike,
+    policy: PathLike | None,
     scenario: Any = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     render_mode: str | None = None,
     progress: bool = False,
-) -> tuple[MCPBackhaulEnv, Any]:
+) -> tuple[Any, Any]:
     """An env, and the baseline or trained policy of this name or folder ready to play in it."""
     chosen = scenario_for([policy], scenario, overrides or {})
-    entrant = resolve(os.fspath(policy), policy, make_env(chosen, **BASELINE_MODES))
+    policy = SHOWN[chosen.env] if policy is None else policy
+    entrant = resolve(os.fspath(policy), policy, make_env(chosen, **BASELINE_MODES[chosen.env]))
     env = make_env(chosen, render_mode=render_mode, **entrant.modes)
     if isinstance(entrant.make, BaselineSpec):
         tuner = Tuner(env.scenario, mapper=Workers(None, None, progress).map)

@@ -9,11 +9,11 @@ import numpy as np
 
 from mcpgym.baselines.base import Baseline
 from mcpgym.baselines.seeds import takes_turns
-from mcpgym.envs import MCPBackhaulEnv
+from mcpgym.envs import SingleEnv
 from mcpgym.evaluation.statistics import IN_LINKS, LEVELS
 
 
-def play(env: MCPBackhaulEnv, policy: Any, seed: int) -> dict[str, Any]:
+def play(env: SingleEnv, policy: Any, seed: int) -> dict[str, Any]:
     """The figures of `policy` in the episode of `seed`, for `statistics.by_metric`."""
     trace, options = env.scenario.channel.trace, None
     if trace is not None and takes_turns(env.scenario):

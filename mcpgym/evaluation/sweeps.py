@@ -11,6 +11,7 @@ import numpy as np
 
 from mcpgym import _checks, agents
 from mcpgym._files import PathLike, write_text
+from mcpgym.agents.training import require_trainable
 from mcpgym.baselines.seeds import EVALUATION, trace_part
 from mcpgym.evaluation.comparison import EPISODES, Comparison
 from mcpgym.evaluation.policies import listed, named
@@ -75,6 +76,8 @@ def sweep(
     comparisons, training_jobs = {}, []
     for name, scenario in named_scenarios(scenarios).items():
         scored = trace_part(load_scenario(scenario, **overrides), "eval")
+        if runs:
+            require_trainable(scored)
         given = named(policies, scored)
         if taken := sorted(given.keys() & runs):
             raise ValueError(f"the policy {taken[0]!r} has the name of one of the runs; rename it")

@@ -99,13 +99,24 @@ def test_decisions_do_not_see_the_true_channel(name):
     assert np.array_equal(getattr(first, "W", first), getattr(second, "W", second))
 
 
-@pytest.mark.parametrize("name", sorted(set(BLIND) - {"random"}))  # whose seed is the channel
+@pytest.mark.parametrize("name", sorted(set(BLIND) - {"random"}))  # which the next test covers
 def test_a_baseline_knows_no_more_than_it_declares(name):
     env = small_env(
         backhaul={"capacity_sigma": 0} if BASELINES[name].knows is Knowledge.QUEUE else {}
     )
     policy = baseline(name, env)
     assert len({tuple(policy.predict(env.reset(seed=seed)[0])[0]) for seed in range(5)}) == 1
+
+
+@pytest.mark.parametrize("task", ["MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"])
+def test_random_follows_the_seed_and_not_the_channel(task):
+    def three_episodes(**channel):
+        env = gym.make(task, scenario=SMALL, channel=channel)
+        policy = baseline("random", env)
+        return [tuple(policy.predict(env.reset(seed=seed)[0])[0]) for seed in (4, None, None)]
+
+    assert three_episodes() == three_episodes(snr_db=3)
+    assert len(set(three_episodes())) == 3
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -12,8 +12,8 @@ from mcpgym.evaluation.policies import named
 
 
 class Elsewhere(Steady):
-    name = "random"
-    env_ids = ("Other-v0",)
+    name = "lookahead"
+    env_ids = ("MCPSites-v0",)
 
 
 @pytest.fixture
@@ -42,13 +42,14 @@ def test_a_new_baseline_is_one_file_and_one_line(register, link_price):
         mcpgym.make_baseline("steady:0.01", small_env())
 
 
-def test_a_name_may_mean_another_baseline_in_another_env(register, monkeypatch):
+def test_a_name_may_mean_another_baseline_in_another_env(register):
+    registry.BASELINES[:] = [line for line in registry.BASELINES if ".backhaul." in line]
     register("test_registry:Elsewhere")
     scenario = mcpgym.load_scenario()
-    assert registry.find("random", scenario).__name__ == "Random"
-    monkeypatch.setattr(registry, "env_id", lambda scenario: "Other-v0")
-    assert registry.baselines_for(scenario) == {"random": Elsewhere}
-    with pytest.raises(ValueError, match="'tracker' is unknown; .*Choose from: random$"):
+    assert registry.find("lookahead", scenario).__name__ == "Lookahead"
+    scenario = mcpgym.load_scenario(env="MCPSites-v0")
+    assert registry.baselines_for(scenario) == {"lookahead": Elsewhere}
+    with pytest.raises(ValueError, match="'tracker' plays in MCPBackhaul-v0, .* from: lookahead$"):
         registry.find("tracker", scenario)
 
 

@@ -16,6 +16,7 @@ from mcpgym.envs import MCPBackhaulEnv
 class Constant(Baseline):
     """Plays the parameters ``lam`` and ``n_clusters``, unless a subclass decides otherwise."""
 
+    env: MCPBackhaulEnv
     env_ids = (BACKHAUL_ID,)
     knows = Knowledge.NOTHING
 

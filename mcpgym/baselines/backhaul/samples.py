@@ -163,7 +163,8 @@ def _central(scenario: Scenario) -> Scenario:
     cooperation = dataclasses.replace(
         scenario.cooperation, solver="native", rounds=None, rho=None, graph=None, warm_start=True
     )
-    return dataclasses.replace(scenario, cooperation=cooperation, **base.BASELINE_MODES)
+    modes = base.BASELINE_MODES[scenario.env]
+    return dataclasses.replace(scenario, cooperation=cooperation, **modes)
 
 
 def _steps(length: int, stride: int, position: float) -> list[int]:

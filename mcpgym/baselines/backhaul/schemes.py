@@ -24,6 +24,7 @@ _PRICE_FACTORS = (0, 0.5, 1, 1.5, 2.5, 5, 10, 15, 25, 40, 80, math.inf)
 class CentralScheme(Baseline):
     """Solves in one place, whatever the scenario's solver."""
 
+    env: MCPBackhaulEnv
     env_ids = (BACKHAUL_ID,)
     knows = Knowledge.KNOWN_CHANNEL
     central = True

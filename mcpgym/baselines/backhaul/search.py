@@ -13,6 +13,7 @@ from mcpgym.baselines.backhaul.tables import Queue, Table
 from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters, charges_signalling
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.tuning import Tuner, climb
+from mcpgym.envs import MCPBackhaulEnv
 from mcpgym.scenario.channel import imperfectly_known
 
 # In steps of 10 %: utility is nearly linear in load, so a price a little off costs much.
@@ -43,6 +44,7 @@ class OneStep(Baseline):
     """The best reward now, whatever that leaves in the queue."""
 
     name = "one-step"
+    env: MCPBackhaulEnv
     env_ids = (BACKHAUL_ID,)
     knows = Knowledge.KNOWN_CHANNEL
     shares_sweeps = True
@@ -111,6 +113,7 @@ class Tracker(Baseline):
     """Follows capacity and backlog, knowing only each action's mean utility and load."""
 
     name = "tracker"
+    env: MCPBackhaulEnv
     env_ids = (BACKHAUL_ID,)
     knows = Knowledge.QUEUE
     parameter_types = {"shadow_price": _SHADOW_PRICE, "margin": _MARGIN, "drain": _DRAIN}
