@@ -1,14 +1,16 @@
-"""Reading files that people typed, and writing so that an interruption never leaves a part."""
+"""Users' paths: reading what people typed, and writing that loses nothing and leaves no part."""
 
 import codecs
 import contextlib
+import json
 import os
 import tempfile
 import tomllib
 import uuid
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 PathLike = str | os.PathLike[str]
 
@@ -22,14 +24,130 @@ BYTE_ORDER_MARKS = {
 _MAX_BYTES = 2**24
 
 
+def user_path(path: PathLike) -> Path:
+    """A path as a user gave it, with a leading ``~`` expanded."""
+    # Unlike Path.expanduser, this takes "~draft" for a name if there is no such user.
+    return Path(os.path.expanduser(Path(path)))
+
+
+class Kind(NamedTuple):
+    """A kind of output: its name in a sentence, and whether the file at a path is one."""
+
+    name: str
+    recognises: Callable[[Path], bool]
+
+
+def starting_with(name: str, *starts: bytes) -> Kind:
+    """The kind of the files that begin with one of `starts`."""
+    return Kind(name, lambda path: _head(path).removeprefix(codecs.BOM_UTF8).startswith(starts))
+
+
+def json_with(name: str, *keys: str) -> Kind:
+    """The kind of the JSON objects that have a format version and these keys."""
+
+    def recognises(path: Path) -> bool:
+        # The first test spares us reading someone's data set whole.
+        versioned = b'"format_version"' in _head(path)
+        return versioned and set(keys) <= set(json.loads(path.read_bytes()))
+
+    return Kind(name, recognises)
+
+
+def npz_with(name: str, variable: str) -> Kind:
+    """The kind of the ``.npz`` files that hold this variable."""
+
+    def recognises(path: Path) -> bool:
+        with zipfile.ZipFile(path) as archive:
+            return f"{variable}.npy" in archive.namelist()
+
+    return Kind(name, recognises)
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
+GIF = starting_with("a GIF", b"GIF8")
+PICTURES = {
+    ".png": starting_with("a PNG picture", b"\x89PNG"),
+    ".pdf": starting_with("a PDF file", b"%PDF"),
+    ".svg": Kind("an SVG picture", lambda path: b"<svg" in _head(path)),
+}
+
+
+def check_output(path: PathLike, kind: Kind) -> Path:
+    """The expanded `path`, if an output of this kind can go there and destroy nothing else.
+
+    It may replace an empty file, or one of its own kind. Call this before the work starts.
+    """
+    target = user_path(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder; name a file for {kind.name}")
+    if target.exists() and not _is_replaceable(target, kind):
+        raise FileExistsError(
+            f"{target} exists and is not {kind.name}; name another file, or delete it first"
+        )
+    check_writable(target.parent)
+    return target
+
+
+def _is_replaceable(path: Path, kind: Kind) -> bool:
+    try:
+        return path.is_file() and (path.stat().st_size == 0 or kind.recognises(path))
+    except (ValueError, TypeError, RecursionError, zipfile.BadZipFile):  # not even its syntax
+        return False
+
+
+def check_apart(files: Mapping[str, PathLike | None], folder: PathLike | None = None) -> None:
+    """Refuse output `files`, by option, that would take each other's place or that of `folder`."""
+    places = {option: user_path(path).resolve() for option, path in files.items() if path}
+    for option, place in places.items():
+        others = [other for name, other in places.items() if name != option]
+        others += [] if folder is None else [user_path(folder).resolve()]
+        if any(other.is_relative_to(place) for other in others):
+            raise ValueError(f"{option} names {place}, which another output needs; name another")
+
+
+def check_output_folder(path: PathLike) -> Path:
+    """The expanded `path`, if it is or can become a folder to write to."""
+    folder = user_path(path)
+    if folder.exists() and not folder.is_dir():
+        raise FileExistsError(f"{folder} is a file; name a folder for the output")
+    check_writable(folder)
+    return folder
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that could not be made or written to."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise OSError(f"{folder} cannot be written ({error.strerror}); name another") from None
+
+
+@contextlib.contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Name `path` in a system error that names no file, such as that of a full disk."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or error.filename is not None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
 @contextlib.contextmanager
 def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
     """A binary file that takes the name `path` when the block ends without error."""
-    target = Path(path)
+    target = user_path(path)
+    if target.is_symlink():  # the link stays, and what it leads to is replaced
+        target = target.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
-        with partial.open("wb") as file:
+        with writing_to(target), partial.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -42,15 +160,6 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_writer(path) as file:
         file.write(text.encode())
-
-
-def check_writable(folder: Path) -> None:
-    """Refuse a folder that could not be made or written to, before any work is spent."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise OSError(f"{folder} cannot be written ({error.strerror}); name another") from None
 
 
 def read_toml(path: Path, kind: str) -> dict[str, Any]:

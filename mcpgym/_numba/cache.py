@@ -24,14 +24,14 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 
-from mcpgym._files import atomic_writer
+from mcpgym._files import atomic_writer, user_path
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _cache_candidates() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen) / "mcpgym"
+        yield user_path(chosen) / "mcpgym"
     yield Path(__file__).parents[1] / "__pycache__" / "kernels"
     user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
     home_cache = Path(user or os.path.expanduser("~/.cache"))

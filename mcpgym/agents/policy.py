@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from mcpgym._files import PathLike
 from mcpgym.agents import storage
+from mcpgym.agents.shipped import policy_folder
 from mcpgym.envs import make_env
 from mcpgym.scenario import Scenario, differences, load_scenario, scenario_dict
 from mcpgym.scenario.tasks import env_of
@@ -218,7 +219,7 @@ def load_policy(folder: PathLike, env: Any = None) -> TrainedPolicy:
     Nothing is unpickled, and neither torch nor Stable-Baselines3 is needed.
 
     Args:
-        folder: a folder that ``train`` wrote.
+        folder: a folder that ``train`` wrote, or an agent of the package, such as "shipped:ppo".
         env: if given, a policy that does not fit it raises a ValueError that names the
             difference, and one that fits but was trained on another scenario warns. If it has
             the default Box actions, a policy of a discrete mode gives its choices as those.
@@ -226,7 +227,7 @@ def load_policy(folder: PathLike, env: Any = None) -> TrainedPolicy:
     Returns:
         An object with Stable-Baselines3's ``predict``, and with ``scenario`` and ``modes``.
     """
-    path = Path(folder)
+    path = policy_folder(folder)
     if not path.exists():
         raise FileNotFoundError(f"policy folder {path} does not exist")
     if not (path / DESCRIPTION).is_file():

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcpgym import _checks
 from mcpgym._checks import option
-from mcpgym._files import PathLike, read_toml
+from mcpgym._files import PathLike, read_toml, user_path
 from mcpgym.agents.storage import FORMAT
 from mcpgym.envs import make_env
 from mcpgym.scenario import Scenario
@@ -101,10 +101,10 @@ def read_recipe(source: PathLike | Mapping[str, Any] | None) -> dict[str, Any]:
     """The values that a recipe file or a dict sets, which may be only some."""
     if source is None or isinstance(source, Mapping):
         values = dict(source or {})
-    elif not Path(source).is_file():
+    elif not user_path(source).is_file():
         raise FileNotFoundError(f"recipe file {source} does not exist")
     else:
-        values = read_toml(Path(source), "recipe")
+        values = read_toml(user_path(source), "recipe")
     _checks.format_version("the recipe", values.pop("format_version", FORMAT), FORMAT)
     return values
 

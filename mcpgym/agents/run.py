@@ -6,9 +6,9 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-from mcpgym._files import PathLike
+from mcpgym._files import PathLike, user_path, writing_to
 from mcpgym._version import __version__
-from mcpgym.agents import storage
+from mcpgym.agents import shipped, storage
 
 RECORD, RECIPE, PROGRESS = "run.json", "recipe.toml", "progress.csv"
 CHECKPOINTS, STATE, TENSORBOARD = "checkpoints", "checkpoints/state.npz", "tensorboard"
@@ -21,6 +21,16 @@ def read_record(folder: PathLike) -> dict[str, Any] | None:
     """The content of a run's ``run.json``; None if there is no run."""
     path = Path(folder) / RECORD
     return storage.read_json(path) if path.is_file() else None
+
+
+def output_folder(out: PathLike) -> Path:
+    """The folder that a user names to train in."""
+    if shipped.is_shipped(out):
+        raise ValueError(
+            f"{out} names an agent of the package, which is never trained in place; name a new "
+            "folder, or go on from its weights with mcpgym.load_model"
+        )
+    return user_path(out)
 
 
 def refuse_to_overwrite(folder: Path, resume: bool) -> None:
@@ -49,7 +59,8 @@ def exclusive(folder: Path) -> AbstractContextManager[Any]:
 
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        return filelock.FileLock(folder / _LOCK).acquire(timeout=0)
+        with writing_to(folder):
+            return filelock.FileLock(folder / _LOCK).acquire(timeout=0)
     except filelock.Timeout:
         raise FileExistsError(
             f"another process is training in {folder}; stop it first, or name another folder"

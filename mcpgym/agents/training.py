@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcpgym import _checks
-from mcpgym._files import PathLike
+from mcpgym._files import PathLike, check_writable, writing_to
 from mcpgym.agents import run, storage
 from mcpgym.agents.policy import SCENARIO, WEIGHTS, load_policy, scenario_of
 from mcpgym.agents.recipe import Recipe, check_action_mode, default_recipe, make_recipe, read_recipe
+from mcpgym.agents.shipped import policy_folder
 from mcpgym.scenario import Scenario, differences, load_scenario, plug_ins
 from mcpgym.scenario.tasks import DEFAULT_ENV
 
@@ -48,7 +49,7 @@ def train(
         progress: show a progress bar.
     """
     run.require_agents_extra()
-    folder, resume = Path(out), _checks.flag("resume", resume)
+    folder, resume = run.output_folder(out), _checks.flag("resume", resume)
     run.refuse_to_overwrite(folder, resume)
     record = run.read_record(folder)
     changes = read_recipe(recipe)
@@ -80,12 +81,15 @@ def train(
         if record["trained_steps"] >= plan.steps:
             return folder
 
+    check_writable(folder)
+
     from mcpgym.agents.trainer import Trainer, one_torch_thread
 
     # The model comes first: a recipe that Stable-Baselines3 refuses must leave no folder behind.
     with one_torch_thread():
         trainer = Trainer(plan, setting, seed, threads)
-        with run.exclusive(folder):
+        # TensorBoard's errors do not say where it was writing.
+        with run.exclusive(folder), writing_to(folder):
             if run.read_record(folder) != record:
                 raise FileExistsError(f"another process has just trained in {folder}; try again")
             trainer.fit(folder, record, progress)
@@ -146,12 +150,12 @@ def load_model(folder: PathLike, env: Any = None) -> "BaseAlgorithm":
     ``model.get_vec_normalize_env().normalize_obs(observation)``.
 
     Args:
-        folder: a folder that ``train`` wrote, or a published policy.
+        folder: a folder that ``train`` wrote, or an agent of the package, such as "shipped:ppo".
         env: an env on whose scenario the model is to go on, in the run's action mode; None is the
             run's own scenario.
     """
     run.require_agents_extra()
-    path = Path(folder)
+    path = policy_folder(folder)
     policy = load_policy(path, env)
     record = run.read_record(path)
     if record is None:

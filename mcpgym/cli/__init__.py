@@ -73,6 +73,12 @@ class _Commands(click.Group):
             ctx.fail(f"No such command {cmd_name!r}. {hint}")
         return getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # click would take it for an interruption
+            raise OSError(f"a file or stream ended too soon: {error}") from error
+
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:
         kwargs["standalone_mode"] = False
         try:
@@ -85,7 +91,9 @@ class _Commands(click.Group):
         except click.ClickException as error:
             _fail(f"Error: {error.format_message()}", error.exit_code)
         except click.Abort as error:
-            _fail(str(error.__cause__ or "") or "Interrupted.", _INTERRUPTED)
+            if not isinstance(error.__cause__, KeyboardInterrupt):
+                _fail("Aborted.", 1)
+            _fail(str(error.__cause__) or "Interrupted.", _INTERRUPTED)
         except SystemError as error:
             # numba reports a Ctrl-C that arrives as a kernel returns in this form.
             if not isinstance(error.__cause__, KeyboardInterrupt):

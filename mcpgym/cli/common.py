@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import logging
 import tomllib
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -9,13 +10,13 @@ from typing import Any
 import click
 
 from mcpgym.cli import files
+from mcpgym.io.summary import LOG
 from mcpgym.scenario.files import FILE_OPTIONS
 
 Command = Callable[..., Any]
 
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
 
-quiet_option = click.option("--quiet", "-q", is_flag=True, help="Show no progress bar.")
 scenario_option = click.option(
     "--scenario",
     metavar="NAME_OR_FILE",
@@ -33,7 +34,6 @@ _SCORING = (
     ),
     click.option("--workers", type=int, help="Processes.  [default: one for each core]"),
     click.option("--ray-address", metavar="HOST:PORT", help="Run on this Ray cluster."),
-    click.option("--progress/--no-progress", default=True, help="Show progress bars."),
 )
 _OVERRIDES = (
     click.option(
@@ -129,11 +129,39 @@ def override_options(command: Command) -> Command:
     return with_overrides
 
 
+def _hide_file_summaries(_context: click.Context, _option: click.Parameter, quiet: bool) -> bool:
+    """Done while parsing, since other options load their files before the command runs."""
+    if quiet:
+        LOG.setLevel(logging.WARNING)
+    return quiet
+
+
+def progress_options(command: Command) -> Command:
+    """Add ``--quiet`` and ``--no-progress``, which every command takes.
+
+    The command receives ``progress``, which either of them makes false.
+    """
+
+    @click.option("--progress/--no-progress", default=True, help="Show progress bars.")
+    @click.option(
+        "--quiet",
+        "-q",
+        is_flag=True,
+        callback=_hide_file_summaries,
+        help="Show only results, warnings and errors.",
+    )
+    @functools.wraps(command)
+    def with_progress(*args: Any, quiet: bool, progress: bool, **given: Any) -> Any:
+        return command(*args, progress=progress and not quiet, **given)
+
+    return with_progress
+
+
 def scoring_options(command: Command) -> Command:
     """Add the options that `evaluate` and `sweep` both take as keywords."""
     for option in reversed(_SCORING):
         command = option(command)
-    return command
+    return progress_options(command)
 
 
 class ListCommand(click.Command):

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mcpgym._files import check_writable
+from mcpgym._files import check_apart, check_output
 from mcpgym.cli.common import ListCommand, override_options, scenario_option, scoring_options
 
 _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
@@ -19,7 +19,7 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
     default=["all"],
     show_default=True,
     metavar="NAME_OR_FOLDER...",
-    help="Baselines and run folders. 'all' stands for every baseline.",
+    help="Baselines, run folders and shipped:NAME. 'all' stands for every baseline.",
 )
 @scenario_option
 @override_options
@@ -45,12 +45,16 @@ def evaluate(
     """
     from mcpgym import evaluation
     from mcpgym.evaluation.policies import scenario_for
+    from mcpgym.evaluation.result import RESULTS_CSV, RESULTS_JSON
 
-    if json_file and csv_file and json_file.resolve() == csv_file.resolve():
-        raise click.UsageError(f"--json and --csv both name {json_file}.")
+    try:
+        check_apart({"--json": json_file, "--csv": csv_file}, options["cache"])
+    except ValueError as error:
+        raise click.UsageError(f"{error}.") from None
+    for path, kind in ((json_file, RESULTS_JSON), (csv_file, RESULTS_CSV)):
+        if path:
+            check_output(path, kind)
     chosen = scenario_for(policies, scenario, overrides)
-    for path in filter(None, (json_file, csv_file)):
-        check_writable(path.parent)
     result = evaluation.evaluate(policies, chosen, **options)
     click.echo(result.table())
     if json_file:

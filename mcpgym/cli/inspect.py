@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from mcpgym._files import PICTURES, check_output
 from mcpgym.cli import files
-from mcpgym.cli.common import parse_assignments
+from mcpgym.cli.common import parse_assignments, progress_options
 
 
 def _load_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -26,6 +27,7 @@ def _load_options(command: Callable[..., Any]) -> Callable[..., Any]:
     help="Draw the sites into this .png, .pdf or .svg file.",
 )
 @click.option("--force", is_flag=True, help="Replace the map if it exists.")
+@progress_options
 def inspect(file: str, map_file: Path | None, force: bool, **given: Any) -> None:
     """Show what a channel file or site list holds.
 
@@ -34,8 +36,10 @@ def inspect(file: str, map_file: Path | None, force: bool, **given: Any) -> None
     """
     from mcpgym.io.inspection import inspect_file
 
-    if map_file and map_file.suffix.lower() not in (".png", ".pdf", ".svg"):
+    if map_file and map_file.suffix.lower() not in PICTURES:
         raise click.UsageError(f"--map {map_file} must name a .png, .pdf or .svg file.")
+    if map_file:
+        map_file = check_output(map_file, PICTURES[map_file.suffix.lower()])
     if map_file and map_file.exists() and not force:
         raise FileExistsError(f"{map_file} exists; name another file with --map, or add --force")
     keywords = {}

@@ -1,11 +1,10 @@
 """``mcpgym render``."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from mcpgym.cli.common import override_options, quiet_option, scenario_option
+from mcpgym.cli.common import override_options, progress_options, scenario_option
 
 
 @click.command()
@@ -25,7 +24,7 @@ from mcpgym.cli.common import override_options, quiet_option, scenario_option
     "--fps", type=click.FloatRange(0.1, 50), default=5, show_default=True, help="Frames a second."
 )
 @click.option("--force", is_flag=True, help="Replace the file if it exists.")
-@quiet_option
+@progress_options
 @scenario_option
 @override_options
 def render(
@@ -36,30 +35,31 @@ def render(
     every: int,
     fps: float,
     force: bool,
-    quiet: bool,
+    progress: bool,
     scenario: str | None,
     overrides: dict[str, Any],
 ) -> None:
     """Write a GIF of one episode under any policy."""
     from mcpgym._checks import number
-    from mcpgym._files import atomic_writer
+    from mcpgym._files import GIF, atomic_writer, check_output, user_path
     from mcpgym._progress import progress_bar
     from mcpgym.evaluation.policies import open_policy
     from mcpgym.rendering.gif import episode_frames, write_gif
 
-    path = Path(out)
+    path = user_path(out)
     number("--fps", fps)
     if path.suffix.lower() != ".gif" or path.is_dir():
         raise ValueError(f"--out {path} must name a .gif file")
+    check_output(path, GIF)
     if path.exists() and not force:
         raise FileExistsError(f"{path} exists; name another file with --out, or add --force")
     # Opened first, so that a place that cannot be written fails before any tuning or drawing.
     with atomic_writer(path) as file:
         env, actor = open_policy(
-            policy, scenario, overrides=overrides, render_mode="rgb_array", progress=not quiet
+            policy, scenario, overrides=overrides, render_mode="rgb_array", progress=progress
         )
         length = env.scenario.episode_steps
         steps = min(steps or length, length)
-        with env, progress_bar("Rendering", steps, show=not quiet) as advance:
+        with env, progress_bar("Rendering", steps, show=progress) as advance:
             count = write_gif(file, episode_frames(env, actor, seed, steps, every, advance), fps)
     click.echo(f"{path}: {count} frame{'s' * (count > 1)}, {path.stat().st_size / 1000:,.0f} kB")

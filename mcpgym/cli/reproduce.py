@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from mcpgym.cli.common import quiet_option
+from mcpgym.cli.common import progress_options
 
 
 @click.command()
@@ -14,8 +14,8 @@ from mcpgym.cli.common import quiet_option
 @click.option("--drops", type=click.IntRange(2), help="Drops in every experiment.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the drops.")
 @click.option("--force", "overwrite", is_flag=True, help="Replace the files of an earlier run.")
-@quiet_option
-def reproduce(out: str, only: tuple[str, ...], quiet: bool, **options: Any) -> None:
+@progress_options
+def reproduce(out: str, only: tuple[str, ...], progress: bool, **options: Any) -> None:
     """Redraw the paper's experiments and check its claims.
 
     \b
@@ -26,7 +26,7 @@ def reproduce(out: str, only: tuple[str, ...], quiet: bool, **options: Any) -> N
     from mcpgym import paper
     from mcpgym.evaluation.formats import aligned, printable
 
-    results = paper.reproduce(out, only=only or None, progress=not quiet, **options)
+    results = paper.reproduce(out, only=only or None, progress=progress, **options)
     for name, claims in results.items():
         rows = [[name, "claimed", "mean ± sd over drops", "verdict"]]
         for claim in claims:

@@ -23,7 +23,7 @@ from mcpgym.cli.common import ListCommand, override_options, scoring_options
     "policies",
     multiple=True,
     metavar="NAME_OR_FOLDER...",
-    help="Baselines and run folders to score. 'all' stands for every baseline.",
+    help="Baselines, run folders and shipped:NAME to score. 'all' stands for every baseline.",
 )
 @click.option("--algo", "algos", multiple=True, metavar="ALGO...", help="Train ppo, sac or dqn.")
 @click.option(

@@ -1,12 +1,11 @@
 """``mcpgym train``."""
 
 import shlex
-from pathlib import Path
 from typing import Any
 
 import click
 
-from mcpgym.cli.common import override_options, parse_assignments, quiet_option, scenario_option
+from mcpgym.cli.common import override_options, parse_assignments, progress_options, scenario_option
 from mcpgym.scenario import load_scenario
 
 
@@ -24,7 +23,7 @@ from mcpgym.scenario import load_scenario
     help="Change one value of the recipe, such as n_envs=8 or sb3.gamma=0.95. Repeatable.",
 )
 @click.option("--threads", type=int, help="Threads that step the envs.  [default: all cores]")
-@quiet_option
+@progress_options
 @scenario_option
 @override_options
 def train(
@@ -33,7 +32,7 @@ def train(
     param: tuple[str, ...],
     resume: bool,
     threads: int | None,
-    quiet: bool,
+    progress: bool,
     overrides: dict[str, Any],
     **settings: Any,
 ) -> None:
@@ -44,22 +43,22 @@ def train(
     """
     from mcpgym import agents
     from mcpgym.agents.recipe import merged, read_recipe
-    from mcpgym.agents.run import read_record
+    from mcpgym.agents.run import output_folder, read_record
 
     if overrides or settings["scenario"] is not None:
         settings["scenario"] = load_scenario(settings["scenario"], **overrides)
     changes = merged(read_recipe(recipe), parse_assignments("--param", param))
-    folder = Path(out or f"runs/{settings['algo'] or changes.get('algo', 'ppo')}")
+    folder = output_folder(out or f"runs/{settings['algo'] or changes.get('algo', 'ppo')}")
     described = changes or any(value is not None for value in settings.values())
     before = read_record(folder) if resume else None
     if resume and before is None and not described:
         raise FileNotFoundError(f"{folder} holds no run to resume; leave out --resume to start one")
-    if resume and before is None and not quiet:
+    if resume and before is None and progress:
         click.echo(f"{folder} holds no run yet; starting one.", err=True)
     quoted = shlex.quote(str(folder))
     try:
         agents.train(
-            folder, recipe=changes, resume=resume, threads=threads, progress=not quiet, **settings
+            folder, recipe=changes, resume=resume, threads=threads, progress=progress, **settings
         )
     except KeyboardInterrupt:
         if read_record(folder) is None:

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +11,7 @@ import gymnasium as gym
 from mcpgym import _checks, agents
 from mcpgym._files import PathLike
 from mcpgym.agents.run import read_record
+from mcpgym.agents.shipped import policy_folder, shipped_folders
 from mcpgym.baselines import registry, seeds
 from mcpgym.baselines.base import (
     BACKHAUL_ID,
@@ -126,10 +126,10 @@ def _is_name(policy: Any) -> bool:
 
 
 def _load(policy: PathLike) -> agents.TrainedPolicy:
-    path = Path(policy).expanduser()
+    path = policy_folder(policy)
     if not os.fspath(policy) or not path.exists():
         runs = sorted(str(found.parent) for found in path.parent.glob("*/policy.json"))[:10]
-        known = [*runs, *registry.baselines_for(None), ALL]
+        known = [*runs, *shipped_folders(), *registry.baselines_for(None), ALL]
         hint = _checks.suggestion(os.fspath(policy).partition(":")[0], known)
         raise ValueError(f"policy {os.fspath(policy)!r} is neither a folder nor a baseline; {hint}")
     return agents.load_policy(path)

@@ -3,19 +3,20 @@
 import json
 import math
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcpgym import _checks
-from mcpgym._files import PathLike, write_text
+from mcpgym._files import PathLike, check_output, json_with, starting_with, user_path, write_text
 from mcpgym._version import __version__
 from mcpgym.baselines.base import describe
 from mcpgym.evaluation import formats
 from mcpgym.evaluation.statistics import METRICS, Estimate, estimate
 
 FORMAT_VERSION = 1
+RESULTS_JSON = json_with("the JSON file of an evaluation", "policies", "seeds", "reference")
+RESULTS_CSV = starting_with("the CSV file of an evaluation", b"policy,reference,episodes,")
 
 # Metric, heading and decimals of the table's columns after the reward.
 _COLUMNS = (
@@ -100,17 +101,17 @@ class Evaluation:
         }
         facts = {key: value for key, value in vars(self).items() if key in _FACTS}
         content = {"format_version": FORMAT_VERSION, **facts, "policies": policies}
-        write_text(path, formats.json_text(content))
+        write_text(check_output(path, RESULTS_JSON), formats.json_text(content))
 
     def to_csv(self, path: PathLike) -> None:
         """Write one row a policy: each metric's mean and paired difference, with intervals."""
-        write_text(path, formats.csv_text(summary_rows(self)))
+        write_text(check_output(path, RESULTS_CSV), formats.csv_text(summary_rows(self)))
 
     @classmethod
     def load(cls, path: PathLike) -> "Evaluation":
         """The evaluation that `to_json` wrote."""
         try:
-            content = json.loads(Path(path).read_bytes())
+            content = json.loads(user_path(path).read_bytes())
             version = content.get("format_version")
         except (ValueError, AttributeError, RecursionError) as error:
             where = f": {error}" if isinstance(error, json.JSONDecodeError) else ""

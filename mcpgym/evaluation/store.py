@@ -2,11 +2,10 @@
 
 import hashlib
 import json
-from pathlib import Path
 from typing import Any
 
 from mcpgym import _checks
-from mcpgym._files import PathLike, write_text
+from mcpgym._files import PathLike, check_output_folder, user_path, write_text
 
 FORMAT_VERSION = 1
 
@@ -20,11 +19,10 @@ class Store:
     """Keeps results in `folder`. With no folder, or under no key, it keeps nothing."""
 
     def __init__(self, folder: PathLike | None) -> None:
-        self._folder = None if folder is None else Path(folder)
-        if self._folder is not None:
-            if self._folder.is_file():
-                raise FileExistsError(f"{folder} is a file; name a folder for the finished jobs")
-            self._folder.mkdir(parents=True, exist_ok=True)
+        self._folder = None if folder is None else user_path(folder)
+        # One that exists may be read-only, and yet hold all that is asked for.
+        if self._folder is not None and not self._folder.is_dir():
+            check_output_folder(self._folder).mkdir(parents=True, exist_ok=True)
 
     def load(self, key: str | None, name: object) -> Any:
         """The stored result, or None if the job is yet to be done or its file is damaged."""

@@ -10,15 +10,26 @@ from typing import Any
 import numpy as np
 
 from mcpgym import _checks, agents
-from mcpgym._files import PathLike, write_text
+from mcpgym._files import (
+    PathLike,
+    check_output,
+    check_output_folder,
+    starting_with,
+    user_path,
+    write_text,
+)
+from mcpgym.agents.run import refuse_to_overwrite
 from mcpgym.agents.training import require_trainable
 from mcpgym.baselines.seeds import EVALUATION, trace_part
 from mcpgym.evaluation.comparison import EPISODES, Comparison
 from mcpgym.evaluation.policies import listed, named
-from mcpgym.evaluation.result import FORMAT_VERSION, Evaluation, formats, summary_rows
+from mcpgym.evaluation.result import FORMAT_VERSION, RESULTS_JSON, Evaluation, formats, summary_rows
 from mcpgym.evaluation.store import Store
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, load_scenario
+
+_SUMMARY_CSV = starting_with("the summary of a sweep", b"scenario,policy,reference,")
+_SEEDS_CSV = starting_with("a sweep's table of training seeds", b"scenario,algo,seeds,")
 
 
 def sweep(
@@ -71,10 +82,14 @@ def sweep(
     if steps is not None:
         _checks.integer("steps", steps, 1)
     if isinstance(recipe, str | os.PathLike):
-        recipe = Path(recipe).absolute()  # workers start elsewhere
-    folder = Path(out).expanduser().absolute()
+        recipe = user_path(recipe).absolute()  # workers start elsewhere
+    folder = check_output_folder(out).absolute()
+    check_output(folder / "summary.csv", _SUMMARY_CSV)
+    if runs:
+        check_output(folder / "seeds.csv", _SEEDS_CSV)
     comparisons, training_jobs = {}, []
     for name, scenario in named_scenarios(scenarios).items():
+        check_output(folder / name / "results.json", RESULTS_JSON)
         scored = trace_part(load_scenario(scenario, **overrides), "eval")
         if runs:
             require_trainable(scored)
@@ -85,6 +100,7 @@ def sweep(
         comparisons[name].enter(given)
         training = trace_part(scored, "train") if runs else None
         for run, (algo, seed) in runs.items():
+            refuse_to_overwrite(folder / name / run, resume=True)
             options = {"algo": algo, "seed": seed, "steps": steps, "recipe": recipe}
             training_jobs.append((folder / name / run, training, options))
 

@@ -3,14 +3,14 @@
 import os
 from pathlib import Path
 
-from mcpgym._files import PathLike
+from mcpgym._files import PathLike, user_path
 
 
 def existing_file(path: PathLike) -> Path:
     """`path` made absolute. It must be a regular file: a pipe or device might never end."""
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file's name, not {type(path).__name__}")
-    file = Path(path).expanduser().absolute()
+    file = user_path(path).absolute()
     if not file.exists():
         raise FileNotFoundError(f"there is no file {file}")
     if not file.is_file():

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from PIL import Image
 from threadpoolctl import threadpool_limits
 
-from mcpgym import _checks
-from mcpgym._files import PathLike, atomic_writer, check_writable, write_text
+from mcpgym import _checks, _files
+from mcpgym._files import PathLike, atomic_writer, write_text
 from mcpgym._progress import progress_bar
 from mcpgym._version import __version__
 from mcpgym.evaluation.formats import csv_text, json_text
@@ -19,7 +19,11 @@ from mcpgym.paper.charts import Outcome
 from mcpgym.paper.drops import Sampler
 
 FORMAT_VERSION = 1
-_SUFFIXES = (".png", ".csv", ".json")
+_KINDS = {
+    ".png": _files.PICTURES[".png"],
+    ".csv": _files.starting_with("the points of an experiment", b"panel,"),
+    ".json": _files.json_with("the claims of an experiment", "claims"),
+}
 
 
 class Experiment(NamedTuple):
@@ -81,8 +85,8 @@ def reproduce(
         drops = _checks.integer("drops", drops, 2)
         if quick:
             raise ValueError(f"quick and drops={drops} both set the number of drops; give one")
-    folder = Path(out)
-    _check_folder(folder, names, _checks.flag("overwrite", overwrite))
+    folder = _files.check_output_folder(out)
+    _check_files(folder, names, _checks.flag("overwrite", overwrite))
 
     results = {}
     for name in names:
@@ -117,15 +121,13 @@ def _chosen(only: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(_checks.choice("only", name, EXPERIMENTS) for name in given))
 
 
-def _check_folder(folder: Path, names: list[str], overwrite: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise FileExistsError(f"{folder} is a file; name a folder for the output")
-    for path in (folder / f"{name}{suffix}" for name in names for suffix in _SUFFIXES):
+def _check_files(folder: Path, names: list[str], overwrite: bool) -> None:
+    for path in (folder / f"{name}{suffix}" for name in names for suffix in _KINDS):
+        _files.check_output(path, _KINDS[path.suffix])
         if path.exists() and not overwrite:
             raise FileExistsError(
                 f"{path} exists; name another folder, or replace it with overwrite=True (--force)"
             )
-    check_writable(folder)
 
 
 def _write_png(outcome: Outcome, path: Path) -> None:

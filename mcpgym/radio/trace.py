@@ -5,14 +5,13 @@ import functools
 import hashlib
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym import _checks
-from mcpgym._files import PathLike, atomic_writer
+from mcpgym._files import PathLike, atomic_writer, check_output, npz_with, user_path
 from mcpgym.radio import trace_axes, trace_doubts, trace_values
 
 FORMAT_VERSION = 1
@@ -244,9 +243,10 @@ class ChannelTrace:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write an ``.npz`` file that ``load_channels(path)`` reads back exactly."""
-        target = Path(path).expanduser()
+        target = user_path(path)
         if target.suffix.lower() != ".npz":
             raise ValueError(f"a trace is saved as .npz; name the file {target.stem}.npz")
+        check_output(target, npz_with("a saved trace", VERSION_VARIABLE))
         if target.exists() and not _checks.flag("overwrite", overwrite):
             raise FileExistsError(f"{target} exists; give overwrite=True to replace it")
         variables: dict[str, Any] = {**self._variables(), VERSION_VARIABLE: FORMAT_VERSION}

@@ -27,7 +27,7 @@ def read(path: Path) -> dict[str, Any]:
         if isinstance(tables.get(group), dict):
             named = file_table(tables[group].get(name))
             if isinstance(named.get("path"), str):
-                located = path.absolute().parent / Path(named["path"]).expanduser()
+                located = path.absolute().parent / _files.user_path(named["path"])
                 tables[group][name] = named | {"path": located}
     return tables
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from mcpgym import _checks
 from mcpgym._checks import choice, integer, option
-from mcpgym._files import PathLike
+from mcpgym._files import Kind, PathLike, check_output, read_toml, user_path
 from mcpgym.backhaul import Backhaul
 from mcpgym.scenario import files
 from mcpgym.scenario.channel import Channel
@@ -76,7 +76,13 @@ class Scenario:
         Sites are written out. A trace is named with its digest; one that was made in memory is
         saved beside the file. A plug-in model is only named, and must be given again on loading.
         """
-        files.write(Path(path), _tables(self), self.channel.trace)
+        target = check_output(path, Kind("a scenario file", _is_scenario_file))
+        files.write(target, _tables(self), self.channel.trace)
+
+
+def _is_scenario_file(path: Path) -> bool:
+    names = read_toml(path, "scenario").keys() - {"format_version"}
+    return bool(names) and names <= Scenario.__dataclass_fields__.keys()
 
 
 def scenario_names() -> list[str]:
@@ -219,7 +225,7 @@ def _base_tables(scenario: object) -> dict[str, Any]:
         )
     if scenario in scenario_names():
         return files.read(_NAMED / f"{scenario}.toml")
-    path = Path(scenario).expanduser()
+    path = user_path(scenario)
     if not path.is_file():
         error = FileNotFoundError if path.suffix or len(path.parts) > 1 else ValueError
         raise error(

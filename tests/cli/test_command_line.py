@@ -142,3 +142,54 @@ def test_a_file_and_its_load_options_combine_in_either_order(order):
 def test_a_malformed_setting_shows_the_form(text):
     with pytest.raises(click.UsageError, match="KEY=VALUE"):
         parse_assignments("--set", [text])
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_takes_both_ways_to_be_quiet(name):
+    options = main.get_command(click.Context(main), name).params
+    flags = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
+    assert {"--quiet", "-q", "--no-progress"} <= flags
+
+
+@pytest.mark.parametrize(
+    ("line", "worker"),
+    [
+        ("train", "agents.train"),
+        ("evaluate", "evaluation.evaluate"),
+        ("sweep --out sweep", "evaluation.sweep"),
+        ("reproduce", "paper.reproduce"),
+        ("render", "evaluation.policies.open_policy"),
+    ],
+)
+def test_either_flag_turns_the_bars_off(line, worker, monkeypatch, tmp_path):
+    def report(*_, progress, **__):
+        raise ValueError(progress)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(f"mcpgym.{worker}", report)
+    for flags, shown in (("", True), ("--quiet", False), ("--no-progress", False)):
+        assert CliRunner().invoke(main, f"{line} {flags}").stderr == f"Error: {shown}\n"
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "Interrupted."),
+        (EOFError("Ran out of input"), 1, "Error: a file or stream ended too soon: Ran out of"),
+        (click.Abort(), 1, "Aborted."),
+    ],
+)
+def test_only_ctrl_c_exits_with_130(error, status, message, monkeypatch):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr("mcpgym.evaluation.evaluate", fail)
+    result = CliRunner().invoke(main, ["evaluate"])
+    assert result.exit_code == status and message in result.stderr
+
+
+def test_only_quiet_hides_the_summary_of_a_file(tmp_path):
+    (tmp_path / "sites.csv").write_text("x,y\n0,0\n500,0\n0,500\n")
+    words = ["evaluate", "--sites", str(tmp_path / "sites.csv"), "--policy", "nothing"]
+    assert "3 sites" not in CliRunner().invoke(main, [*words, "--quiet"]).stderr
+    assert "3 sites" in CliRunner().invoke(main, [*words, "--no-progress"]).stderr
