@@ -1,16 +1,17 @@
 """Remembers what one env of a batch has to show."""
 
+import dataclasses
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from mcpgym import _checks
+from mcpgym.backhaul import Terms, queue_interval
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.simulator import Simulator
-from mcpgym.rendering import MODES, Frame, Renderer
-
-_CURVES = ("load", "capacity", "backlog")
+from mcpgym.rendering import MODES, Frame, QueueStep, Renderer, Setup
+from mcpgym.rendering.frame import LINKS
 
 
 class Display:
@@ -20,46 +21,73 @@ class Display:
         self._simulator, self._row = simulator, row
         self._mode = None if mode is None else _checks.choice("render_mode", mode, MODES)
         self._renderer: Renderer | None = None
-        self._drawn_for: tuple[int, Any] = (0, None)  # the episode's length and radio
-        self._curves: list[list[float]] = []
+        self._drawn_for: tuple[Any, ...] = ()  # what a `Setup` depends on
+        self._totals: list[list[float]] = []  # for each step, the fields of a `QueueStep`
 
     def restart(self) -> None:
         """Call after an episode has begun."""
-        self._curves = []
+        if self._mode is None:
+            return
+        self._totals = []
         episode = self._simulator.episodes[self._row]
-        if self._drawn_for != (episode.length, episode.setting.radio):
+        setting, backhaul = episode.setting, episode.setting.scenario.backhaul
+        options = (backhaul.buffer_per_site, backhaul.bits, backhaul.topology)
+        drawn_for = (episode.length, setting.radio, options)
+        if self._drawn_for != drawn_for:
             self.close()
-            self._drawn_for = (episode.length, episode.setting.radio)
-        self._keep(None, None)
+            self._drawn_for = drawn_for
+        self._keep(None, None, QueueStep(*np.zeros((len(QueueStep._fields), setting.n_queues))))
 
     def record(self, outcomes: Outcomes) -> None:
-        """Call before the env advances, while users are where the step met them."""
-        if self._mode is not None:
-            info = outcomes.info(self._row)
-            self._curves.append([info[name] for name in _CURVES])
-            self._keep(outcomes.W[self._row], info)
+        """Call before the env advances, while users and queues are as the step met them."""
+        if self._mode is None:
+            return
+        info, queues = outcomes.info(self._row), self._simulator.queues
+        self._totals.append([info[name] for name in QueueStep._fields])
+        load, backlog, capacity = (
+            amounts[self._row, : queues.counts[self._row]].copy()
+            for amounts in (outcomes.queue_load, queues.backlog, queues.capacity)
+        )
+        left, overflow, _ = queue_interval(self._terms(), load, backlog, capacity, 0, 0)
+        self._keep(outcomes.W[self._row], info, QueueStep(load, capacity, left, overflow))
 
-    def _keep(self, W: np.ndarray | None, info: dict[str, Any] | None) -> None:
+    def _terms(self) -> Terms:
+        return Terms(*self._simulator.queues.terms.item(self._row))
+
+    def _keep(self, W: np.ndarray | None, info: dict[str, Any] | None, queues: QueueStep) -> None:
         serving = self._simulator.state.serving[self._row].copy()
-        self._scene = (self._simulator.episodes[self._row].users_m, serving, W, info)
+        self._scene = (self._simulator.episodes[self._row].users_m, serving, W, info, queues)
         if self._mode == "human":
             self.render()
+
+    def _setup(self) -> Setup:
+        episode = self._simulator.episodes[self._row]
+        scenario, radio = episode.setting.scenario, episode.setting.radio
+        in_bits, cooperation = scenario.env == LINKS, scenario.cooperation
+        if cooperation.lam_relative:  # `info` has λ itself, which the actions' range does not bound
+            cooperation = dataclasses.replace(cooperation, lam_relative=False, lam_range=None)
+        return Setup(
+            task=scenario.env,
+            steps=episode.length,
+            layout_m=radio.layout_m,
+            to_scale=radio.sites_m is not None,
+            antennas=radio.antennas,
+            buffer=self._terms().buffer,
+            shared_queue=not in_bits or scenario.backhaul.topology == "shared",
+            lam_bounds=cooperation.lam_bounds,
+            bits=scenario.backhaul.bits[1:],
+            candidates=episode.setting.initial_memory if in_bits else None,
+        )
 
     def render(self) -> Any:
         if self._mode is None:
             gym.logger.warn('render() needs a mode: gym.make(..., render_mode="rgb_array")')
             return None
-        length, radio = self._drawn_for
         if self._renderer is None:
-            self._renderer = Renderer(
-                self._mode,
-                radio.layout_m,
-                radio.antennas,
-                length,
-                to_scale=radio.sites_m is not None,
-            )
-        history = dict(zip(_CURVES, np.reshape(self._curves, (-1, len(_CURVES))).T, strict=True))
-        return self._renderer.draw(Frame(len(self._curves), *self._scene, history))
+            self._renderer = Renderer(self._mode, self._setup())
+        names = QueueStep._fields
+        history = dict(zip(names, np.reshape(self._totals, (-1, len(names))).T, strict=True))
+        return self._renderer.draw(Frame(len(self._totals), *self._scene, history))
 
     def close(self) -> None:
         if self._renderer is not None:

@@ -8,6 +8,8 @@ from matplotlib import colormaps, colors
 from PIL import Image
 
 from mcpgym.rendering import style
+from mcpgym.rendering.frame import BACKHAUL, SITES
+from mcpgym.rendering.site_marks import shades
 
 
 def episode_frames(
@@ -26,8 +28,8 @@ def episode_frames(
             return
 
 
-def _palette() -> Image.Image:
-    """Our own colours and their blends along edges.
+def _palette(task: str) -> Image.Image:
+    """The colours of a task's picture, and their blends along edges.
 
     One palette for all frames keeps a rate's colour from flickering, and lets the file store
     only the pixels that change.
@@ -36,11 +38,22 @@ def _palette() -> Image.Image:
     def blends(first: str, second: str, count: int) -> np.ndarray:
         return np.linspace(colors.to_rgb(first), colors.to_rgb(second), count)
 
+    def scale(ends: tuple[str, ...], count: int) -> np.ndarray:
+        return shades(ends)(np.linspace(0, 1, count))[:, :3]
+
+    if task == BACKHAUL:
+        own = [blends(fill, "black", 4)[:-1] for fill in style.CLUSTER_COLOURS]
+    elif task == SITES:
+        fills = scale(style.LAM_SHADES, 32)
+        own = [fills, fills[::2] * 0.7, fills[::2] * 0.4, blends(style.PURPLE, "white", 4)]
+    else:
+        own = [scale(style.BACKLOG_SHADES, 24), scale(style.BITS_SHADES, 33)]
+        own += [blends(style.PURPLE, "white", 4), blends(style.OVERFLOW_COLOUR, "black", 6)]
     parts = [
         blends("white", "black", 7),
         np.array([colors.to_rgb(style.LONE_SITE_COLOUR)]),
         colormaps[style.COLORMAP](np.linspace(0, 1, 32))[:, :3],
-        *(blends(fill, "black", 4)[:-1] for fill in style.CLUSTER_COLOURS),
+        *own,
         *(blends(line, "white", 4)[:-1] for line in (style.BLUE, style.VERMILION)),
     ]
     palette = Image.new("P", (1, 1))
@@ -48,9 +61,9 @@ def _palette() -> Image.Image:
     return palette
 
 
-def write_gif(file: BinaryIO, frames: Iterable[np.ndarray], fps: float) -> int:
-    """Write RGB arrays as a GIF that loops. Returns their number."""
-    palette = _palette()
+def write_gif(file: BinaryIO, frames: Iterable[np.ndarray], fps: float, task: str) -> int:
+    """Write the pictures of a task as a GIF that loops. Returns their number."""
+    palette = _palette(task)
     images = [
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame in frames

@@ -1,108 +1,150 @@
-"""A step as a picture: the network map beside the backhaul's history."""
+"""What the pictures of all tasks share: the network map beside the backhaul's history."""
 
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from matplotlib import cm, colors
 
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
-from mcpgym.rendering.frame import Frame, links_between
+from mcpgym.rendering.frame import Frame, Setup
 from mcpgym.rendering.text import headline
 
-_SIZE_PX = (880, 448)  # multiples of 16, which video encoders want
+Box = tuple[float, float, float, float]  # left, bottom, width and height, as shares of the figure
+
 _DPI = 100
 _LINES: dict[str, dict[str, Any]] = {
     "capacity": {"color": style.BLACK, "linestyle": "--", "linewidth": 1.2},
     "load": {"color": style.BLUE, "linewidth": 1.4},
     "backlog": {"color": style.VERMILION, "linewidth": 1.4},
+    "overflow": {"color": style.PURPLE, "linewidth": 1.4},
+    "buffer": style.BUFFER_LINE,
 }
+_TRAFFIC = ("capacity", "load")  # the lines of the upper chart
+
+
+class Layout(NamedTuple):
+    """Where the shared parts of a picture go."""
+
+    size_px: tuple[int, int]  # multiples of 16, which video encoders want
+    network: Box
+    rate_bar: Box
+    traffic: Box
+    queue: Box
+    headline: tuple[float, float]
 
 
 class Picture:
-    """One figure, reused for every frame.
+    """One figure, reused for every frame. A task's subclass adds its key and draws its action.
 
     Axes, ticks and legends take most of matplotlib's time, so they are drawn once and kept as
     pixels until a scale has to change.
     """
 
-    def __init__(self, layout_m: np.ndarray, antennas: int, steps: int, to_scale: bool) -> None:
-        self._cells, self._antennas, self._steps = cells_of(layout_m), antennas, steps
-        figure, self._map = style.new_figure(size=(_SIZE_PX[0] / _DPI, _SIZE_PX[1] / _DPI))
-        figure.set(dpi=_DPI, layout_engine="none", facecolor="white")
-        self._figure = figure
-        self._map.set_position((0.08, 0.17, 0.38, 0.73))
-        style.frame_map(self._map, to_scale=to_scale)
-        style.add_legend(self._map)
-        rates = cm.ScalarMappable(colors.Normalize(0, style.MAX_RATE), style.COLORMAP)
-        bar = figure.add_axes((0.47, 0.25, 0.013, 0.57))
-        figure.colorbar(rates, cax=bar, extend="max", label="user rate (bit/s/Hz)")
+    layout: ClassVar[Layout]
+    queue_lines: ClassVar[tuple[str, ...]]  # of the lower chart
 
-        self._traffic = figure.add_axes((0.65, 0.5, 0.325, 0.35), xlim=(0, steps))
-        self._queue = figure.add_axes((0.65, 0.17, 0.325, 0.25), sharex=self._traffic)
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.cells, layout = setup, cells_of(setup.layout_m), self.layout
+        width, height = layout.size_px
+        self.figure, self.map = style.new_figure(size=(width / _DPI, height / _DPI))
+        self.figure.set(dpi=_DPI, layout_engine="none", facecolor="white")
+        self.map.set_position(layout.network)
+        style.frame_map(self.map, to_scale=setup.to_scale)
+        rates = cm.ScalarMappable(colors.Normalize(0, style.MAX_RATE), style.COLORMAP)
+        bar = self.figure.add_axes(layout.rate_bar)
+        self.figure.colorbar(rates, cax=bar, extend="max", label="user rate (bit/s/Hz)")
+        self._add_charts()
+        self._title = self.figure.text(*layout.headline, "", fontsize=11, animated=True)
+        self._scales: object = None
+        self._background: Any = None
+        self.add_parts()
+
+    def add_parts(self) -> None:
+        """Add the key of the map, and any axes of the task's own."""
+        raise NotImplementedError
+
+    def draw_step(self, frame: Frame) -> None:
+        """Add the marks of a step, but for the users. They are taken away after the frame."""
+        raise NotImplementedError
+
+    def rescale(self, frame: Frame) -> object:
+        """Fit the task's own scales to a frame. Returns a value that changes when they do."""
+        return None
+
+    def _add_charts(self) -> None:
+        self._traffic = self.figure.add_axes(self.layout.traffic, xlim=(0, self.setup.steps))
+        self._queue = self.figure.add_axes(self.layout.queue, sharex=self._traffic)
         self._traffic.set(ylabel="links per step")
         self._traffic.tick_params(labelbottom=False)
         self._queue.set(xlabel="step", ylabel="links queued")
         self._queue.xaxis.get_major_locator().set_params(integer=True, nbins=5)  # type: ignore[call-arg]
         self._lines = {}
-        for name, look in _LINES.items():
-            chart = self._queue if name == "backlog" else self._traffic
-            (self._lines[name],) = chart.plot([], [], label=name, animated=True, **look)
+        for name in _TRAFFIC + self.queue_lines:
+            chart = self._traffic if name in _TRAFFIC else self._queue
+            (self._lines[name],) = chart.plot([], [], label=name, animated=True, **_LINES[name])
         self._traffic.legend(
             handles=list(self._lines.values()),
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
-            ncols=3,
+            title=None if self.setup.shared_queue else "all senders together",
+            title_fontsize=9,
+            ncols=2 if len(self._lines) == 4 else 3,
             frameon=False,
             fontsize=9,
             columnspacing=1.0,
         )
         for chart in (self._traffic, self._queue):
             style.tidy(chart)
-        self._title = figure.text(0.07, 0.945, "", fontsize=11, animated=True)
-        self._scales: object = None
-        self._background: Any = None
 
-    def _top(self, *series: np.ndarray) -> float:
-        """An axis limit above the values. It doubles rather than creeps, so charts stay calm."""
-        values = np.concatenate(series)
-        least = 5.0 * len(self._cells.sites)
-        highest = values[np.isfinite(values)].max(initial=least / 2)
-        return least * 2 ** max(np.ceil(np.log2(highest / least)), 0)
-
-    def draw(self, frame: Frame) -> np.ndarray:
-        """A fresh (height, width, 3) uint8 array."""
-        canvas: Any = self._figure.canvas
-        history = {name: np.asarray(frame.history[name], dtype=float) for name in _LINES}
-        tops = self._top(history["load"], history["capacity"]), self._top(history["backlog"])
-        limits = style.map_limits(self._cells, frame.users_m)
-        if (tops, limits) != self._scales:
-            self._map.set(**limits)
+    def _restore_background(self, frame: Frame) -> None:
+        canvas: Any = self.figure.canvas
+        least, tops = 5.0 * len(self.cells.sites), []
+        for names in (_TRAFFIC, self.queue_lines):
+            values = [frame.history[name] for name in names if name != "buffer"]
+            # A very large buffer would flatten the other lines, so it may lie off the chart.
+            values += [np.array([min(self.setup.buffer, 2 * least)])] * ("buffer" in names)
+            tops.append(axis_top(least, np.concatenate(values)))
+        limits = style.map_limits(self.cells, frame.users_m)
+        scales = tops, limits, self.rescale(frame)
+        if scales != self._scales:
+            self.map.set(**limits)
             for chart, top in zip((self._traffic, self._queue), tops, strict=True):
                 chart.set_ylim(-0.03 * top, 1.04 * top)
             canvas.draw()
-            self._scales = tops, limits
-            self._background = canvas.copy_from_bbox(self._figure.bbox)
+            self._scales, self._background = scales, canvas.copy_from_bbox(self.figure.bbox)
         canvas.restore_region(self._background)
 
-        fixed = set(self._map.get_children())
-        info = frame.info or {}
-        style.draw_clusters(self._map, self._cells, info.get("clusters"))
-        if frame.W is not None:
-            links = links_between(frame.W, frame.serving, info["clusters"], self._antennas)
-            style.draw_links(self._map, self._cells, links)
-        rates = info.get("user_rates")
-        style.draw_users(self._map, self._cells, frame.users_m, frame.serving, rates)
-        added = [artist for artist in self._map.get_children() if artist not in fixed]
+    def draw(self, frame: Frame) -> np.ndarray:
+        """A fresh (height, width, 3) uint8 array."""
+        self._restore_background(frame)
+        fixed = set(self._marks())
+        self.draw_step(frame)
+        rates = frame.info["user_rates"] if frame.info else None
+        style.draw_users(self.map, self.cells, frame.users_m, frame.serving, rates)
+        added = [artist for artist in self._marks() if artist not in fixed]
         for artist in sorted(added, key=lambda artist: artist.get_zorder()):
-            self._figure.draw_artist(artist)
+            self.figure.draw_artist(artist)
             artist.remove()
 
         for name, line in self._lines.items():
-            line.set_data(np.arange(1, len(history[name]) + 1), history[name])
-            line.set(marker="." if len(history[name]) == 1 else "")  # one point makes no line
-            self._figure.draw_artist(line)
-        phrases = headline(frame, self._steps, "λ", "clusters")
+            if name == "buffer":
+                line.set_data([0, self.setup.steps], [self.setup.buffer] * 2)
+            else:
+                line.set_data(np.arange(1, frame.step + 1), frame.history[name])
+                line.set(marker="." if frame.step == 1 else "")  # one point makes no line
+            self.figure.draw_artist(line)
+        phrases = headline(self.setup, frame, "λ", "clusters")
         self._title.set_text("     ".join(phrases).replace("= inf", "= ∞"))
-        self._figure.draw_artist(self._title)
+        self.figure.draw_artist(self._title)
+        canvas: Any = self.figure.canvas
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+    def _marks(self) -> list[Any]:
+        return [artist for ax in self.figure.axes for artist in ax.get_children()]
+
+
+def axis_top(least: float, values: np.ndarray) -> float:
+    """An axis limit above the values. It doubles rather than creeps, so charts stay calm."""
+    highest = values[np.isfinite(values)].max(initial=least / 2)
+    return float(least * 2 ** max(np.ceil(np.log2(highest / least)), 0))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcpgym.rendering.frame import Frame
+from mcpgym.rendering.frame import BACKHAUL, LINKS, SITES, Frame, Setup
 from mcpgym.rendering.text import describe
 
 if TYPE_CHECKING:
@@ -16,16 +16,10 @@ FPS = 10
 
 
 class Renderer:
-    """Turns frames into arrays, a window or text.
+    """Turns the frames of episodes with this `setup` into arrays, a window or text."""
 
-    ``layout_m`` (N_B, 2) places the sites. ``to_scale`` says whether these are real positions.
-    """
-
-    def __init__(
-        self, mode: str, layout_m: np.ndarray, antennas: int, steps: int, *, to_scale: bool
-    ) -> None:
-        self._mode, self._antennas, self._steps = mode, antennas, steps
-        self._layout_m, self._to_scale = layout_m, to_scale
+    def __init__(self, mode: str, setup: Setup) -> None:
+        self._mode, self._setup = mode, setup
         self._picture: Picture | None = None
         self._window: Window | None = None
 
@@ -33,9 +27,9 @@ class Renderer:
         return self.__dict__ | {"_picture": None, "_window": None}
 
     def draw(self, frame: Frame) -> np.ndarray | str | None:
-        """A (448, 880, 3) uint8 array, text, or None after updating the window."""
+        """A (height, width, 3) uint8 array, text, or None after updating the window."""
         if self._mode == "ansi":
-            return describe(frame, self._antennas, self._steps)
+            return describe(self._setup, frame)
         if self._mode == "rgb_array":
             return self._pixels(frame)
         if self._window is None:
@@ -48,9 +42,12 @@ class Renderer:
 
     def _pixels(self, frame: Frame) -> np.ndarray:
         if self._picture is None:
-            from mcpgym.rendering.picture import Picture
+            from mcpgym.rendering.backhaul_picture import BackhaulPicture
+            from mcpgym.rendering.links_picture import LinksPicture
+            from mcpgym.rendering.sites_picture import SitesPicture
 
-            self._picture = Picture(self._layout_m, self._antennas, self._steps, self._to_scale)
+            kinds = {BACKHAUL: BackhaulPicture, SITES: SitesPicture, LINKS: LinksPicture}
+            self._picture = kinds[self._setup.task](self._setup)
         return self._picture.draw(frame)
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
@@ -36,6 +37,24 @@ CLUSTER_COLOURS = (
     "#AAAA00",
 )
 LONE_SITE_COLOUR = "#F2F2F2"
+
+# Scales of one hue each, so that their order shows without colour vision too.
+LAM_SHADES = ("#3D8FD1", "#EEF4FA")  # from λ = 0 to λ = ∞
+BACKLOG_SHADES = ("#FBF8F3", "#F7B267")  # from an empty buffer to a full one
+BITS_SHADES = ("#8CC4E8", BLUE, "#04122B")  # from the fewest bits to the most
+OVERFLOW_COLOUR = "#E3A6CB"
+NO_CANDIDATE_COLOUR = "#DDDDDD"
+
+MOST_LABELS = 61  # a map of more sites has no room for text
+BUFFER_LINE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.4}
+LEGEND_STRIP: dict[str, Any] = {
+    "loc": "upper center",
+    "frameon": False,
+    "fontsize": 8,
+    "handlelength": 1.2,
+    "handletextpad": 0.4,
+    "columnspacing": 0.9,
+}
 
 
 def series(index: int) -> dict[str, Any]:
@@ -99,33 +118,31 @@ def frame_map(ax: Axes, *, to_scale: bool = True) -> None:
         ax.spines[:].set_visible(False)
 
 
+def legend_mark(marker: str, label: str, face: str, size: float) -> Line2D:
+    """A legend's entry for a marker with a black edge."""
+    return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=BLACK, label=label)
+
+
+def map_marks() -> list[Artist]:
+    """A legend's entries for what every map has."""
+    return [
+        legend_mark("^", "site", BLACK, 5),
+        legend_mark("o", "user", "white", 5),
+        legend_mark(r"$\rightarrow$", "link", BLACK, 10),
+    ]
+
+
 def add_legend(ax: Axes) -> None:
-    """Explain the marks of a map, in a strip below it."""
-
-    def mark(marker: str, label: str, face: str, size: float) -> Line2D:
-        return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=BLACK, label=label)
-
+    """Explain the marks of a map of clusters, in a strip below it."""
     handles = [
-        mark("^", "site", BLACK, 5),
-        mark("o", "user", "white", 5),
-        mark(r"$\rightarrow$", "link", BLACK, 10),
+        *map_marks(),
         Patch(facecolor=CLUSTER_COLOURS[0], edgecolor=BLACK, label="cluster"),
         Patch(facecolor=LONE_SITE_COLOUR, edgecolor=GREY, label="lone site"),
     ]
-    ax.legend(
-        handles=handles,
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.13),
-        ncols=len(handles),
-        frameon=False,
-        fontsize=8,
-        handlelength=1.2,
-        handletextpad=0.4,
-        columnspacing=0.9,
-    )
+    ax.legend(handles=handles, bbox_to_anchor=(0.5, -0.13), ncols=len(handles), **LEGEND_STRIP)
 
 
-def _mark_scale(cells: Cells) -> float:
+def mark_scale(cells: Cells) -> float:
     """Marks shrink as a layout gets more crowded than 19 cells."""
     return float(np.clip(np.sqrt(19 / len(cells.sites)), 0.3, 1.0))
 
@@ -144,7 +161,7 @@ def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
         CLUSTER_COLOURS[r % len(CLUSTER_COLOURS)] if j else LONE_SITE_COLOUR
         for r, j in zip(rank, joined, strict=True)
     ]
-    scale = _mark_scale(cells)
+    scale = mark_scale(cells)
     ax.add_collection(PolyCollection(cells.outlines, fc=fills, ec="#B8B8B8", lw=0.5 * scale))
     own, other = cells.edge_sites.T
     border = joined[own] & ((labels[own] != labels[other]) | (own == other))
@@ -153,14 +170,17 @@ def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
     )
     x, y = cells.sites.T
     ax.scatter(x, y, marker="^", s=34 * scale**2, color=BLACK, lw=0, zorder=4)
-    if np.count_nonzero(sizes > 1) > 1 and len(labels) <= 61:
+    if np.count_nonzero(sizes > 1) > 1 and len(labels) <= MOST_LABELS:
         for b in np.flatnonzero(joined):
             x, y = cells.sites[b] + (0, 0.14 * cells.spacing)
             ax.text(x, y, str(rank[b] + 1), ha="center", fontsize=4 + 4 * scale, zorder=6)
 
 
-def draw_links(ax: Axes, cells: Cells, links: np.ndarray) -> None:
-    """An arrow for each pair in ``links``, from the sending site to the receiving one."""
+def draw_links(ax: Axes, cells: Cells, links: np.ndarray, weight: float = 1.0, **look: Any) -> None:
+    """An arrow for each pair in ``links``, from the sending site to the receiving one.
+
+    ``weight`` scales their width. They fade as they crowd the map, unless ``look`` has an alpha.
+    """
     if not len(links):
         return
     senders, receivers = links.T
@@ -175,12 +195,12 @@ def draw_links(ax: Axes, cells: Cells, links: np.ndarray) -> None:
         angles="xy",
         scale_units="xy",
         scale=1,
-        width=0.0035 * _mark_scale(cells),
+        width=0.0035 * weight * mark_scale(cells),
         headwidth=5,
         headlength=6,
         headaxislength=5,
-        alpha=float(np.clip(3 * len(cells.sites) / len(links), 0.2, 0.85)),
         zorder=3,
+        **{"alpha": float(np.clip(3 * len(cells.sites) / len(links), 0.2, 0.85))} | look,
     )
 
 
@@ -195,6 +215,6 @@ def draw_users(
     colour: dict[str, Any] = {"color": "white"}
     if rates is not None:
         colour = {"c": rates, "cmap": COLORMAP, "vmin": 0, "vmax": MAX_RATE}
-    size = 38 * _mark_scale(cells) ** 2
+    size = 38 * mark_scale(cells) ** 2
     x, y = users_m.T
     return ax.scatter(x, y, s=size, edgecolors=BLACK, lw=0.6, zorder=5, **colour)

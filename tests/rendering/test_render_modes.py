@@ -11,6 +11,7 @@ from PIL import Image
 
 from mcpgym.cli import main
 from mcpgym.env import MCPBackhaulEnv
+from mcpgym.envs import make_env
 from mcpgym.radio.trace import ChannelTrace
 from mcpgym.rendering import style
 
@@ -94,6 +95,18 @@ def test_human_mode_without_a_display_says_so_once():
     assert len(caught) == 1
     env.close()
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("task", ["MCPSites-v0", "MCPLinks-v0"])
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_human_mode_shows_the_picture_of_each_task(task, monkeypatch):
+    monkeypatch.setattr(FigureCanvasAgg, "required_interactive_framework", "headless")
+    shown, drawn = (make_env(env=task, render_mode=mode) for mode in ("human", "rgb_array"))
+    for env in (shown, drawn):
+        env.reset(seed=0)
+        env.step(np.ones(env.action_space.shape, int))
+    np.testing.assert_array_equal(pyplot.gcf().axes[0].images[0].get_array(), drawn.render())
+    shown.close()
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")

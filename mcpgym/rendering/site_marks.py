@@ -1,0 +1,60 @@
+"""The marks that the pictures of MCPSites-v0 and MCPLinks-v0 share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib import cm, colors, patheffects
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.figure import Figure
+
+from mcpgym.rendering import style
+from mcpgym.rendering.cells import Cells
+from mcpgym.rendering.picture import Box
+
+_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
+
+
+def draw_sites(
+    ax: Axes, cells: Cells, fills: Any, has_users: np.ndarray, labels: Iterable[str]
+) -> None:
+    """Fill each cell, and mark and label its site. A site that serves nobody is hollow."""
+    scale = style.mark_scale(cells)
+    ax.add_collection(PolyCollection(cells.outlines, fc=fills, ec="#858585", lw=0.6 * scale))
+    x, y = cells.sites.T
+    faces = np.where(has_users, style.BLACK, "white").tolist()
+    ax.scatter(x, y, 40 * scale**2, faces, marker="^", ec=style.BLACK, lw=0.8 * scale, zorder=4)
+    if len(cells.sites) <= style.MOST_LABELS:
+        for (x, y), label in zip(cells.sites + (0, 0.14 * cells.spacing), labels, strict=True):
+            ax.text(x, y, label, ha="center", size=4 + 4 * scale, zorder=6, path_effects=_HALO)
+
+
+def arrow_weight(n_links: int, cells: Cells) -> float:
+    """Arrows get thinner beyond three links a site, so that the cells still show."""
+    return float(np.clip(3 * len(cells.sites) / max(n_links, 1), 0.2, 1.0))
+
+
+def add_legend(figure: Figure, network: Box, *others: Artist) -> None:
+    """Explain the marks of the map, in a strip below its box `network`."""
+    idle = style.legend_mark("^", "site without users", "white", 5)
+    handles, (left, bottom, width, _) = [*style.map_marks(), idle, *others], network
+    anchor = (left + width / 2, bottom - 0.085)
+    figure.legend(handles=handles, bbox_to_anchor=anchor, ncols=len(handles), **style.LEGEND_STRIP)
+
+
+def add_colour_key(
+    figure: Figure, box: Box, scale: cm.ScalarMappable, label: str
+) -> Colorbar:
+    """A horizontal colour bar, with its label below."""
+    bar = figure.colorbar(scale, figure.add_axes(box), orientation="horizontal")
+    bar.set_label(label, size=9, labelpad=2)
+    bar.ax.tick_params(labelsize=8)
+    return bar
+
+
+def shades(ends: tuple[str, ...]) -> colors.Colormap:
+    """A colour scale through these colours."""
+    return colors.LinearSegmentedColormap.from_list("shades", ends)
