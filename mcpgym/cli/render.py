@@ -61,5 +61,6 @@ def render(
         length = env.scenario.episode_steps
         steps = min(steps or length, length)
         with env, progress_bar("Rendering", steps, show=progress) as advance:
-            count = write_gif(file, episode_frames(env, actor, seed, steps, every, advance), fps)
+            frames = episode_frames(env, actor, seed, steps, every, advance)
+            count = write_gif(file, frames, fps, env.scenario.env)
     click.echo(f"{path}: {count} frame{'s' * (count > 1)}, {path.stat().st_size / 1000:,.0f} kB")

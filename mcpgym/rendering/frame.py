@@ -78,4 +78,6 @@ def has_users(setup: Setup, frame: Frame) -> np.ndarray:
 
 def site_lams(setup: Setup, frame: Frame) -> np.ndarray:
     """(N_B,): each site's λ, and NaN where none had an effect."""
-    return np.where(has_users(setup, frame), frame.info["site_lam"] if frame.info else np.nan, np.nan)
+    return np.where(
+        has_users(setup, frame), frame.info["site_lam"] if frame.info else np.nan, np.nan
+    )

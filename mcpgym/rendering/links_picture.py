@@ -38,7 +38,11 @@ class LinksPicture(Picture):
     queue_lines = ("overflow", "backlog")
 
     def add_parts(self) -> None:
-        add_legend(self.figure, self.layout.network, Patch(facecolor=style.OVERFLOW_COLOUR, label="overflow"))
+        add_legend(
+            self.figure,
+            self.layout.network,
+            Patch(facecolor=style.OVERFLOW_COLOUR, label="overflow"),
+        )
         self._add_colour_keys()
         self._add_table_and_bars()
 
@@ -74,7 +78,9 @@ class LinksPicture(Picture):
             Patch(facecolor=style.OVERFLOW_COLOUR, label="overflow"),
             Line2D([], [], label="buffer", **style.BUFFER_LINE),
         ]
-        self._bars.legend(handles=handles, ncols=3, bbox_to_anchor=(0.5, -0.36), **style.LEGEND_STRIP)
+        self._bars.legend(
+            handles=handles, ncols=3, bbox_to_anchor=(0.5, -0.36), **style.LEGEND_STRIP
+        )
 
     def rescale(self, frame: Frame) -> object:
         queues, buffer = frame.queues, self.setup.buffer
@@ -102,9 +108,9 @@ class LinksPicture(Picture):
         """More bits make an arrow darker and wider."""
         used = levels[np.isfinite(levels)].astype(int)
         for level in np.unique(used):
-            weight = (0.9 + self._strengths[level]) * arrow_weight(len(used), self.cells)
-            look = {"color": self._level_shades.to_rgba(level), "alpha": 1.0}
-            style.draw_links(self.map, self.cells, np.argwhere(levels.T == level), weight, **look)
+            weight = (0.9 + self._strengths.item(level)) * arrow_weight(len(used), self.cells)
+            links, colour = np.argwhere(level == levels.T), self._level_shades.to_rgba(level)
+            style.draw_links(self.map, self.cells, links, weight, colour)
 
     def _draw_table(self, bits: np.ndarray, levels: np.ndarray) -> None:
         squares = self._level_shades.to_rgba(levels)

@@ -45,9 +45,7 @@ def add_legend(figure: Figure, network: Box, *others: Artist) -> None:
     figure.legend(handles=handles, bbox_to_anchor=anchor, ncols=len(handles), **style.LEGEND_STRIP)
 
 
-def add_colour_key(
-    figure: Figure, box: Box, scale: cm.ScalarMappable, label: str
-) -> Colorbar:
+def add_colour_key(figure: Figure, box: Box, scale: cm.ScalarMappable, label: str) -> Colorbar:
     """A horizontal colour bar, with its label below."""
     bar = figure.colorbar(scale, figure.add_axes(box), orientation="horizontal")
     bar.set_label(label, size=9, labelpad=2)

@@ -176,10 +176,12 @@ def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
             ax.text(x, y, str(rank[b] + 1), ha="center", fontsize=4 + 4 * scale, zorder=6)
 
 
-def draw_links(ax: Axes, cells: Cells, links: np.ndarray, weight: float = 1.0, **look: Any) -> None:
+def draw_links(
+    ax: Axes, cells: Cells, links: np.ndarray, weight: float = 1.0, colour: Any = None
+) -> None:
     """An arrow for each pair in ``links``, from the sending site to the receiving one.
 
-    ``weight`` scales their width. They fade as they crowd the map, unless ``look`` has an alpha.
+    ``weight`` scales their width. Without a ``colour`` they are black, and fade in a crowd.
     """
     if not len(links):
         return
@@ -199,8 +201,9 @@ def draw_links(ax: Axes, cells: Cells, links: np.ndarray, weight: float = 1.0, *
         headwidth=5,
         headlength=6,
         headaxislength=5,
+        color=colour or BLACK,
+        alpha=1.0 if colour else float(np.clip(3 * len(cells.sites) / len(links), 0.2, 0.85)),
         zorder=3,
-        **{"alpha": float(np.clip(3 * len(cells.sites) / len(links), 0.2, 0.85))} | look,
     )
 
 

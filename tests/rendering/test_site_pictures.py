@@ -16,6 +16,7 @@ from mcpgym.rendering import style
 SITES, LINKS = "MCPSites-v0", "MCPLinks-v0"
 SHAPES = {SITES: (512, 880, 3), LINKS: (512, 1216, 3)}
 SMALL = {"network": {"rings": 1}}
+CELL_PIXELS = 9_000  # about, in the map of seven sites
 both_tasks = pytest.mark.parametrize("task", SHAPES)
 # Four sites without positions, of which sites 1 and 2 serve nobody.
 TRACE = mcpgym.ChannelTrace(np.random.default_rng(0).normal(size=(9, 4, 3)), serving=[3, 0, 3])
@@ -36,7 +37,7 @@ def stepped(task, mode, values=None, steps=3, **overrides):
 
 def from_centre(bits):
     """On seven sites, the six outer ones listen to site 0 at these bits."""
-    return bits * (make_env(env=LINKS, **SMALL).candidates == 0)
+    return np.where(make_env(env=LINKS, **SMALL).candidates == 0, bits, 0)
 
 
 def pixels_of(picture, colour):
@@ -48,7 +49,7 @@ def pixels_of(picture, colour):
 def cells_of_colour(picture, colour):
     """How many of seven cells have this fill, and the column of their centre."""
     columns = pixels_of(picture[40:380, 60:405], colour)[1]
-    return round(len(columns) / 11_000), 60 + (columns.mean() if len(columns) else 0)
+    return round(len(columns) / CELL_PIXELS), 60 + (columns.mean() if len(columns) else 0)
 
 
 def test_a_cell_shows_its_senders_queue():
@@ -67,7 +68,9 @@ def test_a_cell_shows_its_senders_queue():
     assert cells_of_colour(shared, style.OVERFLOW_COLOUR)[0] == 7
 
 
-@pytest.mark.parametrize(("bits", "colour"), [(4, style.BITS_SHADES[0]), (np.inf, style.BITS_SHADES[-1])])
+@pytest.mark.parametrize(
+    ("bits", "colour"), [(4, style.BITS_SHADES[0]), (np.inf, style.BITS_SHADES[-1])]
+)
 def test_the_table_has_a_column_for_the_sender_in_the_colour_of_its_bits(bits, colour):
     options = SMALL | {"backhaul": {"bits": (0, 4, np.inf)}}
     picture = stepped(LINKS, "rgb_array", from_centre(bits), **options)[0].render()
