@@ -31,7 +31,7 @@ class Knowledge(enum.Enum):
 
     NOTHING = "nothing"
     QUEUE = "capacity and backlog"
-    LONG_TERM_GAINS = "long-term gains"
+    LONG_TERM_GAINS = "long-term gains and queues"
     LOCAL = "local"
     LOCAL_AND_REQUESTS = "local and all requests"
     KNOWN_CHANNEL = "the whole known channel"

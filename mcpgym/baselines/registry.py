@@ -12,6 +12,7 @@ from mcpgym.scenario import Scenario
 BASELINES = [
     "mcpgym.baselines.backhaul.constant:NoCooperation",
     "mcpgym.baselines.backhaul.constant:FullCooperation",
+    "mcpgym.baselines.links.simple:NoCooperation",
     "mcpgym.baselines.random_actions:Random",
     "mcpgym.baselines.backhaul.schemes:Greedy",
     "mcpgym.baselines.backhaul.schemes:Static",
@@ -21,6 +22,10 @@ BASELINES = [
     "mcpgym.baselines.backhaul.search:Lookahead",
     "mcpgym.baselines.backhaul.schemes:Forward",
     "mcpgym.baselines.backhaul.constant:Fixed",
+    "mcpgym.baselines.links.simple:Strongest",
+    "mcpgym.baselines.links.posted_price:PostedPrice",
+    "mcpgym.baselines.links.clearing:Auction",
+    "mcpgym.baselines.links.clearing:Search",
 ]
 
 

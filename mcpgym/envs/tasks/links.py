@@ -1,6 +1,6 @@
 """MCPLinks-v0: each site picks whom it listens to, and at how many bits."""
 
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -36,6 +36,22 @@ def _simulator(state: State, threads: int) -> Simulator:
 
 
 TASK = Task("MCPLinks-v0", _simulator)
+
+
+class Belief(NamedTuple):
+    """The channel as the equalizers take it: `H_known` and `error_power` of `quantised_lmmse`."""
+
+    H: np.ndarray  # (N_A, N_U) the estimate, scaled down for its age
+    error_power: np.ndarray  # (N_A,) the variance of what it misses, summed over the users
+
+
+class LinkHistory(NamedTuple):
+    """(N_B, K) each: what the sites remember of their links, as the local features show it."""
+
+    bits: np.ndarray  # in the last interval; 0 without the link
+    age: np.ndarray  # intervals since the site last had the link; infinite if it never did
+    exact_worth: np.ndarray  # the utility that it would then have added, had it been exact
+    predictable_bits: np.ndarray  # the bits of a sample that the site could then predict
 
 
 class MCPLinksEnv(SingleEnv):
@@ -126,7 +142,21 @@ class MCPLinksEnv(SingleEnv):
     @property
     def gains(self) -> np.ndarray:
         """(N_B, N_U): each user's long-term power gain at an antenna of each site, over noise."""
-        return cast(LinksReceivers, self._started.receivers).beliefs.gains[0].copy()
+        return self._receivers.beliefs.gains[0].copy()
+
+    @property
+    def belief(self) -> Belief:
+        """The channel that the next equalizers are made for. A site knows its own rows."""
+        beliefs = self._receivers.beliefs
+        return Belief(beliefs.H[0].copy(), beliefs.error_power[0].copy())
+
+    @property
+    def link_history(self) -> LinkHistory:
+        """Each link's last resolution, and what it was worth when its site last had it."""
+        links = self._receivers.links[0]
+        bits = np.zeros(links.shape) if self._last is None else self._last.arrays["bits"][0]
+        remembered = (links[name].copy() for name in LinkHistory._fields[1:])
+        return LinkHistory(bits.copy(), *remembered)
 
     @property
     def capacity(self) -> np.ndarray:
@@ -139,6 +169,10 @@ class MCPLinksEnv(SingleEnv):
         """The backlog that the next action will meet, in links: one number a queue."""
         queues = self._started.queues
         return queues.backlog[0, : queues.counts[0]].copy()
+
+    @property
+    def _receivers(self) -> LinksReceivers:
+        return cast(LinksReceivers, self._started.receivers)
 
     @property
     def _bits(self) -> np.ndarray:
