@@ -118,8 +118,15 @@ def _autoregress(state: np.ndarray, noise: np.ndarray, correlation: float) -> No
 def draw_capacities(
     backhaul: Backhaul, n_sites: int, intervals: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """(intervals,): the free capacity of one queue for all `n_sites`."""
-    return Capacities(backhaul, n_sites, 1, rng).take(intervals)[:, 0]
+    """(intervals,): the free capacity of one queue for all `n_sites`.
+
+    It draws exactly `intervals` numbers, one fewer than `Capacities`, which looks ahead. The
+    baselines' released parameters were tuned on paths drawn so, one after another.
+    """
+    noise = rng.standard_normal((intervals, 1))
+    z = np.roll(noise, -1, axis=0)
+    _autoregress(noise[0], z, backhaul.capacity_correlation)
+    return backhaul.capacity_per_site * n_sites * np.exp(backhaul.capacity_sigma * z[:, 0])
 
 
 @kernel

@@ -7,6 +7,7 @@ import gymnasium as gym
 from mcpgym.baselines.base import Baseline, core_of
 from mcpgym.baselines.registry import parse
 from mcpgym.baselines.tuning import Tuner, episode_count
+from mcpgym.scenario import plug_ins
 
 __all__ = ["make_baseline"]
 
@@ -18,8 +19,8 @@ def make_baseline(name: str, env: gym.Env, *, tuning_episodes: int | None = None
     """A baseline policy for `env`, tuned for its scenario on seeds from 2,000,000.
 
     Args:
-        name: "no-cooperation", "full-cooperation", "random", "greedy", "static", "best-fixed",
-            "one-step", "tracker", "lookahead" or "forward". Values after a colon are not tuned:
+        name: A baseline of the env's task; the manual lists them. "no-cooperation" and "random"
+            play in every task. Values after a colon are not tuned:
             "fixed:lam=6,n_clusters=19", "greedy:cluster_size=4", "lookahead:shadow_price=0.1".
         env: The env that the policy will read its state from. Tuning does not touch it.
         tuning_episodes: Episodes to tune on. Default: 192 up to 19 antennas, fewer beyond.
@@ -30,6 +31,8 @@ def make_baseline(name: str, env: gym.Env, *, tuning_episodes: int | None = None
     """
     core = core_of(env)
     spec, count = parse(name, core), episode_count(core.scenario, tuning_episodes)
+    if plug_ins(core.scenario):  # a user's object compares equal to itself, however it has changed
+        return Tuner(core.scenario, count).complete(spec)(env)
     for tuner in _recent:
         if tuner.scenario == core.scenario and tuner.episodes == count:
             return tuner.complete(spec)(env)

@@ -1,8 +1,9 @@
 """What every baseline declares, and Stable-Baselines3's ``predict`` over the state of one env."""
 
 import enum
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+import time
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -24,6 +25,7 @@ BASELINE_MODES: dict[str, dict[str, Any]] = {
     LINKS_ID: {"observation_mode": "local"},
 }
 Parameters = dict[str, Any]
+T = TypeVar("T")
 
 
 class Knowledge(enum.Enum):
@@ -101,6 +103,17 @@ class Baseline:
     def decide(self) -> Any:
         """An action or a `Solution` for the interval that the env is in."""
         raise NotImplementedError
+
+    def shared_sweep(self, sweep: Callable[[], T]) -> T:
+        """``sweep()``, unless another baseline has left this interval's in `sweep_memo`."""
+        memo, step = {} if self.sweep_memo is None else self.sweep_memo, self.env.elapsed
+        if step in memo:
+            table, self.borrowed_s = memo[step]
+            return table
+        started, self.borrowed_s = time.process_time(), 0.0
+        table = sweep()
+        memo[step] = table, time.process_time() - started
+        return table
 
     def predict(
         self,

@@ -13,6 +13,7 @@ BASELINES = [
     "mcpgym.baselines.backhaul.constant:NoCooperation",
     "mcpgym.baselines.backhaul.constant:FullCooperation",
     "mcpgym.baselines.links.simple:NoCooperation",
+    "mcpgym.baselines.sites.constant:NoCooperation",
     "mcpgym.baselines.random_actions:Random",
     "mcpgym.baselines.backhaul.schemes:Greedy",
     "mcpgym.baselines.backhaul.schemes:Static",
@@ -26,6 +27,11 @@ BASELINES = [
     "mcpgym.baselines.links.posted_price:PostedPrice",
     "mcpgym.baselines.links.clearing:Auction",
     "mcpgym.baselines.links.clearing:Search",
+    "mcpgym.baselines.sites.constant:BestFixed",
+    "mcpgym.baselines.sites.search:Lookahead",
+    "mcpgym.baselines.sites.search:Scaled",
+    "mcpgym.baselines.sites.search:Search",
+    "mcpgym.baselines.sites.constant:Fixed",
 ]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import charges_signalling
+from mcpgym.baselines.base import SITES_ID, BaselineSpec, charges_signalling
 from mcpgym.evaluation.policies import Entrant
 from mcpgym.scenario import Scenario, differences, plug_ins
 from mcpgym.scenario.tasks import MODES
@@ -26,6 +26,7 @@ def notes(
     central = [entrant.name for entrant in entrants if entrant.baseline.central]
     if central and charges_signalling(scenario):
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
+    yield from _unequal_actions(scenario, entrants)
     for entrant in entrants:
         for key, value in entrant.tuned.items():
             declared = entrant.baseline.parameter_types.get(key)
@@ -38,6 +39,18 @@ def notes(
             yield from _training(entrant.name, entrant.trained_on, scenario)
             if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
                 yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
+
+
+def _unequal_actions(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
+    """In MCPSites-v0 the baselines choose among the values of λ of the scenario's action mode."""
+    if scenario.env == SITES_ID and any(isinstance(e.make, BaselineSpec) for e in entrants):
+        for entrant in entrants:
+            mode = entrant.modes.get("action_mode", scenario.action_mode)
+            if mode != scenario.action_mode:
+                yield (
+                    f"{entrant.name} has {mode} actions and the baselines {scenario.action_mode} "
+                    f"ones; give action_mode={mode!r} to compare them on the same values of λ"
+                )
 
 
 def _repeats(scenario: Scenario, count: int) -> Iterator[str]:

@@ -8,7 +8,14 @@ from mcpgym import _checks
 from mcpgym._files import PathLike
 from mcpgym._version import __version__
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import BASELINE_MODES, Baseline, BaselineSpec
+from mcpgym.baselines.base import (
+    BACKHAUL_ID,
+    BASELINE_MODES,
+    LINKS_ID,
+    SITES_ID,
+    Baseline,
+    BaselineSpec,
+)
 from mcpgym.baselines.tuning import Tuner, episode_count
 from mcpgym.envs import MCPBackhaulEnv, SingleEnv, make_env
 from mcpgym.evaluation import caveats
@@ -21,6 +28,7 @@ from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, plug_ins, scenario_dict
 
 EPISODES = 20
+_REFERENCES = {BACKHAUL_ID: "best-fixed", SITES_ID: "best-fixed", LINKS_ID: "posted-price"}
 
 
 def evaluate(
@@ -51,8 +59,8 @@ def evaluate(
             ``env="MCPSites-v0"`` or ``env="MCPLinks-v0"`` moves it to that task.
         episodes: For each policy. Episode k is that of ``reset(seed=first_seed + k)``.
         first_seed: Training keeps below the default, and tuning keeps clear of these episodes.
-        reference: The policy that paired differences are taken from. Default: "best-fixed" if it
-            takes part, else the first.
+        reference: The policy that paired differences are taken from. Default: "best-fixed", or in
+            MCPLinks-v0 "posted-price", if it takes part, else the first.
         tuning_episodes: Episodes to tune on. Default: 192 up to 19 antennas, fewer beyond.
         workers: Processes. Default: one for each core.
         ray_address: "auto" or the HOST:PORT of a Ray cluster to run on instead.
@@ -110,11 +118,13 @@ class Comparison:
         tuned = any(entrant.tuned for entrant in self.entrants)
         results = self._play(workers, store, world)
         names = [entrant.name for entrant in self.entrants]
+        usual = _REFERENCES[self.scenario.env]
         return Evaluation(
             scenario=values,
             seeds=tuple(self.seeds),
-            reference=reference or ("best-fixed" if "best-fixed" in names else names[0]),
+            reference=reference or (usual if usual in names else names[0]),
             parameters={entrant.name: entrant.parameters for entrant in self.entrants},
+            knows={entrant.name: _knowledge(entrant) for entrant in self.entrants},
             tuning=self._tuning if tuned else None,
             notes=tuple(caveats.notes(self.scenario, self.entrants, self.seeds, tuned)),
             _values={name: by_metric([results[name, s] for s in self.seeds]) for name in names},
@@ -164,6 +174,14 @@ class Comparison:
                     results[entrant.name, seed] = result
                     store.save(keys[entrant.name], seed, result)
         return results
+
+
+def _knowledge(entrant: Entrant) -> str:
+    """The most that a policy's decisions may depend on. A factory has the whole env."""
+    if isinstance(entrant.make, BaselineSpec):
+        return entrant.baseline.knows.value
+    mode = entrant.modes.get("observation_mode")
+    return "not declared" if mode is None else f"{mode} observation"
 
 
 def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> list[dict[str, Any]]:

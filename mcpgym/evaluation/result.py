@@ -10,22 +10,30 @@ import numpy as np
 from mcpgym import _checks
 from mcpgym._files import PathLike, check_output, json_with, starting_with, user_path, write_text
 from mcpgym._version import __version__
-from mcpgym.baselines.base import describe
+from mcpgym.baselines.base import BACKHAUL_ID, LINKS_ID, SITES_ID, describe
 from mcpgym.evaluation import formats
 from mcpgym.evaluation.statistics import METRICS, Estimate, estimate
+from mcpgym.scenario.tasks import env_of
 
 FORMAT_VERSION = 1
 RESULTS_JSON = json_with("the JSON file of an evaluation", "policies", "seeds", "reference")
 RESULTS_CSV = starting_with("the CSV file of an evaluation", b"policy,reference,episodes,")
+_NOT_RECORDED = "not recorded"  # what a policy knows, in the results of release 1.0.0
 
-# Metric, heading and decimals of the table's columns after the reward.
-_COLUMNS = (
-    ("sum_rate", "sum rate", 1),
-    ("user_rate_p5", "5 % rate", 3),
-    ("inter_links", "inter links", 1),
-    ("intra_links", "intra links", 1),
-    ("backlog", "backlog", 1),
-)
+# Metric, heading and decimals of the table's columns after the reward. Only MCPBackhaul-v0 has
+# clusters, and only in MCPLinks-v0 is the load not a count of links.
+_RATES = (("sum_rate", "sum rate", 1), ("user_rate_p5", "5 % rate", 3))
+_LINKS, _BACKLOG = ("inter_links", "links", 1), ("backlog", "backlog", 1)
+_COLUMNS = {
+    BACKHAUL_ID: (
+        *_RATES,
+        ("inter_links", "inter links", 1),
+        ("intra_links", "intra links", 1),
+        _BACKLOG,
+    ),
+    SITES_ID: (*_RATES, _LINKS, _BACKLOG),
+    LINKS_ID: (*_RATES, _LINKS, ("load", "load", 1), _BACKLOG),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,6 +52,9 @@ class Evaluation:
         seeds: each episode's seed.
         reference: the policy that paired differences are taken from.
         parameters: by policy, the tuned or given values of a baseline, or a run's algorithm.
+        knows: by policy, the most that its decisions may depend on: a baseline's own statement,
+            the observation mode of a trained agent or model, or "not declared". The files of
+            release 1.0.0 give "not recorded".
         tuning: first seed and number of the tuning episodes; None if nothing was tuned.
         notes: what a reader of the figures should know, such as episodes that repeat.
         version: of the mcpgym that measured.
@@ -56,7 +67,17 @@ class Evaluation:
     tuning: dict[str, int] | None
     notes: tuple[str, ...]
     version: str = __version__
+    knows: dict[str, str] = field(default_factory=dict)
     _values: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for policy in self._values:
+            self.knows.setdefault(policy, _NOT_RECORDED)
+
+    @property
+    def env(self) -> str:
+        """The id of the task."""
+        return env_of(self.scenario)
 
     @property
     def policies(self) -> tuple[str, ...]:
@@ -79,10 +100,8 @@ class Evaluation:
 
     def table(self, *, markdown: bool = False) -> str:
         """Means with the half-widths of their intervals, then tuned values and notes."""
-        header = ["policy", "reward", f"vs {self.reference}", *(title for _, title, _ in _COLUMNS)]
-        rows = [[*header, "ms/decision", "unconverged"], *map(self._row, self.policies)]
-        if not any(self.values(policy, "unconverged").any() for policy in self.policies):
-            rows = [row[:-1] for row in rows]
+        cells = [self._row(policy) for policy in self.policies]
+        rows = [list(cells[0]), *(list(row.values()) for row in cells)]
         remarks = [formats.printable(remark) for remark in self._remarks()]
         separator = "\n\n" if markdown else "\n"
         return formats.aligned(rows, markdown) + "\n\n" + separator.join(remarks)
@@ -93,6 +112,7 @@ class Evaluation:
             policy: {
                 "returns": self._values[policy]["return"],
                 "parameters": self.parameters[policy],
+                "knows": self.knows[policy],
                 "mean": {key: self.mean(policy, key)._asdict() for key in METRICS},
                 "difference": {k: self.difference(policy, None, k)._asdict() for k in METRICS},
                 "episodes": self._values[policy],
@@ -124,8 +144,10 @@ class Evaluation:
             result = cls(
                 **facts,
                 parameters={name: _floats(entry["parameters"]) for name, entry in policies.items()},
+                knows={name: str(e.get("knows", _NOT_RECORDED)) for name, e in policies.items()},
                 _values={name: entry["episodes"] for name, entry in policies.items()},
             )
+            env_of(result.scenario)
             for policy in (result.reference, *result.policies):
                 for metric in METRICS:
                     result.values(policy, metric).astype(float).reshape(len(result.seeds))
@@ -133,22 +155,26 @@ class Evaluation:
             raise ValueError(f"{path} is not a complete evaluation ({error!r})") from None
         return result
 
-    def _row(self, policy: str) -> list[str]:
+    def _row(self, policy: str) -> dict[str, str]:
+        """A policy's cells, by heading."""
         paired = "" if policy == self.reference else plus_minus(self.difference(policy), "+.2f")
-        steps, unconverged = (self.values(policy, key).sum() for key in ("steps", "unconverged"))
-        return [
-            policy,
-            plus_minus(self.mean(policy), ".2f"),
-            paired,
-            *(plus_minus(self.mean(policy, key), f".{digits}f") for key, _, digits in _COLUMNS),
-            f"{self.mean(policy, 'decision_ms').mean:.3f}",
-            f"{unconverged:.0f} of {steps:.0f}",
-        ]
+        row = {"policy": policy, "reward": plus_minus(self.mean(policy), ".2f")}
+        row[f"vs {self.reference}"] = paired
+        for metric, heading, digits in _COLUMNS[self.env]:
+            row[heading] = plus_minus(self.mean(policy, metric), f".{digits}f")
+        row["ms/decision"] = f"{self.mean(policy, 'decision_ms').mean:.3f}"
+        if any(self.values(other, "unconverged").any() for other in self.policies):
+            steps, missed = (self.values(policy, key).sum() for key in ("steps", "unconverged"))
+            row["unconverged"] = f"{missed:.0f} of {steps:.0f}"
+        if set(self.knows.values()) != {_NOT_RECORDED}:
+            row["knows"] = self.knows[policy]
+        return row
 
     def _remarks(self) -> list[str]:
         remarks = [
-            f"Means per step over {len(self.seeds)} episode{'s' * (len(self.seeds) > 1)} from seed "
-            f"{self.seeds[0]}, ± 95 % intervals; the difference is paired. Rates in bit/s/Hz."
+            f"Means per step over {len(self.seeds)} episode{'s' * (len(self.seeds) > 1)} of "
+            f"{self.env} from seed {self.seeds[0]}, ± 95 % intervals; the difference is paired. "
+            "Rates in bit/s/Hz."
         ]
         tuned = [
             f"{policy} ({described})"
@@ -192,7 +218,14 @@ def summary_rows(result: Evaluation) -> list[dict[str, Any]]:
             ):
                 row.update(zip((name, f"{name}_low", f"{name}_high"), value, strict=True))
         row.update(parameters=describe(result.parameters[policy]), notes="; ".join(result.notes))
-        rows.append({**row, "format_version": FORMAT_VERSION})
+        rows.append(
+            {
+                **row,
+                "format_version": FORMAT_VERSION,
+                "env": result.env,
+                "knows": result.knows[policy],
+            }
+        )
     return rows
 
 

@@ -58,7 +58,8 @@ def sweep(
         out: The sweep's folder. It receives ``NAME/results.json`` and the runs ``NAME/ALGO-SEED``
             for each scenario, ``summary.csv`` over all, and ``seeds.csv`` if it trains.
         scenarios: A name or TOML file, a list of them, or a dict from names of your choice to
-            anything that `load_scenario` takes. `overrides` apply to each.
+            anything that `load_scenario` takes. `overrides` apply to each. Scenarios may differ
+            in their task, ``env``.
         policies: As for `evaluate`.
         algos: Any of "ppo", "sac" and "dqn".
         seeds: The training seeds; each algorithm gets one run for each.

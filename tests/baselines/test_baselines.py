@@ -50,6 +50,36 @@ def test_searches_find_what_previewing_every_action_finds(overrides, name, shado
         assert reward - shadow_price * info["backlog"] == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.parametrize("name", ["one-step", "lookahead:0.1", "tracker:0.1,1,1"])
+def test_decisions_go_by_the_prices_of_the_episode(name):
+    env = small_env()
+    policy = baseline(name, env)
+    assert any(info["load"] for info in rollout(env, policy, 0)[1])
+    assert not any(i["load"] for i in rollout(env, policy, 0, backhaul={"link_price": 500})[1])
+
+
+def test_full_cooperation_takes_the_form_that_is_cheaper_in_the_episode():
+    env = small_env()
+    _, infos = rollout(env, baseline("full-cooperation", env), 0, backhaul={"intra_weight": 2})
+    assert infos[0]["load"] == 42
+
+
+@pytest.mark.filterwarnings("ignore:the median user")
+def test_a_users_model_that_has_changed_is_tuned_for_anew():
+    class Loud:
+        n_sites, antennas, n_users, amplitude = 3, 1, 3, 10.0
+
+        def episode(self, rng, steps):
+            H = rng.normal(size=(steps, 3, 3)) + 1j * rng.normal(size=(steps, 3, 3))
+            return mcpgym.ChannelTrace(self.amplitude * H, serving=[0, 1, 2])
+
+    model = Loud()
+    env = mcpgym.MCPBackhaulEnv(channel={"model": model}, episode_steps=3)
+    assert baseline("best-fixed", env).parameters != {"lam": math.inf, "n_clusters": 3}
+    model.amplitude = 0.01
+    assert baseline("best-fixed", env).parameters == {"lam": math.inf, "n_clusters": 3}
+
+
 def test_the_extremes_are_the_local_and_the_full_lmmse():
     env = small_env()
     observation, _ = env.reset(seed=0)

@@ -7,8 +7,9 @@ from study_tools import SMALL, rollout, small_env
 
 import mcpgym
 from mcpgym.baselines import tuning
-from mcpgym.baselines.backhaul import samples, search, tables
+from mcpgym.baselines.backhaul import grid, samples, search
 from mcpgym.baselines.backhaul.constant import Fixed
+from mcpgym.baselines.replay import QueueReplay, Table
 
 
 def recorded(env, seed):
@@ -16,13 +17,11 @@ def recorded(env, seed):
     env.reset(seed=seed)
     rows, capacities = [], []
     for _ in range(env.scenario.episode_steps):
-        rows.append(tables.sweep_grid(env, truth=True))
+        rows.append(grid.sweep_grid(env, truth=True))
         capacities.append(env.capacity)
         env.step(env.encode_action(math.inf, 7))
-    table = tables.Table(*(np.array(column)[None] for column in zip(*rows, strict=True)))
-    return tables.QueueReplay(
-        env.scenario.backhaul, 7, table, 1, np.array([capacities]), np.zeros(84)
-    )
+    table = Table(*(np.array(column)[None] for column in zip(*rows, strict=True)))
+    return QueueReplay(env.scenario.backhaul, 7, table, 1, np.array([capacities]), np.zeros(84))
 
 
 @pytest.mark.parametrize(
@@ -31,7 +30,7 @@ def recorded(env, seed):
 def test_a_replay_pays_what_the_env_pays(overrides):
     env = small_env(**overrides)
     replay = recorded(env, 0)
-    lams, counts = tables.grid_actions(env.scenario.cooperation.lam_grid, 7)
+    lams, counts = grid.grid_actions(env.scenario.cooperation.lam_grid, 7)
     for k in (0, 24, 40, 83):
         fixed = Fixed(env, {"lam": lams[k], "n_clusters": counts[k]})
         assert replay.constant_rewards()[k] == pytest.approx(rollout(env, fixed, 0)[0].mean(), 1e-4)
@@ -106,8 +105,8 @@ def test_interpolated_means_match_solved_ones():
     lams = env.scenario.cooperation.lam_grid
     for seed in range(20):
         env.reset(seed=seed)
-        coarse.append(tables.sweep_grid(env, truth=True))
-    stacked = tables.Table(*(np.array(column)[None] for column in zip(*coarse, strict=True)))
+        coarse.append(grid.sweep_grid(env, truth=True))
+    stacked = Table(*(np.array(column)[None] for column in zip(*coarse, strict=True)))
     finer, table, _ = samples.between_lams(lams, stacked)
     for seed in range(20):
         env.reset(seed=seed)
@@ -130,9 +129,9 @@ def test_climbing_follows_a_diagonal_ridge():
 
 
 def test_a_large_network_gets_a_coarser_grid_and_fewer_drops():
-    counts = tables.cluster_counts(217)
+    counts = grid.cluster_counts(217)
     assert (counts[0], counts[-1]) == (1, 217) and len(counts) < 19
-    assert tables.cluster_counts(19) == list(range(1, 20))
+    assert grid.cluster_counts(19) == list(range(1, 20))
     scenarios = [mcpgym.load_scenario(network={"rings": rings}) for rings in (8, 4, 2)]
     large, medium, small = (tuning.episode_count(scenario, None) for scenario in scenarios)
     assert large < medium < small

@@ -1,5 +1,7 @@
 """Evaluation, sweeps and the commands in MCPSites-v0 and MCPLinks-v0."""
 
+import csv
+import json
 from pathlib import Path
 
 import gymnasium as gym
@@ -80,6 +82,8 @@ def test_a_model_of_stable_baselines3_is_scored_in_its_own_modes(task, modes):
     result = mcpgym.evaluate([model, "random"], env=task, **SMALL, **QUICK)
     by_hand = [episode_return(env, model, seed) for seed in result.seeds]
     np.testing.assert_allclose(result.values("PPO", "return"), by_hand)
+    assert result.knows["PPO"] == f"{env.unwrapped.scenario.observation_mode} observation"
+    assert any("PPO has box actions" in note for note in result.notes) == ("action_mode" in modes)
 
 
 @tasks
@@ -94,3 +98,60 @@ def test_a_policy_of_another_task_is_refused_by_name(task):
     baseline = mcpgym.make_baseline("no-cooperation", gym.make("MCPBackhaul-v0"))
     with pytest.raises(ValueError, match=f"made for MCPBackhaul-v0, not {task}"):
         mcpgym.evaluate(baseline, env=task, **QUICK)
+
+
+def test_results_say_what_each_policy_knows(tmp_path):
+    def own(env):
+        return lambda observation: env.encode_action(1.0, 2)
+
+    policies = {"rule": "greedy:2", "blind": "random", "agent": PPO_RUN, "own": own}
+    knows = ["the whole known channel", "nothing", "summary observation", "not declared"]
+    result = mcpgym.evaluate(policies, episode_steps=2, **QUICK)
+    assert list(result.knows.values()) == knows
+    for line, known in zip(result.table().splitlines(), ["knows", *knows], strict=False):
+        assert line.endswith(known)
+    result.to_csv(tmp_path / "r.csv")
+    rows = list(csv.DictReader((tmp_path / "r.csv").read_text().splitlines()))
+    assert [(row["env"], row["knows"]) for row in rows] == [("MCPBackhaul-v0", k) for k in knows]
+    result.to_json(tmp_path / "r.json")
+    assert mcpgym.Evaluation.load(tmp_path / "r.json").knows == result.knows
+
+    stored = json.loads((tmp_path / "r.json").read_text())
+    for entry in stored["policies"].values():
+        del entry["knows"]  # as release 1.0.0 wrote it
+    (tmp_path / "r.json").write_text(json.dumps(stored))
+    old = mcpgym.Evaluation.load(tmp_path / "r.json")
+    assert set(old.knows.values()) == {"not recorded"} and "knows" not in old.table()
+
+
+@pytest.mark.parametrize(
+    ("task", "columns", "reference"),
+    [
+        ("MCPBackhaul-v0", "inter links intra links", "best-fixed"),
+        (SITES, "links", "best-fixed"),
+        (LINKS, "links load", "posted-price"),
+    ],
+)
+def test_the_table_suits_its_task(task, columns, reference):
+    policies = dict.fromkeys(["first", "best-fixed", "posted-price"], "random")
+    result = mcpgym.evaluate(policies, env=task, **SMALL, **QUICK)
+    header = " ".join(result.table().splitlines()[0].split())
+    assert header.endswith(f"vs {reference} sum rate 5 % rate {columns} backlog ms/decision knows")
+    assert result.env == task and f"episodes of {task}" in result.table()
+
+
+def test_a_sweep_over_tasks_and_their_options_keeps_their_jobs_apart(tmp_path):
+    scenarios = {
+        "backhaul": {},
+        "sites": {"env": SITES},
+        "box": {"env": SITES, "action_mode": "box"},
+        "links": {"env": LINKS},
+        "coarse": {"env": LINKS, "backhaul": {"bits": (0, 2)}},
+    }
+    for _ in ("played", "from the folder"):
+        results = mcpgym.sweep(tmp_path, scenarios, policies="random", **SMALL, **QUICK)
+        for name, scenario in scenarios.items():
+            alone = mcpgym.evaluate("random", scenario, **SMALL, **QUICK)
+            assert results[name].values("random").tolist() == alone.values("random").tolist()
+    rows = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())
+    assert [row["env"] for row in rows] == ["MCPBackhaul-v0", SITES, SITES, LINKS, LINKS]

@@ -1,1 +1,1 @@
-"""The baselines of MCPBackhaul-v0, and the sampled tables that they are tuned on."""
+"""The baselines of MCPBackhaul-v0, and the tables that they are tuned on."""

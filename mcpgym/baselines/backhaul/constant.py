@@ -6,9 +6,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mcpgym.baselines.backhaul.samples import Samples, last_best
+from mcpgym.baselines.backhaul.samples import Samples
 from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters
 from mcpgym.baselines.parameters import Parameter
+from mcpgym.baselines.sampling import last_best
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import MCPBackhaulEnv
 
@@ -73,7 +74,7 @@ class FullCooperation(Constant):
     name = "full-cooperation"
 
     def decide(self) -> Any:
-        backhaul, n_sites = self.scenario.backhaul, self.env.n_sites
+        backhaul, n_sites = self.env.episode_scenario.backhaul, self.env.n_sites
         links_per_site = n_sites if backhaul.intra_model == "mesh" else 1
         one_cluster = backhaul.intra_weight * links_per_site <= n_sites
         return self.env.encode_action(0.0, 1 if one_cluster else n_sites)

@@ -10,9 +10,10 @@ from mcpgym.algorithms.functions import sparse_lmmse
 from mcpgym.algorithms.greedy import greedy_clustering
 from mcpgym.algorithms.solution import Solution
 from mcpgym.baselines import seeds
-from mcpgym.baselines.backhaul.samples import Samples, between_lams, last_best
+from mcpgym.baselines.backhaul.samples import Samples, between_lams
 from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters
 from mcpgym.baselines.parameters import Parameter
+from mcpgym.baselines.sampling import last_best
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import MCPBackhaulEnv
 from mcpgym.scenario import Radio

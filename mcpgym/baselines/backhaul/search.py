@@ -1,17 +1,16 @@
 """Baselines that score many actions in every interval and take the best."""
 
 import functools
-import time
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from mcpgym.baselines.backhaul import tables
+from mcpgym.baselines.backhaul.grid import grid_actions, sweep_grid
 from mcpgym.baselines.backhaul.samples import Samples
-from mcpgym.baselines.backhaul.tables import Queue, Table
 from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters, charges_signalling
 from mcpgym.baselines.parameters import Parameter
+from mcpgym.baselines.replay import Queue, Table, pair_bits, regrouped
 from mcpgym.baselines.tuning import Tuner, climb
 from mcpgym.envs import MCPBackhaulEnv
 from mcpgym.scenario.channel import imperfectly_known
@@ -32,7 +31,7 @@ def scores(
     An equalizer looks better on the estimate it was made for than it does on the true channel, so
     under imperfect knowledge the utility counts as ``trust`` times itself plus ``correction``.
     """
-    changed_pairs = tables.regrouped(before, table.pairs)
+    changed_pairs = regrouped(before, table.pairs)
     left, cost = queue.charge(table.load, changed_pairs, parameters.get("signalling", 0))
     utility = table.utility
     if "correction" in parameters:
@@ -52,7 +51,7 @@ class OneStep(Baseline):
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:
         super().__init__(env, parameters)
         lams = self.scenario.cooperation.lam_grid
-        self._lam, self._n_clusters = tables.grid_actions(lams, self.env.n_sites)
+        self._lam, self._n_clusters = grid_actions(lams, self.env.n_sites)
 
     @classmethod
     def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
@@ -67,21 +66,12 @@ class OneStep(Baseline):
         return known
 
     def decide(self) -> Any:
-        env, backhaul, last = self.env, self.scenario.backhaul, self.env.solution
-        before = None if last is None else tables.pair_bits(last.clusters, backhaul)
+        env, backhaul, last = self.env, self.env.episode_scenario.backhaul, self.env.solution
+        before = None if last is None else pair_bits(last.clusters, backhaul)
         queue = Queue(backhaul, env.n_sites, env.backlog, env.capacity)
-        best = scores(self.parameters, queue, self._sweep(), before).argmax()
+        table = self.shared_sweep(lambda: sweep_grid(env, truth=False))
+        best = scores(self.parameters, queue, table, before).argmax()
         return env.encode_action(float(self._lam[best]), int(self._n_clusters[best]))
-
-    def _sweep(self) -> Table:
-        memo, step = {} if self.sweep_memo is None else self.sweep_memo, self.env.elapsed
-        if step in memo:
-            table, self.borrowed_s = memo[step]
-            return table
-        started, self.borrowed_s = time.process_time(), 0.0
-        table = tables.sweep_grid(self.env, truth=False)
-        memo[step] = table, time.process_time() - started
-        return table
 
 
 class Lookahead(OneStep):
@@ -126,7 +116,7 @@ class Tracker(Baseline):
     def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
         replay, lam, n_clusters = tuner.shared(Samples).actions
         pairs = replay.samples.pairs
-        changes = tables.regrouped(pairs[:, :-1], pairs[:, 1:]) + np.zeros((1, 1, len(lam)))
+        changes = regrouped(pairs[:, :-1], pairs[:, 1:]) + np.zeros((1, 1, len(lam)))
         means = {
             "lam": lam,
             "n_clusters": n_clusters,
@@ -149,7 +139,7 @@ class Tracker(Baseline):
 
     def decide(self) -> Any:
         env, means = self.env, self._means
-        queue = Queue(self.scenario.backhaul, env.n_sites, env.backlog, env.capacity)
+        queue = Queue(env.episode_scenario.backhaul, env.n_sites, env.backlog, env.capacity)
         best = _mean_scores(self.parameters, queue, means).argmax()
         return env.encode_action(float(means["lam"][best]), int(means["n_clusters"][best]))
 

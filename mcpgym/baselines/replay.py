@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym.backhaul import Backhaul, settle
-from mcpgym.envs import MCPBackhaulEnv
 
-_ALL_COUNTS_UP_TO = 24
-_COARSE_COUNTS = 12
 # A user's cost model is called once for each candidate, step and episode.
 _EPISODES_WITH_COST_MODEL = 12
 
@@ -48,26 +45,6 @@ class Queue(NamedTuple):
             backhaul, n_sites, load, backlog, capacity, changed_pairs, signalling
         )
         return left, cost
-
-
-def cluster_counts(n_sites: int) -> list[int]:
-    """The values of N_C that searches try: all, or an even dozen on a large network."""
-    count = n_sites if n_sites <= _ALL_COUNTS_UP_TO else _COARSE_COUNTS
-    return [round(value) for value in np.linspace(1, n_sites, count)]
-
-
-def sweep_grid(env: MCPBackhaulEnv, *, truth: bool) -> Table:
-    """Every grid action on the present channel. Without `truth`, both utilities are estimates."""
-    found = env.sweep(None, cluster_counts(env.n_sites), true_utility=truth)
-    true_utility = found["true_utility" if truth else "utility"]
-    pairs = pair_bits(found["clusters"].reshape(-1, env.n_sites), env.scenario.backhaul)
-    return Table(found["utility"].ravel(), true_utility.ravel(), found["load"].ravel(), pairs)
-
-
-def grid_actions(lams: ArrayLike, n_sites: int) -> tuple[np.ndarray, np.ndarray]:
-    """λ and N_C of each candidate, in the order of a flattened sweep."""
-    lam, n_clusters = np.meshgrid(lams, cluster_counts(n_sites), indexing="ij")
-    return lam.ravel(), n_clusters.ravel()
 
 
 def charges_regrouping(backhaul: Backhaul) -> bool:
@@ -116,6 +93,12 @@ class QueueReplay(NamedTuple):
         """The same episodes with only these candidates."""
         samples = Table(*(part[:, :, candidates] for part in self.samples))
         return self._replace(samples=samples, signalling=self.signalling[candidates])
+
+    def with_samples(self, samples: Table, signalling: np.ndarray) -> "QueueReplay":
+        """The same capacities with other candidates. Drops repeat to fill the episodes."""
+        repeats = len(self.capacities) // len(samples.load)
+        samples = Table(*(np.concatenate([part] * repeats) for part in samples))
+        return self._replace(samples=samples, signalling=signalling)
 
     def affordable(self) -> "QueueReplay":
         """Only the first episodes, if a user's cost model would make all of them slow."""

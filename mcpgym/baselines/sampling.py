@@ -1,0 +1,102 @@
+"""Measures a few intervals of each tuning episode, for the tasks that have one queue.
+
+Episodes differ far more by their drop than one interval does from the next, so tuning takes three
+intervals from each of many drops rather than every interval of a few.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcpgym.backhaul import draw_capacities
+from mcpgym.baselines.base import BASELINE_MODES
+from mcpgym.baselines.replay import QueueReplay, Table, charges_regrouping
+from mcpgym.baselines.tuning import Drop, Tuner
+from mcpgym.envs import SingleEnv, make_env
+from mcpgym.scenario import Scenario
+
+# Where actions can give any λ, each step between two levels is cut into this many.
+LAM_SUBSTEPS = 4
+_INTERVALS = 3
+_FADING_STEPS = 5  # about how long a walking user's fading lasts
+_CAPACITY_PATHS = 192
+
+
+class Sampler:
+    """Has the workers measure a tuner's drops, and makes episodes of what they found."""
+
+    def __init__(self, tuner: Tuner) -> None:
+        self._tuner = tuner
+        env = make_env(central(tuner.training))
+        self.n_sites = env.n_sites
+        lengths = [drop.begin(env) for drop in tuner.drops(min(tuner.episodes, 16))]
+        self._episode_steps = round(float(np.mean(lengths)))  # a short trace cuts episodes
+
+    def sample(
+        self, what: str, episodes: int, measure: Callable[..., list[np.ndarray]], *arguments: Any
+    ) -> list[np.ndarray]:
+        """The arrays of ``measure(scenario, drops, *arguments)``, for `episodes` drops in all."""
+        drops, size = self._tuner.drops(episodes), math.ceil(episodes / 48)
+        jobs = [(drops[start : start + size], *arguments) for start in range(0, episodes, size)]
+        parts = self._tuner.map(f"Tuning on {what}", measure, jobs)
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def replay(self, table: Table, signalling: np.ndarray | None = None) -> QueueReplay:
+        """Episodes of the intervals in `table`, under capacities that the tuner's seed repeats."""
+        backhaul, steps = self._tuner.scenario.backhaul, self._episode_steps
+        # Capacity is independent of the channel and does not average out over a large network,
+        # so where drops are few each is replayed under several capacities.
+        repeats = min(8, math.ceil(_CAPACITY_PATHS / len(table.load)))
+        rng = np.random.default_rng(self._tuner.first_seed)
+        episodes = range(repeats * len(table.load))
+        paths = [draw_capacities(backhaul, self.n_sites, steps, rng) for _ in episodes]
+        dwell_steps = min(_stride(self._tuner.scenario), math.ceil(steps / _INTERVALS))
+        sent = np.zeros(table.load.shape[-1]) if signalling is None else signalling
+        replay = QueueReplay(backhaul, self.n_sites, table, dwell_steps, np.array(paths), sent)
+        return replay.with_samples(table, sent)
+
+
+def measure_drops(
+    env: SingleEnv, drops: Sequence[Drop], idle: Any, measure: Callable[[], Sequence[np.ndarray]]
+) -> list[np.ndarray]:
+    """Each array of ``measure()`` with the leading axes (drops, intervals).
+
+    The action `idle` takes `env` from one sampled interval to the next.
+    """
+    rows = []
+    for drop in drops:
+        for step in _steps(drop.begin(env), _stride(env.scenario), drop.position):
+            while env.elapsed < step:
+                env.step(idle)
+            rows.append(measure())
+    columns = (np.array(column) for column in zip(*rows, strict=True))
+    return [part.reshape(len(drops), _INTERVALS, *part.shape[1:]) for part in columns]
+
+
+def last_best(rewards: np.ndarray) -> int:
+    """Of values of λ that tie the largest is safest: it adds no link on a drop not yet seen."""
+    return int(np.flatnonzero(rewards == rewards.max())[-1])
+
+
+def central(scenario: Scenario) -> Scenario:
+    """`scenario` with the native solver and the cheapest spaces: the same channels and costs."""
+    cooperation = dataclasses.replace(
+        scenario.cooperation, solver="native", rounds=None, rho=None, graph=None, warm_start=True
+    )
+    modes = BASELINE_MODES[scenario.env]
+    return dataclasses.replace(scenario, cooperation=cooperation, **modes)
+
+
+def _stride(scenario: Scenario) -> int:
+    """Steps between a drop's samples. What regrouping costs shows only between neighbours."""
+    return 1 if charges_regrouping(scenario.backhaul) else _FADING_STEPS
+
+
+def _steps(length: int, stride: int, position: float) -> list[int]:
+    last = length - 1
+    apart = max(1, min(stride, last // (_INTERVALS - 1)))
+    first = round(position * max(last - apart * (_INTERVALS - 1), 0))
+    return [min(first + apart * k, last) for k in range(_INTERVALS)]
