@@ -20,7 +20,7 @@ from mcpgym._files import atomic_writer, write_text
 from mcpgym.agents.run import read_record
 from mcpgym.evaluation.formats import aligned
 from mcpgym.evaluation.result import plus_minus
-from mcpgym.scenario import scenario_names
+from mcpgym.scenario.scenario import scenario_names
 
 HERE = Path(__file__).resolve().parent
 ALGORITHMS = ("ppo", "sac", "dqn")

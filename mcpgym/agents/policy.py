@@ -36,6 +36,21 @@ def scenario_of(env: Any) -> Scenario:
     raise TypeError(f"env={env!r} must be an MCPBackhaul env")
 
 
+def action_meaning(scenario: Scenario) -> dict[str, Any]:
+    """The options, by group, that say which λ or how many bits an action stands for."""
+    values, cooperation = scenario_dict(scenario), scenario.cooperation
+    if "bits" in values["backhaul"]:
+        return {"backhaul": {"bits": [float(level) for level in scenario.backhaul.bits]}}
+    return {
+        "cooperation": {
+            "scheme": values["cooperation"]["scheme"],  # text, even for a callable
+            "lam_relative": cooperation.lam_relative,
+            "lam_levels": None if scenario.action_mode == "box" else cooperation.lam_levels,
+            "lam_range": cooperation.lam_bounds,
+        }
+    }
+
+
 def interface(env: Any) -> dict[str, Any]:
     """What must be equal in two envs for a policy's inputs and outputs to mean the same."""
     scenario = scenario_of(env)
@@ -46,12 +61,7 @@ def interface(env: Any) -> dict[str, Any]:
     return {
         "action_mode": scenario.action_mode,
         "observation_mode": scenario.observation_mode,
-        "cooperation": {
-            "scheme": scenario_dict(scenario)["cooperation"]["scheme"],  # text, even for a callable
-            "lam_relative": scenario.cooperation.lam_relative,
-            "lam_levels": None if choices is None else scenario.cooperation.lam_levels,
-            "lam_range": scenario.cooperation.lam_bounds,
-        },
+        **action_meaning(scenario),
         "action_choices": None if choices is None else np.atleast_1d(choices).tolist(),
         # In the order in which the network takes them.
         "shape": {name: list(part.shape) for name, part in parts.items()},

@@ -27,7 +27,7 @@ class Recipe:
         steps: env steps in all, summed over the envs.
         n_envs: envs stepped as one batch.
         checkpoint_steps: steps between checkpoints; at least one episode of every env.
-        action_mode: used when the scenario has the default, "box".
+        action_mode: used unless the scenario asks for one.
         net_arch: widths of the hidden layers, of the policy and of each value network.
         activation: a key of ``ACTIVATIONS``.
         normalize_observations: standardise them by running statistics, saved with the policy.

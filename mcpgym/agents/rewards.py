@@ -32,8 +32,9 @@ class TrainingReward(VecEnvWrapper):
         self.finished: list[list[float]] = []
 
     def reset(self) -> VecEnvObs:
+        observations = self.venv.reset()
         self._sums[:] = self._backlog[:] = 0
-        return self.venv.reset()
+        return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()

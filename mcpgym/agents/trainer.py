@@ -111,7 +111,7 @@ class Trainer:
         length = max(recipe.checkpoint_steps, recipe.n_envs * self._scenario.episode_steps)
         board = _Board(folder / run.TENSORBOARD, model.num_timesteps)
         model.set_logger(Logger(None, [board]))
-        label = f"Training {recipe.algo.upper()}"
+        label = f"Training {recipe.algo.upper()} ({self._scenario.action_mode} actions)"
         with (
             contextlib.closing(board),
             progress_bar(label, recipe.steps, show=progress, done=model.num_timesteps) as advance,

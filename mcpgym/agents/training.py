@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from mcpgym import _checks
 from mcpgym._files import PathLike, check_writable, writing_to
-from mcpgym.agents import run, storage
+from mcpgym.agents import action_modes, run, storage
 from mcpgym.agents.policy import SCENARIO, WEIGHTS, load_policy, scenario_of
 from mcpgym.agents.recipe import Recipe, check_action_mode, default_recipe, make_recipe, read_recipe
 from mcpgym.agents.shipped import policy_folder
+from mcpgym.agents.users_models import TRAINED_ON
 from mcpgym.scenario import Scenario, differences, load_scenario, plug_ins
 from mcpgym.scenario.tasks import DEFAULT_ENV
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def train(
     out: PathLike,
-    scenario: Scenario | PathLike | dict[str, Any] | None = None,
+    scenario: Scenario | PathLike | dict[str, Any] | action_modes.Request | None = None,
     *,
     algo: str | None = None,
     steps: int | None = None,
@@ -39,6 +40,8 @@ def train(
     Args:
         out: a new or empty folder. A run that exists is never overwritten.
         scenario: a name, a TOML file, a dict or a ``Scenario``; None is the default scenario.
+            An ``action_mode`` that it names goes before the recipe's. But in a ``Scenario`` or a
+            saved file "box" cannot be told from the default: give it in `recipe`.
         algo: "ppo" (the default), "sac" or "dqn".
         steps: env steps in all, by default the recipe's. More steps extend a resumed run.
         seed: decides the first weights, the exploration and the episodes; 0 by default.
@@ -70,11 +73,16 @@ def train(
         seed = record["seed"] if seed is None else seed
         if scenario is None:
             scenario = folder / SCENARIO if (folder / SCENARIO).is_file() else record["scenario"]
-    setting = load_scenario(scenario)
-    require_trainable(setting)
-    plan = make_recipe(base, changes, setting)
+    request = action_modes.request_of(scenario, {})
+    require_trainable(request.scenario)
+    plan = make_recipe(
+        base, action_modes.recipe_changes(request, changes, record), request.scenario
+    )
+    setting = request.scenario
     if setting.action_mode == "box":
         setting = load_scenario(setting, action_mode=plan.action_mode)
+    if record is None and "action_mode" not in changes:
+        action_modes.warn_of_saved_box(request, plan.action_mode)
     check_action_mode(plan.algo, setting.action_mode)
     if record is not None:
         _check_resumable(folder, record, plan, setting, seed)
@@ -174,4 +182,5 @@ def load_model(folder: PathLike, env: Any = None) -> "BaseAlgorithm":
     else:
         checkpoint.restore_actor(trainer.model, storage.read_arrays(path / WEIGHTS))
     trainer.begin_segment()
+    setattr(trainer.model, TRAINED_ON, policy.trained_on)
     return trainer.model

@@ -1,14 +1,17 @@
 """Stable-Baselines3's ``VecEnv`` over the natively batched env."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import iterate
 
 from mcpgym._checks import known_keys
 from mcpgym.agents.run import require_agents_extra
-from mcpgym.envs import make_batch
+from mcpgym.envs import make_batch, make_env
+from mcpgym.scenario import Scenario
 
 require_agents_extra()
 
@@ -18,6 +21,8 @@ from stable_baselines3.common.vec_env.base_vec_env import (  # noqa: E402
     VecEnvObs,
     VecEnvStepReturn,
 )
+
+Options = dict[str, Any] | list[dict[str, Any]] | None
 
 
 class MCPBackhaulVecEnv(VecEnv):
@@ -30,8 +35,9 @@ class MCPBackhaulVecEnv(VecEnv):
     Args:
         num_envs: the size of the batch.
         scenario: as for the single env, and so are ``render_mode`` and ``overrides``.
+            The override ``env="MCPSites-v0"`` or ``env="MCPLinks-v0"`` chooses that task.
         threads: for stepping the batch; None takes all cores.
-        info_keys: the entries to copy into each env's info; None copies all, which takes longer.
+        info_keys: the entries to copy into a step's infos; None copies all, which takes longer.
     """
 
     def __init__(
@@ -47,37 +53,89 @@ class MCPBackhaulVecEnv(VecEnv):
         self._batch = batch = make_batch(
             num_envs,
             scenario,
-            autoreset_mode=AutoresetMode.SAME_STEP,
+            autoreset_mode=AutoresetMode.DISABLED,  # the batch's own restarts take no options
             threads=threads,
             render_mode=render_mode,
             **overrides,
         )
-        self.scenario = batch.scenario
+        self._started = False
+        self._episode_options: list[dict[str, Any]] = [{}] * batch.num_envs
         self._info_keys = info_keys
         self._actions = np.empty(0)
         super().__init__(batch.num_envs, batch.single_observation_space, batch.single_action_space)
         self.metadata["render_fps"] = batch.metadata["render_fps"]
 
+    @property
+    def scenario(self) -> Scenario:
+        """The options that the envs were made with."""
+        return self._batch.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Any) -> None:
+        raise AttributeError(
+            "a batch's scenario cannot be replaced; make a new one, or change its later episodes "
+            "with set_episode_options({'channel': {...}, 'backhaul': {...}})"
+        )
+
+    def set_options(self, options: Options = None) -> None:
+        """Give the next ``reset`` these options: one dict for all envs, or a list of one for each.
+
+        As in any ``VecEnv``, they end with the episodes that this ``reset`` begins.
+        """
+        self._options = self._checked(options)
+
+    def set_episode_options(self, options: Options = None) -> None:
+        """Give these options to every episode that begins from now on, as in a curriculum.
+
+        Episodes under way go on as they are. None returns to the scenario.
+        """
+        self._episode_options = self._checked(options)
+
+    def _checked(self, options: Options) -> list[dict[str, Any]]:
+        """A copy of the options for each env. Bad ones are refused now, not in a later step."""
+        if options is None or isinstance(options, Mapping):
+            options = [dict(options or {})] * self.num_envs
+        if len(options) != self.num_envs:
+            raise ValueError(
+                f"{len(options)} sets of options were given; give one dict, or a list of one for "
+                f"each of the {self.num_envs} envs"
+            )
+        for distinct in {id(one): one for one in options if one}.values():
+            make_env(self.scenario).reset(seed=0, options=distinct)
+        return [one or {} for one in copy.deepcopy(list(options))]
+
     def _split(self, info: dict[str, Any], keys: Sequence[str] | None) -> list[dict[str, Any]]:
-        """Gymnasium's dict of arrays and masks as one dict an env."""
-        present = [key for key in info if not key.startswith(("_", "final_"))]
-        known_keys("info key", keys or (), present)
+        """Gymnasium's dict of arrays as one dict an env."""
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for key in present if keys is None else keys:
+        for key in [key for key in info if not key.startswith("_")] if keys is None else keys:
             column = info[key].tolist() if info[key].ndim == 1 else info[key]
-            for one, value, valid in zip(infos, column, info[f"_{key}"].tolist(), strict=True):
-                if valid:
-                    one[key] = value
+            for one, value in zip(infos, column, strict=True):
+                one[key] = value
         return infos
+
+    def _begin(self, options: dict[int, dict[str, Any]], seed: int | None = None) -> VecEnvObs:
+        """Begin an episode in each env that has `options`, and return all envs' observations."""
+        # Envs that share their options begin together, which is much quicker.
+        groups: dict[int | None, list[int]] = {}
+        for row, own in options.items():
+            groups.setdefault(id(own) if own else None, []).append(row)
+        if len(groups) > 1 and not self._started:  # a part of a batch cannot begin before the rest
+            self._batch.reset(seed=seed)
+        for rows in groups.values():
+            mask = {"reset_mask": np.isin(range(self.num_envs), rows)}
+            observations, info = self._batch.reset(seed=seed, options=options[rows[0]] | mask)
+            infos = self._split(info, None)
+            for row in rows:
+                self.reset_infos[row] = infos[row]
+        self._started = True
+        return observations
 
     def reset(self) -> VecEnvObs:
         """Start a new episode in every env."""
-        if any(options != self._options[0] for options in self._options):
-            raise ValueError("the envs of a batch share their reset options; give one dict")
-        observations, info = self._batch.reset(
-            seed=self._seeds[0], options=self._options[0] or None
-        )
-        self.reset_infos = self._split(info, None)
+        pairs = enumerate(zip(self._options, self._episode_options, strict=True))
+        options = {row: once or lasting for row, (once, lasting) in pairs}
+        observations = self._begin(options, self._seeds[0])
+        known_keys("info key", self._info_keys or (), self.reset_infos[0])
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -91,13 +149,13 @@ class MCPBackhaulVecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self._batch.step(self._actions)
         dones = terminated | truncated
         infos = self._split(info, self._info_keys)
-        if dones.any():
-            first, last = self._split(info, None), self._split(info["final_info"], self._info_keys)
-            for i in np.flatnonzero(dones):
-                self.reset_infos[i] = first[i]
-                infos[i] = last[i] | {"terminal_observation": info["final_obs"][i]}
         for one, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             one["TimeLimit.truncated"] = timed_out
+        if ended := np.flatnonzero(dones).tolist():
+            last = list(iterate(self._batch.observation_space, observations))
+            for row in ended:
+                infos[row]["terminal_observation"] = last[row]
+            observations = self._begin({row: self._episode_options[row] for row in ended})
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -116,7 +174,9 @@ class MCPBackhaulVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Refused: a batch has no single env objects."""
-        raise AttributeError(f"cannot set {attr_name!r} in a batch; make a new env instead")
+        raise AttributeError(
+            f"cannot set {attr_name!r} in a batch; make a new one, or use set_episode_options"
+        )
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -125,7 +185,7 @@ class MCPBackhaulVecEnv(VecEnv):
         if method_name != "render":
             raise AttributeError(
                 f"a batch cannot call {method_name!r} on single envs; "
-                "use make_vec_env('mcpgym:MCPBackhaul-v0') for that"
+                f"use make_vec_env('mcpgym:{self.scenario.env}') for that"
             )
         frames = self.get_images()
         return [frames[i] for i in self._get_indices(indices)]

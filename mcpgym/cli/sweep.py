@@ -45,11 +45,11 @@ def sweep(out: str, scenarios: tuple[str, ...], overrides: dict[str, Any], **opt
     Finished jobs are kept: give the same command again to go on after an interruption.
     """
     from mcpgym import evaluation
+    from mcpgym.agents.action_modes import request_of
     from mcpgym.evaluation.sweeps import named_scenarios
-    from mcpgym.scenario import load_scenario
 
     chosen = {
-        name: load_scenario(scenario, **overrides)
+        name: request_of(scenario, overrides)
         for name, scenario in named_scenarios(scenarios).items()
     }
     for name, result in evaluation.sweep(out, chosen, **options).items():

@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from mcpgym.cli.common import override_options, parse_assignments, progress_options, scenario_option
-from mcpgym.scenario import load_scenario
 
 
 @click.command()
@@ -42,11 +41,12 @@ def train(
     command with --resume, or just --out and --resume.
     """
     from mcpgym import agents
+    from mcpgym.agents.action_modes import request_of
     from mcpgym.agents.recipe import merged, read_recipe
     from mcpgym.agents.run import output_folder, read_record
 
     if overrides or settings["scenario"] is not None:
-        settings["scenario"] = load_scenario(settings["scenario"], **overrides)
+        settings["scenario"] = request_of(settings["scenario"], overrides)
     changes = merged(read_recipe(recipe), parse_assignments("--param", param))
     folder = output_folder(out or f"runs/{settings['algo'] or changes.get('algo', 'ppo')}")
     described = changes or any(value is not None for value in settings.values())
@@ -71,5 +71,6 @@ def train(
     state = "already holds" if record == before else "holds"
     click.echo(
         f"{folder} {state} {record['algo'].upper()} after {record['trained_steps']:,} steps "
-        f"({record['seconds']:.0f} s). Score it: mcpgym evaluate --policy {quoted}"
+        f"({record['seconds']:.0f} s), with {record['scenario']['action_mode']} actions. "
+        f"Score it: mcpgym evaluate --policy {quoted}"
     )

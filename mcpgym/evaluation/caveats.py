@@ -35,8 +35,10 @@ def notes(
                     f"the {key} of {entrant.name} was tuned to {value:g}, the end of the "
                     "range tried; a value beyond it, given by name, may do better"
                 )
-        if entrant.trained_on is not None:
-            yield from _training(entrant.name, entrant.trained_on, scenario)
+        yield from (f"{entrant.name} {doubt}" for doubt in entrant.doubts)
+        if entrant.trained_on:
+            met = [_training(entrant.name, values, scenario) for values in entrant.trained_on]
+            yield from dict.fromkeys(note for found in met for note in found)
             if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
                 yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
 

@@ -7,6 +7,7 @@ from typing import Any
 from mcpgym import _checks
 from mcpgym._files import PathLike
 from mcpgym._version import __version__
+from mcpgym.agents.users_models import UsersModel, is_model
 from mcpgym.baselines import seeds
 from mcpgym.baselines.base import (
     BACKHAUL_ID,
@@ -55,8 +56,8 @@ def evaluate(
             with Stable-Baselines3's ``predict``, or a factory. A factory is called with the env
             before each episode and returns such an object or a function of the observation.
         scenario: As for `load_scenario`, to which `overrides` also go. Default: the scenario
-            that the runs among `policies` were trained on, or else the default one. The override
-            ``env="MCPSites-v0"`` or ``env="MCPLinks-v0"`` moves it to that task.
+            that the runs and models among `policies` were trained on, or else the default one.
+            The override ``env="MCPSites-v0"`` or ``env="MCPLinks-v0"`` moves it to that task.
         episodes: For each policy. Episode k is that of ``reset(seed=first_seed + k)``.
         first_seed: Training keeps below the default, and tuning keeps clear of these episodes.
         reference: The policy that paired differences are taken from. Default: "best-fixed", or in
@@ -166,11 +167,13 @@ class Comparison:
                 if (waiting := [e for e in group if (e.name, seed) not in results])
                 and waiting[0].portable == portable
             ]
-            light = [([(e.make, e.modes) for e in group], seed) for group, seed in jobs]
+            light = [([(e.name, e.make, e.modes) for e in group], seed) for group, seed in jobs]
             ended = workers.run("Episodes", _play_together, self.scenario, light, here=not portable)
             for index, figures in ended:
                 group, seed = jobs[index]
                 for entrant, result in zip(group, figures, strict=True):
+                    if "model" in result:
+                        entrant.trained_on, entrant.doubts = result.pop("model")
                     results[entrant.name, seed] = result
                     store.save(keys[entrant.name], seed, result)
         return results
@@ -185,17 +188,26 @@ def _knowledge(entrant: Entrant) -> str:
 
 
 def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> list[dict[str, Any]]:
-    """One episode for each (factory, modes), each in an env of its own."""
+    """One episode for each (name, factory, modes), each in an env of its own."""
     sweeps: dict[int, Any] = {}
     results = []
-    for make, modes in players:
+    for name, make, modes in players:
         env = make_env(scenario, **modes)
         env.reset(seed=seed)  # a factory may look at the channel's shape or the seed
         policy = make(env)
         if isinstance(policy, Baseline) and policy.shares_sweeps:
             policy.sweep_memo = sweeps
-        results.append(play(env, policy, seed))
+        results.append(
+            _play_model(name, policy, env, seed) if is_model(policy) else play(env, policy, seed)
+        )
     return results
+
+
+def _play_model(name: str, model: Any, env: SingleEnv, seed: int) -> dict[str, Any]:
+    """A model's episode, and what it tells of its training. A factory's is first seen here."""
+    ours = UsersModel(model)
+    ours.check(name, env)
+    return play(env, ours.as_policy(), seed) | {"model": (ours.trained_on(), ours.doubts())}
 
 
 def _fingerprint(env: SingleEnv) -> list[str]:

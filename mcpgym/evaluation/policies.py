@@ -12,6 +12,7 @@ from mcpgym import _checks, agents
 from mcpgym._files import PathLike
 from mcpgym.agents.run import read_record
 from mcpgym.agents.shipped import policy_folder, shipped_folders
+from mcpgym.agents.users_models import UsersModel, is_model
 from mcpgym.baselines import registry, seeds
 from mcpgym.baselines.base import (
     BACKHAUL_ID,
@@ -25,7 +26,7 @@ from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import SingleEnv, make_env
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, differences, load_scenario
-from mcpgym.scenario.tasks import MODES, TASKS
+from mcpgym.scenario.tasks import MODES
 
 ALL = "all"
 # By task, the baseline that `open_policy` gives if none is named.
@@ -41,7 +42,8 @@ class Entrant:
         modes: the action and observation mode that it needs, if not the scenario's.
         identity: JSON values that determine its actions; None if nothing can tell, as for code.
         portable: whether another process can run it.
-        trained_on: a run's own scenario, as `scenario_dict` gives it.
+        trained_on: the scenarios that a run or model has met, as `scenario_dict` gives them.
+        doubts: what could not be checked of a user's model.
         training_seeds: the seeds of a run's episodes, where its folder records them.
         tuned: those of a baseline's parameters that tuning chose.
     """
@@ -52,7 +54,8 @@ class Entrant:
     parameters: dict[str, Any] = field(default_factory=dict)
     identity: Any = None
     portable: bool = True
-    trained_on: dict[str, Any] | None = None
+    trained_on: list[dict[str, Any]] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     training_seeds: set[int] | None = None
     tuned: dict[str, Any] = field(default_factory=dict)
 
@@ -113,6 +116,8 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
 def _home(policy: Any) -> Scenario | None:
     if isinstance(policy, str | os.PathLike) and policy != ALL and not _is_name(policy):
         policy = _load(policy)
+    if is_model(policy) and (scenarios := UsersModel(policy).scenarios):
+        return scenarios[0]
     home = getattr(policy, "scenario", None)
     return home if isinstance(home, Scenario) else None
 
@@ -161,7 +166,9 @@ def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
                 f"policy {name!r} holds an env, which is not the one it would be scored in; "
                 f"give a factory that takes the env, such as {type(policy).__name__} itself"
             )
-        return Entrant(name, lambda env: policy, _modes_of(policy, env.scenario), portable=False)
+        if is_model(policy):
+            return _model(name, policy, env.scenario)
+        return Entrant(name, lambda env: policy, portable=False)
     if callable(policy):
         return Entrant(name, policy, portable=_can_travel(policy))
     raise TypeError(
@@ -181,7 +188,7 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
         policy.modes,
         {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
         identity=["run", policy.digest()],
-        trained_on=policy.trained_on,
+        trained_on=[policy.trained_on],
     )
     if record := read_record(policy.folder):
         envs = range(record["recipe"]["n_envs"])
@@ -189,20 +196,11 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
     return entrant
 
 
-def _modes_of(model: Any, scenario: Scenario) -> dict[str, str]:
-    """The modes that a model's spaces call for."""
-    actions, observations = (getattr(model, f"{k}_space", None) for k in ("action", "observation"))
-    modes = {}
-    if isinstance(actions, gym.spaces.Box | gym.spaces.Discrete | gym.spaces.MultiDiscrete):
-        modes["action_mode"] = type(actions).__name__.lower()
-    if isinstance(observations, gym.Space):
-        offered = TASKS[scenario.env].observation_mode
-        # A Dict has the shape None, which singles out "channel".
-        shapes = {
-            make_env(scenario, observation_mode=m).observation_space.shape: m for m in offered
-        }
-        modes["observation_mode"] = shapes.get(observations.shape, offered[0])
-    return modes
+def _model(name: str, model: Any, scenario: Scenario) -> Entrant:
+    ours = UsersModel(model)
+    modes = ours.modes(scenario)
+    ours.check(name, make_env(scenario, **modes))
+    return Entrant(name, lambda env: model, modes, portable=False)
 
 
 def _can_travel(factory: Callable[..., Any]) -> bool:

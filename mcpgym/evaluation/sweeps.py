@@ -18,7 +18,9 @@ from mcpgym._files import (
     user_path,
     write_text,
 )
-from mcpgym.agents.run import refuse_to_overwrite
+from mcpgym.agents.action_modes import Request, request_of
+from mcpgym.agents.recipe import check_action_mode
+from mcpgym.agents.run import read_record, refuse_to_overwrite
 from mcpgym.agents.training import require_trainable
 from mcpgym.baselines.seeds import EVALUATION, trace_part
 from mcpgym.evaluation.comparison import EPISODES, Comparison
@@ -26,7 +28,6 @@ from mcpgym.evaluation.policies import listed, named
 from mcpgym.evaluation.result import FORMAT_VERSION, RESULTS_JSON, Evaluation, formats, summary_rows
 from mcpgym.evaluation.store import Store
 from mcpgym.evaluation.workers import Workers
-from mcpgym.scenario import Scenario, load_scenario
 
 _SUMMARY_CSV = starting_with("the summary of a sweep", b"scenario,policy,reference,")
 _SEEDS_CSV = starting_with("a sweep's table of training seeds", b"scenario,algo,seeds,")
@@ -91,7 +92,8 @@ def sweep(
     comparisons, training_jobs = {}, []
     for name, scenario in named_scenarios(scenarios).items():
         check_output(folder / name / "results.json", RESULTS_JSON)
-        scored = trace_part(load_scenario(scenario, **overrides), "eval")
+        request = request_of(scenario, overrides)
+        scored = trace_part(request.scenario, "eval")
         if runs:
             require_trainable(scored)
         given = named(policies, scored)
@@ -99,9 +101,11 @@ def sweep(
             raise ValueError(f"the policy {taken[0]!r} has the name of one of the runs; rename it")
         comparisons[name] = Comparison(scored, episodes, first_seed, tuning_episodes)
         comparisons[name].enter(given)
-        training = trace_part(scored, "train") if runs else None
+        training = request._replace(scenario=trace_part(scored, "train")) if runs else None
         for run, (algo, seed) in runs.items():
             refuse_to_overwrite(folder / name / run, resume=True)
+            if request.action_mode and read_record(folder / name / run) is None:
+                check_action_mode(algo, request.action_mode)
             options = {"algo": algo, "seed": seed, "steps": steps, "recipe": recipe}
             training_jobs.append((folder / name / run, training, options))
 
@@ -144,13 +148,13 @@ def named_scenarios(scenarios: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _train(witness: Path, run: Path, scenario: Scenario, options: dict[str, Any]) -> None:
+def _train(witness: Path, run: Path, request: Request, options: dict[str, Any]) -> None:
     if not witness.exists():
         raise FileNotFoundError(
             f"a worker cannot see {witness.parent.parent}; to train on a cluster, put the sweep's "
             "folder on a file system that every node mounts at that path"
         )
-    agents.train(run, scenario, resume=True, threads=1, progress=False, **options)
+    agents.train(run, request, resume=True, threads=1, progress=False, **options)
 
 
 def _over_seeds(
