@@ -12,6 +12,8 @@ from mcpgym._checks import format_version
 from mcpgym._files import atomic_writer, write_text
 
 FORMAT = 1
+# A wrong byte can also make an archive seem encrypted, or point before its own start.
+_DAMAGE = (ValueError, EOFError, RuntimeError, OSError, zipfile.BadZipFile, zlib.error)
 
 
 class _Fields(dict[str, Any]):
@@ -50,11 +52,12 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
     """Read what ``write_arrays`` wrote. An object array is refused, never unpickled."""
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = {name: np.asarray(archive[name]) for name in archive.files}
-    except (ValueError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
-        raise ValueError(f"{path} is damaged or not from mcpgym: {error}") from None
+    with path.open("rb") as file:
+        try:
+            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+                arrays = {name: np.asarray(archive[name]) for name in archive.files}
+        except _DAMAGE as error:
+            raise ValueError(f"{path} is damaged or not from mcpgym: {error}") from None
     format_version(path, arrays.pop("format_version", np.array(None)).tolist(), FORMAT)
     return _Fields(path, arrays)
 

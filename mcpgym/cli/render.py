@@ -10,6 +10,7 @@ from mcpgym.cli.common import override_options, progress_options, scenario_optio
 @click.command()
 @click.option(
     "--policy",
+    default="tracker",
     metavar="NAME_OR_FOLDER",
     help="A baseline or a trained policy, as for evaluate.  "
     "[default: tracker, scaled or posted-price, by task]",
@@ -28,7 +29,7 @@ from mcpgym.cli.common import override_options, progress_options, scenario_optio
 @scenario_option
 @override_options
 def render(
-    policy: str | None,
+    policy: str,
     out: str,
     seed: int,
     steps: int | None,
@@ -46,6 +47,8 @@ def render(
     from mcpgym.evaluation.policies import open_policy
     from mcpgym.rendering.gif import episode_frames, write_gif
 
+    source = click.get_current_context().get_parameter_source("policy")
+    named = None if source is click.core.ParameterSource.DEFAULT else policy  # None goes by task
     path = user_path(out)
     number("--fps", fps)
     if path.suffix.lower() != ".gif" or path.is_dir():
@@ -56,7 +59,7 @@ def render(
     # Opened first, so that a place that cannot be written fails before any tuning or drawing.
     with atomic_writer(path) as file:
         env, actor = open_policy(
-            policy, scenario, overrides=overrides, render_mode="rgb_array", progress=progress
+            named, scenario, overrides=overrides, render_mode="rgb_array", progress=progress
         )
         length = env.scenario.episode_steps
         steps = min(steps or length, length)

@@ -176,6 +176,16 @@ def test_a_damaged_policy_loads_or_gets_our_error(ppo_run, tmp_path_factory, nam
         assert str(folder) in str(error)
 
 
+@pytest.mark.parametrize(("record", "offset"), [(b"PK\1\2", 8), (b"PK\5\6", 19)])
+def test_a_wrong_flag_or_offset_in_the_archive_is_damage(ppo_run, tmp_path, record, offset):
+    shutil.copy(ppo_run / "policy.json", tmp_path)
+    archive = bytearray((ppo_run / "policy.npz").read_bytes())
+    archive[archive.rindex(record) + offset] |= 1
+    (tmp_path / "policy.npz").write_bytes(archive)
+    with pytest.raises(ValueError, match="policy.npz is damaged"):
+        load_policy(tmp_path)
+
+
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("mode", ["multidiscrete", "discrete"])
 def test_a_grid_policy_makes_the_same_choices_in_a_box_env(tmp_path, quick_train, mode):
