@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import errno
 import importlib
 import logging
 import os
@@ -78,6 +79,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except EOFError as error:  # click would take it for an interruption
             raise OSError(f"a file or stream ended too soon: {error}") from error
+        except OSError as error:
+            if error.errno == errno.ENOSPC and error.filename is None:  # our own files are named
+                raise OSError(f"{error}, for standard output or a temporary file") from error
+            raise
 
     def main(self, *args: Any, **kwargs: Any) -> NoReturn:
         kwargs["standalone_mode"] = False

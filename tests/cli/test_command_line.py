@@ -1,3 +1,4 @@
+import errno
 import math
 import subprocess
 import sys
@@ -177,6 +178,7 @@ def test_either_flag_turns_the_bars_off(line, worker, monkeypatch, tmp_path):
         (KeyboardInterrupt(), 130, "Interrupted."),
         (EOFError("Ran out of input"), 1, "Error: a file or stream ended too soon: Ran out of"),
         (click.Abort(), 1, "Aborted."),
+        (OSError(errno.ENOSPC, "No space"), 1, "No space, for standard output"),
     ],
 )
 def test_only_ctrl_c_exits_with_130(error, status, message, monkeypatch):
