@@ -36,7 +36,8 @@ def test_python_blocks_run(page, scratch):
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=relative)
-def test_examples_print_a_result(example, scratch, capsys):
+def test_examples_print_a_result(example, scratch, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(example)])
     runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\d", printed) and not re.search(r"\bnan\b", printed)
