@@ -23,6 +23,8 @@ RELEASE, ROOT, TURNS = "f24571e", Path(__file__).resolve().parents[1], 40
 CASES: dict[str, tuple[dict[str, Any], int]] = {
     "default step": ({}, 400),
     "forward step": ({"cooperation": {"scheme": "forward"}}, 200),
+    "19 sites with 4 antennas": ({"network": {"antennas": 4}}, 10),
+    "61 sites with 4 antennas": ({"network": {"rings": 4, "antennas": 4}}, 1),
 }
 
 

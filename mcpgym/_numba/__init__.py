@@ -3,5 +3,6 @@
 from mcpgym._numba import notice  # noqa: F401 (listens from its import on)
 from mcpgym._numba.arrays import copy_into
 from mcpgym._numba.jit import in_place, inlined, kernel, next_job
+from mcpgym._numba.rows import row_product, subtract_row
 
-__all__ = ["copy_into", "in_place", "inlined", "kernel", "next_job"]
+__all__ = ["copy_into", "in_place", "inlined", "kernel", "next_job", "row_product", "subtract_row"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import in_place, kernel
+from mcpgym._numba import in_place, kernel, row_product, subtract_row
 from mcpgym.algorithms.links import used_links
 
 
@@ -32,9 +32,7 @@ def covariance(H: np.ndarray) -> np.ndarray:
     R = np.empty((n, n), np.complex128)
     for i in range(n):
         for j in range(i + 1):
-            total = 0j
-            for u in range(n_users):
-                total += H[i, u] * H[j, u].conjugate()
+            total = row_product(H, i, H, j, 0, n_users)
             R[i, j] = total
             R[j, i] = total.conjugate()
         R[i, i] = R[i, i].real + 1.0
@@ -49,16 +47,12 @@ def factor(M: np.ndarray, pivots: int, rows: int) -> None:
     rounding, which is undone.
     """
     for j in range(pivots):
-        pivot = M[j, j].real
-        for p in range(j):
-            pivot -= power(M[j, p])
+        pivot = M[j, j].real - row_product(M, j, M, j, 0, j).real
         scale = 1.0 / np.sqrt(max(pivot, 1.0))
         M[j, j] = scale
         # Unsigned indices spare numba's test for negative ones.
         for i in range(np.uint64(j + 1), np.uint64(rows)):
-            total = M[i, j]
-            for p in range(j):
-                total -= M[i, p] * M[j, p].conjugate()
+            total = M[i, j] - row_product(M, i, M, j, 0, j)
             M[i, j] = complex(total.real * scale, total.imag * scale)
 
 
@@ -69,8 +63,21 @@ def back_substitute(M: np.ndarray, pivots: int, row: int) -> None:
         scale = M[j, j].real
         value = complex(M[row, j].real * scale, M[row, j].imag * scale)
         M[row, j] = value
-        for p in range(j):
-            M[row, p] -= value * M[j, p]
+        subtract_row(M, row, value, M, j, j)
+
+
+@in_place
+def invert_factor(M: np.ndarray, pivots: int, columns: np.ndarray) -> None:
+    """Set row j of `columns`, from its entry j on, to the conjugate of column j of L⁻¹.
+
+    Entry (i, j) of (L Lᴴ)⁻¹ is then the `row_product` of the rows i and j, from max(i, j) on.
+    """
+    for i in range(pivots):
+        scale = M[i, i].real
+        columns[i, i] = scale
+        for j in range(i):
+            total = row_product(columns, j, M, i, j, i)
+            columns[j, i] = complex(-total.real * scale, -total.imag * scale)
 
 
 @in_place
@@ -85,7 +92,7 @@ def stack(
         for j in range(min(i + 1, M.shape[1])):
             M[i, j] = R[np.uint64(heard[i]), np.uint64(heard[j])]
     for u in range(len(users)):
-        for j in range(M.shape[1]):
+        for j in range(min(len(heard), M.shape[1])):
             M[len(heard) + u, j] = H[np.uint64(heard[j]), users[u]].conjugate()
 
 
@@ -94,10 +101,17 @@ def restricted_lmmse(
     H: np.ndarray, R: np.ndarray, heard: np.ndarray, users: np.ndarray, W: np.ndarray
 ) -> None:
     """Set the rows `users` of W to the LMMSE equalizer that sees only the antennas `heard`."""
+    _solve_on(H, R, heard, users, np.empty((len(heard) + len(users), len(heard)), np.complex128), W)
+
+
+@in_place
+def _solve_on(
+    H: np.ndarray, R: np.ndarray, heard: np.ndarray, users: np.ndarray, M: np.ndarray, W: np.ndarray
+) -> None:
+    """`restricted_lmmse` in the work space M, which may be larger than it needs."""
     n = len(heard)
-    M = np.empty((n + len(users), n), np.complex128)
     stack(H, R, heard, users, M)
-    factor(M, n, len(M))
+    factor(M, n, n + len(users))
     for u in range(len(users)):
         back_substitute(M, n, n + u)
         for a in range(W.shape[1]):
@@ -162,9 +176,17 @@ def isolate_clusters(
     W: np.ndarray,
 ) -> None:
     """Set W to the LMMSE equalizer that uses no link between clusters."""
+    heard, users = np.empty(len(R), np.int64), np.empty(len(serving), np.int64)
+    M = np.empty((len(R) + len(serving), len(R)), np.complex128)
     for label in range(clusters.max() + 1):
-        order, inside, users = find_cluster(antennas, serving, clusters, label)
-        restricted_lmmse(H, R, order[:inside], users, W)
+        n_heard = n_users = 0
+        for site in range(len(clusters)):
+            if clusters[site] == label:
+                n_heard = _append_site(heard, n_heard, site, antennas)
+        for user in range(len(serving)):
+            users[n_users] = user
+            n_users += clusters[serving[user]] == label
+        _solve_on(H, R, heard[:n_heard], users[:n_users], M, W)
 
 
 @kernel

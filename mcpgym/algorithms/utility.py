@@ -23,6 +23,15 @@ def rate_of_mse(mse: float) -> float:
 
 
 @kernel
+def utility_gain(mse_before: float, mse_after: float, fair: bool) -> float:
+    """What a fall in a user's MSE under LMMSE adds to the utility."""
+    if fair:
+        before, after = rate_of_mse(mse_before), rate_of_mse(mse_after)
+        return user_utility(after, fair) - user_utility(before, fair)
+    return np.log2(max(mse_before, _LEAST_MSE) / max(mse_after, _LEAST_MSE))
+
+
+@kernel
 def rates_and_utility(sinr: np.ndarray, fair: bool, rates: np.ndarray) -> float:
     """Fill in the users' `rates`, log2(1 + SINR), and return the utility."""
     utility = 0.0

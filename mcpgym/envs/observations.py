@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mcpgym._numba import kernel
+from mcpgym._numba import inlined
 from mcpgym.envs.state import State
 
 BOUND = 5.0
@@ -61,7 +61,7 @@ class Observer:
         return {"summary": features, "channel": flat.clip(-CHANNEL_BOUND, CHANNEL_BOUND)}
 
 
-@kernel
+@inlined
 def clip_features(features: np.ndarray) -> None:
     """Bring a row of features within their bounds."""
     for j in range(len(features)):

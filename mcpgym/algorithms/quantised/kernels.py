@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import in_place, kernel
-from mcpgym.algorithms.linear import back_substitute, factor
-from mcpgym.algorithms.utility import rate_of_mse, user_utility
+from mcpgym._numba import inlined, kernel, row_product
+from mcpgym.algorithms.linear import back_substitute, factor, invert_factor
+from mcpgym.algorithms.utility import rate_of_mse, user_utility, utility_gain
 
 
 class Site(NamedTuple):
@@ -68,19 +68,18 @@ def decode(site: Site, distortion: np.ndarray) -> Decoding:
         np.empty((n_links, n_users, antennas), np.complex128),
     )
     for u in range(n_users):
-        for j in range(heard):
-            found.mse[u] -= L[m + u, j].real ** 2 + L[m + u, j].imag ** 2
+        found.mse[u] -= row_product(L, m + u, L, m + u, 0, heard).real
     for first in range(heard, m, antennas):
         _describe_absent_link(site, L, order[first], first, found)
     for u in range(n_users):
         back_substitute(L, heard, m + u)
         for j in range(heard):
             found.W[u, order[j]] = L[m + u, j]
-    work = np.empty((antennas, heard), np.complex128)
+    inverse = np.empty((heard, heard), np.complex128)
+    invert_factor(L, heard, inverse)
     for first in range(antennas, heard, antennas):
         link = order[first] // antennas - 1
-        _inverse_block(L, first, work, found.innovation[link])
-        _describe_present_link(site, link, distortion[link], found)
+        _describe_present_link(site, inverse, link, first, distortion[link], found)
     return found
 
 
@@ -121,7 +120,7 @@ def _factored(site: Site, distortion: np.ndarray, order: np.ndarray, heard: int)
     return L
 
 
-@in_place
+@inlined
 def _describe_absent_link(
     site: Site, L: np.ndarray, antenna: int, row: int, found: Decoding
 ) -> None:
@@ -130,39 +129,26 @@ def _describe_absent_link(
     for i in range(site.antennas):
         for j in range(i + 1):
             value = site.R[antenna + i, antenna + j]
-            for p in range(L.shape[1]):
-                value -= L[row + i, p] * L[row + j, p].conjugate()
+            value -= row_product(L, row + i, L, row + j, 0, L.shape[1])
             found.innovation[link, i, j], found.innovation[link, j, i] = value, value.conjugate()
         for u in range(n_users):
             value = site.H[antenna + i, u].conjugate()
-            for p in range(L.shape[1]):
-                value -= L[m + u, p] * L[row + i, p].conjugate()
+            value -= row_product(L, m + u, L, row + i, 0, L.shape[1])
             found.cross[link, u, i] = value
     for u in range(n_users):
         found.mse_without[link, u] = found.mse[u]
 
 
-@in_place
-def _inverse_block(L: np.ndarray, first: int, columns: np.ndarray, block: np.ndarray) -> None:
-    """Set `block` to the diagonal block of (L Lᴴ)⁻¹ that begins at `first`."""
-    antennas, heard = columns.shape
-    for i in range(antennas):
-        for row in range(first, heard):
-            value = 1 + 0j if row == first + i else 0j
-            for p in range(np.uint64(first), np.uint64(row)):
-                value -= L[row, p] * columns[i, p]
-            columns[i, row] = value * L[row, row].real
-        for j in range(i + 1):
-            value = 0j
-            for row in range(first, heard):
-                value += columns[i, row].conjugate() * columns[j, row]
-            block[i, j], block[j, i] = value, value.conjugate()
-
-
-@in_place
-def _describe_present_link(site: Site, link: int, distortion: float, found: Decoding) -> None:
-    """Take the link out again. Its `innovation` holds its block of the inverse covariance."""
+@inlined
+def _describe_present_link(
+    site: Site, inverse: np.ndarray, link: int, row: int, distortion: float, found: Decoding
+) -> None:
+    """Take a link out again, by way of its block of the inverse covariance, which is at `row`."""
     first, block = (link + 1) * site.antennas, found.innovation[link]
+    for i in range(site.antennas):
+        for j in range(i + 1):
+            value = row_product(inverse, row + i, inverse, row + j, row + i, len(inverse))
+            block[i, j], block[j, i] = value, value.conjugate()
     _invert(block)
     for u in range(len(found.mse)):
         found.mse_without[link, u] = found.mse[u]
@@ -176,7 +162,7 @@ def _describe_present_link(site: Site, link: int, distortion: float, found: Deco
         block[i, i] -= distortion * site.R[first + i, first + i].real
 
 
-@in_place
+@inlined
 def _invert(block: np.ndarray) -> None:
     """Invert a small positive definite matrix in place, by Gauss-Jordan elimination."""
     n = len(block)
@@ -214,8 +200,7 @@ def link_gains(site: Site, found: Decoding, distortion: np.ndarray, fair: bool) 
                 for j in range(antennas):
                     told = found.cross[link, u, i] * found.cross[link, u, j].conjugate()
                     after -= (told * block[i, j]).real
-            gains[link] += user_utility(rate_of_mse(after), fair)
-            gains[link] -= user_utility(rate_of_mse(before), fair)
+            gains[link] += utility_gain(before, after, fair)
     return gains
 
 

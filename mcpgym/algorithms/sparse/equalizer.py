@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import inlined, kernel
+from mcpgym._numba import inlined, kernel, row_product, subtract_row
 from mcpgym.algorithms.linear import (
     Cluster,
     back_substitute,
@@ -55,8 +55,7 @@ def _eliminate(uplink: Uplink, cluster: Cluster) -> tuple[np.ndarray, np.ndarray
                 total = R[np.uint64(order[row]), antenna]
             else:
                 total = H[antenna, users[i - outside]].conjugate()
-            for p in range(inside):
-                total -= M[row, p] * M[column, p].conjugate()
+            total -= row_product(M, row, M, column, 0, inside)
             schur[i, j] = total
             if i < outside:
                 schur[j, i] = total.conjugate()
@@ -73,8 +72,7 @@ def _write_row(cluster: Cluster, M: np.ndarray, u: int, x: np.ndarray, W: np.nda
     for j in range(len(x)):
         W[users[u], order[inside + j]] = weight = x[j]
         if weight != 0:
-            for p in range(inside):
-                M[row, p] -= weight * M[inside + j, p]
+            subtract_row(M, row, weight, M, inside + j, inside)
     back_substitute(M, inside, row)
     for p in range(inside):
         W[users[u], order[p]] = M[row, p]

@@ -13,25 +13,27 @@ the site's MSE plus penalty, whatever the scale of the channel.
 
 import numpy as np
 
-from mcpgym._numba import in_place, inlined, kernel
+from mcpgym._numba import in_place, inlined, kernel, subtract_row
 from mcpgym.algorithms.linear import power
 from mcpgym.algorithms.sparse.newton import Lasso, newton
 
 TOLERANCE = 1e-7
 _ROUNDING = 64 * 2.0**-52
 _MAX_PASSES = 200
-_FIRST_CYCLES = 12
-_LATER_CYCLES = 2
+# Cycles of descent before the first Newton pass, and before each later one. Descent gains less
+# from a cycle when the groups are blocks.
+_FIRST_CYCLES, _FIRST_BLOCK_CYCLES, _LATER_CYCLES = 10, 3, 2
 # A Newton step costs the cube of the groups and a cycle of descent their square, so with many
-# groups it pays to descend for longer, and with longer steps (by a factor below 2).
+# groups it pays to descend for longer.
 _FEW_GROUPS = 32
-_RELAXATION = 1.5
+# Descent takes steps that are longer by these factors, which must be below 2.
+_MILD_RELAXATION, _RELAXATION = 1.25, 1.5
 
 
 @in_place
 def _scalar_descent(lasso: Lasso, cycles: int, X: np.ndarray, residual: np.ndarray) -> None:
     """`_block_descent` for one antenna and one user."""
-    S, mu, n, relaxation = lasso.S, lasso.mu, len(lasso.S), 1.0
+    S, mu, n, relaxation = lasso.S, lasso.mu, len(lasso.S), _MILD_RELAXATION
     if n > _FEW_GROUPS:
         cycles, relaxation = cycles * n // 6, _RELAXATION
     for _ in range(cycles):
@@ -42,7 +44,7 @@ def _scalar_descent(lasso: Lasso, cycles: int, X: np.ndarray, residual: np.ndarr
             imag = residual[0, a].imag + curvature * x.imag
             pull = real * real + imag * imag
             if pull > (mu * (1 + 0.5 * TOLERANCE)) ** 2:
-                gain = (1 - mu / np.sqrt(pull)) / curvature
+                gain = 1 / curvature - mu / curvature / np.sqrt(pull)
             elif x != 0:
                 gain = 0.0
             else:
@@ -50,8 +52,7 @@ def _scalar_descent(lasso: Lasso, cycles: int, X: np.ndarray, residual: np.ndarr
             X[0, a] = complex(gain * real, gain * imag)
             step = X[0, a] - x
             moved = max(moved, curvature * (abs(step.real) + abs(step.imag)))
-            for j in range(n):
-                residual[0, j] -= step * S[a, j]
+            subtract_row(residual, 0, step, S, a, n)
         if moved < 0.1 * TOLERANCE * mu:
             return
 
@@ -61,13 +62,15 @@ def _block_descent(lasso: Lasso, cycles: int, X: np.ndarray, residual: np.ndarra
     """Cycle through the groups, keeping residual = C − X S, which has one spare row."""
     S, _, size, mu = lasso
     n_users, n = X.shape
+    if n // size > _FEW_GROUPS:
+        cycles *= n // size // 16
     for block in range(cycles * (n // size)):
         first = np.uint64(block * size % n)
         last = first + np.uint64(size)
         # The trace bounds the block's curvature, and equals it for one antenna.
         curvature = 0.0
         for a in range(first, last):
-            curvature += S[a, a].real
+            curvature += S[a, a].real / _RELAXATION
         pull = 0.0
         was_used = False
         for u in range(n_users):
@@ -90,8 +93,7 @@ def _block_descent(lasso: Lasso, cycles: int, X: np.ndarray, residual: np.ndarra
             for a in range(first, last):
                 step = residual[n_users, a] - X[u, a]
                 X[u, a] = residual[n_users, a]
-                for j in range(n):
-                    residual[u, j] -= step * S[a, j]
+                subtract_row(residual, u, step, S, a, n)
 
 
 @inlined
@@ -107,8 +109,7 @@ def _is_optimal(lasso: Lasso, X: np.ndarray, residual: np.ndarray) -> bool:
             x = X[u, a]
             if x != 0:
                 magnitude += power(x) * S[a, a].real
-                for j in range(n):
-                    residual[u, j] -= x * S[a, j]
+                subtract_row(residual, u, x, S, a, n)
     for g in range(n // size):
         first, last = np.uint64(g * size), np.uint64(g * size + size)
         norm = curvature = 0.0
@@ -137,11 +138,10 @@ def group_lasso(lasso: Lasso, X: np.ndarray) -> tuple[int, bool]:
     for passes in range(_MAX_PASSES):
         if _is_optimal(lasso, X, residual):
             return passes, True
-        cycles = _LATER_CYCLES if passes else _FIRST_CYCLES
         if lasso.size == 1 and len(X) == 1:
-            _scalar_descent(lasso, cycles, X, residual)
+            _scalar_descent(lasso, _LATER_CYCLES if passes else _FIRST_CYCLES, X, residual)
         else:
-            _block_descent(lasso, cycles, X, residual)
+            _block_descent(lasso, _LATER_CYCLES if passes else _FIRST_BLOCK_CYCLES, X, residual)
         if _is_optimal(lasso, X, residual):
             return passes + 1, True
         newton(lasso, 0.5 * TOLERANCE, X)

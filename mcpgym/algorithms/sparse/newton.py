@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import in_place, inlined, kernel
-from mcpgym.algorithms.linear import back_substitute, factor, power
+from mcpgym._numba import in_place, inlined, kernel, row_product
+from mcpgym.algorithms.linear import back_substitute, factor, invert_factor, power
 
 _MAX_STEPS = 40
 
@@ -29,7 +29,8 @@ class _Work(NamedTuple):
     t: np.ndarray  # (groups,)
     columns: np.ndarray  # (m,) the live columns of S
     M: np.ndarray  # (m + users, m) the Cholesky factor L of S + diag(1/t) on them, then X
-    inverse: np.ndarray  # (m, m) row j is column j of L⁻¹
+    inverse: np.ndarray  # (m, m) L⁻¹, as `invert_factor` gives it
+    X_T: np.ndarray  # (m, users) the transpose of X
     hessian: np.ndarray  # (k, k)
     live: np.ndarray  # (k,) the live groups at the start of a step
     start: np.ndarray  # (k,) their t then
@@ -76,25 +77,18 @@ def _ridge(lasso: Lasso, work: _Work) -> tuple[int, float]:
 @inlined
 def _hessian(lasso: Lasso, work: _Work, m: int) -> None:
     """Set the lower triangle of `hessian` to −Re Σ_u X_ug (S + diag(1/t))⁻¹_gh X_uhᴴ."""
-    M, inverse, size = work.M, work.inverse, lasso.size
-    for i in range(m):
-        scale = M[i, i].real
-        inverse[i, i] = scale
-        for j in range(i):
-            total = 0j
-            for p in range(np.uint64(j), np.uint64(i)):
-                total -= M[i, p] * inverse[j, p]
-            inverse[j, i] = complex(total.real * scale, total.imag * scale)
+    inverse, X_T, size, n_users = work.inverse, work.X_T, lasso.size, len(lasso.C)
+    invert_factor(work.M, m, inverse)
+    for u in range(n_users):
+        for i in range(m):
+            X_T[i, u] = work.M[m + u, i]
     for g in range(m // size):
         for h in range(g + 1):
             value = 0.0
             for i in range(np.uint64(g * size), np.uint64(g * size + size)):
                 for j in range(np.uint64(h * size), np.uint64(h * size + size)):
-                    entry = 0j
-                    for p in range(max(i, j), np.uint64(m)):
-                        entry += inverse[i, p].conjugate() * inverse[j, p]
-                    for u in range(np.uint64(m), np.uint64(m + len(lasso.C))):
-                        value -= (M[u, i] * entry * M[u, j].conjugate()).real
+                    entry = row_product(inverse, i, inverse, j, max(i, j), m)
+                    value -= (entry * row_product(X_T, i, X_T, j, 0, n_users)).real
             work.hessian[g, h] = value
 
 
@@ -188,10 +182,11 @@ def _new_work(lasso: Lasso, X: np.ndarray) -> _Work:
         t[g] = _group_norm(X, g, lasso.size) / lasso.mu
         k += t[g] > 0
     m = k * lasso.size
-    M, inverse = np.empty((m + len(X), m), np.complex128), np.empty((m, m), np.complex128)
-    columns, live = np.empty(m, np.int64), np.empty(k, np.int64)
-    start, excess, step = np.empty((3, k))
-    return _Work(t, columns, M, inverse, np.empty((k, k)), live, start, excess, step)
+    # Few allocations: on a small problem they cost as much as the arithmetic.
+    wide, real = np.empty((2 * m + len(X), m), np.complex128), np.empty((k + 3, k))
+    X_T, indices = np.empty((m, len(X)), np.complex128), np.empty(m + k, np.int64)
+    M, inverse, columns, live = wide[m:], wide[:m], indices[:m], indices[m:]
+    return _Work(t, columns, M, inverse, X_T, real[:k], live, real[k], real[k + 1], real[k + 2])
 
 
 @kernel

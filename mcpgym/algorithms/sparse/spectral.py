@@ -40,15 +40,15 @@ def _seed_clusters(gram: np.ndarray, k: int, centre: int, labels: np.ndarray) ->
     n = len(gram)
     nearest = np.full(n, np.inf)
     for label in range(k):
-        farthest, own = -1.0, gram[centre, centre]
+        to_beat, own = -1.0, gram[centre, centre]
         following = 0
         for i in range(n):
             distance = gram[i, i] + own - 2 * gram[centre, i]
             closer = distance < nearest[i] - TIE_BREAK
             labels[i] = label if closer else labels[i]
             nearest[i] = distance if closer else nearest[i]
-            if nearest[i] > farthest + TIE_BREAK:
-                farthest, following = nearest[i], i
+            if nearest[i] > to_beat:
+                to_beat, following = nearest[i] + TIE_BREAK, i
         centre = following
 
 

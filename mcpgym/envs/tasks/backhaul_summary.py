@@ -9,7 +9,6 @@ import numpy as np
 from mcpgym._numba import kernel, next_job
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import isolate_clusters
-from mcpgym.algorithms.links import link_counts
 from mcpgym.algorithms.schemes.interface import KnownChannels
 from mcpgym.algorithms.sparse.spectral import kmeans
 from mcpgym.envs.features import gradient_blocks, lmmse_rate, queue_features
@@ -104,5 +103,7 @@ def _try_partition(channels: KnownChannels, env: int, n_clusters: int) -> tuple[
     clusters = kmeans(channels.vectors[env], n_clusters, channels.seed[env])
     W = np.empty((H.shape[1], H.shape[0]), np.complex128)
     isolate_clusters(H, channels.R[env], antennas, serving, clusters, W)
-    mesh_links = link_counts(W, antennas, serving, clusters, False)[1]
+    mesh_links = 0
+    for size in np.bincount(clusters):
+        mesh_links += size * (size - 1)
     return mesh_links / max(len(clusters) * (len(clusters) - 1), 1), _mean_rate(W, H)

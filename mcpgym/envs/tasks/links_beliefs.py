@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import kernel
+from mcpgym._numba import kernel, row_product
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.state import State
 
@@ -84,8 +84,6 @@ def _needed_covariance(
         for other in range(a // antennas + 1):
             if needed[a // antennas, other]:
                 for b in range(other * antennas, min((other + 1) * antennas, a + 1)):
-                    total = 0j
-                    for user in range(H.shape[1]):
-                        total += H[a, user] * H[np.uint64(b), user].conjugate()
+                    total = row_product(H, a, H, b, 0, H.shape[1])
                     R[a, b], R[b, a] = total, total.conjugate()
         R[a, a] = R[a, a].real + 1 + error_power[a]

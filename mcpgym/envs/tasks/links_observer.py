@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from mcpgym._numba import kernel, next_job
+from mcpgym._numba import inlined, kernel, next_job
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import covariance, full_lmmse, members
 from mcpgym.algorithms.quantised.kernels import (
@@ -206,7 +206,7 @@ def _alone(H: np.ndarray, error_power: np.ndarray, users: np.ndarray) -> Alone:
     return Alone(rate, noise_share, interferer_shares, error_shares, mse)
 
 
-@kernel
+@inlined
 def _hearing(
     x: Any, gains: np.ndarray, users: np.ndarray, interferers: np.ndarray, alone: Alone
 ) -> None:
@@ -229,7 +229,7 @@ def _hearing(
 
 @kernel
 def _half_log_sinr(gain: float, power: float) -> float:
-    return 0.5 * np.log10(gain / max(power - gain, 1.0))
+    return np.log(gain / max(power - gain, 1.0)) / (2 * np.log(10.0))
 
 
 @kernel

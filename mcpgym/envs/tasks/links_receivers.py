@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import kernel, next_job
+from mcpgym._numba import kernel, next_job, row_product, subtract_row
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import members
 from mcpgym.algorithms.quantised.kernels import (
@@ -44,7 +44,8 @@ _LEVEL = np.dtype([("bits", np.float64), ("load", np.float64), ("distortion", np
 class Requests(NamedTuple):
     """The links that the sites of n envs ask for, and room for what comes of them."""
 
-    levels: np.ndarray  # (n, N_B, K) of _LEVEL
+    chosen: np.ndarray  # (n, N_B, K) indices into `levels`
+    levels: np.ndarray  # (n, levels) of _LEVEL
     bits: np.ndarray  # (n, N_B, K) as granted
     W: np.ndarray  # (n, N_U, N_A)
     links: np.ndarray  # (n, N_B, K) of LINK: before the interval, and then after it
@@ -56,6 +57,11 @@ class SenderQueues(SiteQueues):
 
     def __init__(self, n: int, n_sites: int) -> None:
         super().__init__(n, n_sites, most=n_sites)
+        self._shared: list[int] = []  # the envs that have one queue for several sites
+
+    def begin(self, row: int, backhaul: Backhaul) -> None:
+        super().begin(row, backhaul)
+        self._shared = np.flatnonzero(self.counts < self.n_sites).tolist()
 
     def count(self, backhaul: Backhaul) -> int:
         return 1 if backhaul.topology == "shared" else self.n_sites
@@ -65,7 +71,7 @@ class SenderQueues(SiteQueues):
         assert isinstance(outcomes, SiteOutcomes)
         outcomes.site_queue_load.sum(axis=1, out=outcomes.queue_load)
         outcomes.arrays["sender_load"][:] = outcomes.queue_load
-        for row in np.flatnonzero(self.counts < self.n_sites):
+        for row in self._shared:
             for load in (outcomes.site_queue_load[row], outcomes.queue_load[row]):
                 load[..., 0], load[..., 1:] = load.sum(axis=-1), 0.0
         super().charge(outcomes)
@@ -75,6 +81,8 @@ class SenderQueues(SiteQueues):
 
     def by_sender(self, amounts: np.ndarray) -> np.ndarray:
         """(n, N_B): each sender's own amount, or its equal share of a shared queue's."""
+        if not self._shared:
+            return amounts
         return np.where(self.counts[:, None] == 1, amounts[:, :1] / self.n_sites, amounts)
 
 
@@ -123,9 +131,9 @@ class LinksReceivers:
     def receive(self, decisions: np.ndarray, threads: int) -> Outcomes:
         """`decisions` (n, N_B, K) are indices into `backhaul.bits`."""
         outcomes, measure = self.blank(), self.state.measure
-        outcomes.memories, bits = self.links.copy(), outcomes.arrays["bits"]
-        levels = self._levels[self._envs[:, None, None], decisions]
-        requests = Requests(levels, bits, outcomes.W, outcomes.memories, outcomes.site_queue_load)
+        outcomes.memories, bits = _copy_of(self.links), outcomes.arrays["bits"]
+        results = (bits, outcomes.W, outcomes.memories, outcomes.site_queue_load)
+        requests = Requests(decisions, self._levels, *results)
         run_on_threads(threads, _receive, self.beliefs, measure, requests, outcomes.bill)
         sum_users(measure, outcomes.bill, outcomes.sites)
         (bits > 0).sum(axis=2, out=outcomes.sites.site_links)
@@ -139,7 +147,12 @@ class LinksReceivers:
         )
 
     def remember(self, outcomes: Outcomes) -> None:
-        self.links[:], self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
+        self.links, self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
+
+
+def _copy_of(records: np.ndarray) -> np.ndarray:
+    """As plain numbers, since NumPy copies records field by field."""
+    return records.view(np.float64).copy().view(records.dtype)
 
 
 @kernel
@@ -203,7 +216,8 @@ def _grant(
     """Book the links of the site `sources[0]`, and return their distortions (K,)."""
     site, distortions = sources[0], np.full(len(sources) - 1, np.inf)
     for k in range(len(distortions)):
-        level, link = requests.levels[env, site, k], requests.links[env, site, k]
+        level = requests.levels[env, requests.chosen[env, site, k]]
+        link = requests.links[env, site, k]
         link.load, link.distortion, link.age = 0.0, np.inf, link.age + 1
         if has_users and level.bits > 0:
             link.load, link.distortion, link.age = level.load, level.distortion, 1.0
@@ -256,16 +270,14 @@ def _on_true_channel(
 ) -> None:
     """Fill in `sinr` and `mse` of `users`, whose samples arrive with `noise` of these variances."""
     for u, user in enumerate(users):
-        response, disturbance = np.zeros(H.shape[1], np.complex128), 0.0
+        response, disturbance = np.zeros((1, H.shape[1]), np.complex128), 0.0
         for i, row in enumerate(local.rows):
             w = W[u, i]
             if w != 0:
                 disturbance += (w.real**2 + w.imag**2) * noise[i]
-                for other in range(len(response)):
-                    response[other] += w * H[np.uint64(row), other]
-        own, response[user] = response[user], 0.0
-        for leak in response:
-            disturbance += leak.real**2 + leak.imag**2
+                subtract_row(response, 0, -w, H, row, H.shape[1])
+        own, response[0, user] = response[0, user], 0.0
+        disturbance += row_product(response, 0, response, 0, 0, H.shape[1]).real
         if disturbance > 0:
             sinr[user] = (own.real**2 + own.imag**2) / disturbance
         mse[user] = disturbance + (1 - own.real) ** 2 + own.imag**2
