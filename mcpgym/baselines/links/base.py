@@ -99,7 +99,7 @@ def climb_axes(
         return {key: grid[key][k] for key, k in zip(grid, point, strict=True)}
 
     score = functools.cache(lambda point: reward(values(point)))
-    best = tuple(int(np.abs(np.subtract(grid[key], start[key])).argmin()) for key in grid)
+    best = tuple(int(np.abs(np.array(grid[key], float) - start[key]).argmin()) for key in grid)
     while True:
         before = best
         for axis, tried in enumerate(grid.values()):

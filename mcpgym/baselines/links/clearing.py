@@ -16,9 +16,13 @@ from mcpgym.baselines.links import market
 from mcpgym.baselines.links.base import GAIN_SCALE, GROWTH, PRICE, SCARCITY, LinksBaseline
 from mcpgym.baselines.links.known_gains import KnownGains
 from mcpgym.baselines.links.predicted_gains import MEMORY, PredictedGains
+from mcpgym.baselines.parameters import Parameter
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.channel import imperfectly_known
 
+# Whether a decision begins with every link at its highest level, and not with the last links.
+# That is slower, but it keeps links that pay only together, as they do with several antennas.
+_RESTART = Parameter(bool, high=1, tried=(False, True))
 # How far each stage smooths a queue's price, in links for each of its senders.
 _SMOOTHING = (1.25, 0.75, 0.25)
 # The largest link is at most this many steps of the table of costs.
@@ -26,7 +30,7 @@ _FINEST_STEPS = 12
 
 
 class Clearing(LinksBaseline):
-    """Starts from the last links. A subclass says what links are worth.
+    """A subclass says what links are worth.
 
     Attributes:
         changes_per_link: in one stage, a site makes at most this many changes for each candidate.
@@ -37,8 +41,9 @@ class Clearing(LinksBaseline):
         "growth": GROWTH,
         "scarcity": SCARCITY,
         "gain_scale": GAIN_SCALE,
+        "restart": _RESTART,
     }
-    start = {"price": 0.33, "growth": 0.1, "scarcity": 0.6, "gain_scale": 1}
+    start = {"price": 0.33, "growth": 0.1, "scarcity": 0.6, "gain_scale": 1, "restart": False}
     changes_per_link: ClassVar[float]
 
     def gains(self, levels: np.ndarray) -> market.Gains:
@@ -55,6 +60,8 @@ class Clearing(LinksBaseline):
         widths = [round(links * self.sites_per_queue() / step) for links in _SMOOTHING]
         routes = market.Routes(queues, loads / step)
         rounds = max(round(self.changes_per_link * levels.shape[1]), 4)
+        if self.parameters["restart"]:
+            levels[:], rounds = len(loads) - 1, max(rounds, levels.shape[1])
         market.bargain(self.gains(levels), levels, routes, _stages(costs, widths), rounds)
         return levels.ravel()
 
@@ -86,7 +93,7 @@ class Auction(Clearing):
     name = "auction"
     knows = Knowledge.LOCAL_AND_REQUESTS
     parameter_types = Clearing.parameter_types | {"memory": MEMORY}
-    start = {**Clearing.start, "memory": 0.45}
+    start = {**Clearing.start, "memory": 0.3}
     changes_per_link = 0.25
 
     def gains(self, levels: np.ndarray) -> market.Gains:

@@ -1,9 +1,9 @@
 """What a site expects its links to be worth, from local knowledge.
 
-A link is described by two numbers, as shares of its sample's power: the `signal` that it tells of
-the site's users, and the `residual` that the site can neither predict nor use. At the distortion d
-it adds log2(1 + signal / (residual + d)) for each user. The numbers come from a model of the
-long-term gains, mixed with those that the site remembers from when it last had the link.
+For each user of a site, two numbers describe a link, as shares of a sample's power: the `signal`
+that it tells of that user, and the `residual` that the site can neither predict nor use. At the
+distortion d each of its antennas adds log2(1 + signal / (residual + d)) to the user's rate. The
+numbers come from a model, and are corrected by what the link was worth when the site last had it.
 
 The model is Gaussian belief propagation on powers, with no phases. Each antenna that the site
 hears tells it of each user with a precision: that user's power over the noise and over what the
@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpgym._numba import kernel
+from mcpgym.algorithms.linear import members
 from mcpgym.algorithms.quantised.plain import distortion
 from mcpgym.algorithms.utility import RATE_FLOOR
 from mcpgym.baselines.parameters import Parameter
@@ -26,6 +27,8 @@ from mcpgym.envs import MCPLinksEnv
 MEMORY = Parameter(float, high=1, tried=(0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.97, 1))
 # Passes over a site's antennas: at first, and then after each change of a link.
 _FIRST_PASSES, _PASSES = 4, 1
+# That of 8 bits. One antenna of a candidate helps to predict the next as if it arrived with this.
+_USUAL_DISTORTION = 1 / 255
 # Keeps the ratio of a remembered signal to a modelled one finite.
 _LEAST_SIGNAL = 1e-12
 
@@ -45,6 +48,15 @@ class Model(NamedTuple):
     precision: np.ndarray  # (runs, M) 1 / MSE
 
 
+class Links(NamedTuple):
+    """What the model says of each link, given its site's other links."""
+
+    unpredictable: np.ndarray  # (N_B, K) the share of a sample's power that the site cannot predict
+    signal: np.ndarray  # (N_U, K)
+    residual: np.ndarray  # (N_U, K)
+    rate_without: np.ndarray  # (N_U, K) the user's rate without the link
+
+
 class PredictedGains:
     """`Gains` in which a site's row depends only on what the site knows locally.
 
@@ -54,31 +66,42 @@ class PredictedGains:
     """
 
     def __init__(self, env: MCPLinksEnv, levels: np.ndarray, memory: float, scale: float) -> None:
-        scenario, history, serving = env.episode_scenario, env.link_history, env.serving
-        self._model = _new_model(env)
-        self._distortions = distortion(scenario.backhaul.bits)
-        self._fair = scenario.utility == "proportional_fair"
-        users = np.bincount(serving, minlength=env.n_sites)
-        self._scale, self._links = float(scale) * users, np.zeros((*levels.shape, 2))
+        scenario, history = env.episode_scenario, env.link_history
+        self._model, self._distortions = _new_model(env), distortion(scenario.backhaul.bits)
+        self._fair, self._scale = scenario.utility == "proportional_fair", float(scale)
+        by_user = np.ones((3, env.n_users, levels.shape[1]))
+        self._links = Links(np.ones(levels.shape), *by_user)
         self.table = np.zeros((*levels.shape, len(self._distortions)))
 
-        self._propagate(levels, users > 0, _FIRST_PASSES)
-        unpredictable = 2**-history.predictable_bits
-        residual = unpredictable * 2 ** (-history.exact_worth / np.maximum(users, 1)[:, None])
-        remembered = np.stack([np.maximum(unpredictable - residual, 0), residual], axis=2)
+        users = np.bincount(env.serving, minlength=env.n_sites)
+        sites, streams = users > 0, env.antennas * np.maximum(users, 1)[:, None]
+        _describe_links(self._model, self._distortions[levels], sites, _FIRST_PASSES, self._links)
+        exact_worth, unchanged = np.zeros((*levels.shape, 1)), np.ones((*levels.shape, 2))
+        _tabulate(
+            self._model, self._links, unchanged, np.zeros(1), self._fair, 1.0, sites, exact_worth
+        )
+        modelled = _signal_and_residual(self._links.unpredictable, exact_worth[..., 0] / streams)
+        remembered = _signal_and_residual(
+            2**-history.predictable_bits, history.exact_worth / streams
+        )
         weight = np.where(np.isfinite(history.age), memory**history.age, 0)[..., None]
-        # As a factor, the memory still applies when the site's other links have changed.
-        self._luck = 1 - weight + weight * remembered / np.maximum(self._links, _LEAST_SIGNAL)
-        _tabulate(self._links, self._luck, self._scale, self._distortions, users > 0, self.table)
+        # As factors, the corrections still apply when the site's other links have changed.
+        self._corrections = 1 - weight + weight * remembered / np.maximum(modelled, _LEAST_SIGNAL)
+        self._fill_table(sites)
 
     def update(self, levels: np.ndarray, sites: np.ndarray) -> None:
-        self._propagate(levels, sites, _PASSES)
-        _tabulate(self._links, self._luck, self._scale, self._distortions, sites, self.table)
+        _describe_links(self._model, self._distortions[levels], sites, _PASSES, self._links)
+        self._fill_table(sites)
 
-    def _propagate(self, levels: np.ndarray, sites: np.ndarray, passes: int) -> None:
-        _describe_links(
-            self._model, self._distortions[levels], sites, passes, self._fair, self._links
-        )
+    def _fill_table(self, sites: np.ndarray) -> None:
+        links = (self._model, self._links, self._corrections)
+        _tabulate(*links, self._distortions, self._fair, self._scale, sites, self.table)
+
+
+def _signal_and_residual(unpredictable: np.ndarray, exact_worth: np.ndarray) -> np.ndarray:
+    """(N_B, K, 2): the two numbers of links that add `exact_worth` for each user and antenna."""
+    residual = unpredictable * 2 ** -np.maximum(exact_worth, 0)
+    return np.stack([unpredictable - residual, residual], axis=2)
 
 
 def _new_model(env: MCPLinksEnv) -> Model:
@@ -120,42 +143,36 @@ def _followed_users(shares: np.ndarray, candidates: np.ndarray, serving: np.ndar
 
 @kernel
 def _describe_links(
-    model: Model,
-    distortions: np.ndarray,
-    sites: np.ndarray,
-    passes: int,
-    fair: bool,
-    links: np.ndarray,
+    model: Model, distortions: np.ndarray, sites: np.ndarray, passes: int, links: Links
 ) -> None:
-    """Set the signal and the residual in `links` (N_B, K, 2) for the `sites` that are True."""
+    """Bring the model and `links` up to date for the `sites` that are True."""
     n_sites, n_links = distortions.shape
     antennas = model.noise.shape[1] - n_links
     for site in range(n_sites):
         if not sites[site]:
             continue
-        users, worth = np.flatnonzero(model.serving == site), np.zeros(n_links)
-        unknown = _unpredictable(model, site, site, distortions[site], passes)
-        for user in users:
-            known = _unpredictable(model, n_sites + user, site, distortions[site], passes)
+        first, unknown = _run(model, site, site, distortions[site], passes)
+        for k in range(n_links):
+            links.unpredictable[site, k] = first[k]
+        for user in members(model.serving, site):
+            known = _run(model, n_sites + user, site, distortions[site], passes)[1]
             column = model.columns[user]
             for k in range(n_links):
-                gain = np.log2(1 + antennas * max(unknown[k] / known[k] - 1, 0.0))
-                if fair:
-                    told = antennas * model.told[site, antennas + k, column]
-                    rate = np.log2(max(model.precision[site, column] - told, 1.0))
-                    gain = np.log1p(gain / max(rate, RATE_FLOOR))
-                worth[k] += gain / len(users)
-        for k in range(n_links):
-            share = unknown[k] / model.sample_power[site, k]
-            links[site, k, 1] = share * 2.0 ** -worth[k]
-            links[site, k, 0] = share - links[site, k, 1]
+                links.signal[user, k] = max(unknown[k] - known[k], 0.0)
+                links.residual[user, k] = known[k]
+                told = antennas * model.told[site, antennas + k, column]
+                links.rate_without[user, k] = np.log2(max(model.precision[site, column] - told, 1))
 
 
 @kernel
-def _unpredictable(
+def _run(
     model: Model, run: int, site: int, distortions: np.ndarray, passes: int
-) -> np.ndarray:
-    """(K,): the power of each candidate's sample that the site's other antennas cannot predict."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """(K,) each: the share of a candidate's power that the site cannot predict without the link.
+
+    The first is for its first antenna. The second is the geometric mean over its antennas, where
+    each is also predicted from those before it.
+    """
     powers, told, precision = model.powers[run], model.told[run], model.precision[run]
     antennas = len(powers) - len(distortions)
     for _ in range(passes):
@@ -165,12 +182,28 @@ def _unpredictable(
                 noise += distortions[row - antennas] * model.sample_power[site, row - antennas]
                 copies = antennas
             _listen(powers[row], noise, copies, told[row], precision)
-    left = model.noise[site, antennas:].copy()
-    for k in range(len(left)):
-        for user in range(len(precision)):
-            without = max(precision[user] - antennas * told[antennas + k, user], 1.0)
-            left[k] += powers[antennas + k, user] / without
-    return left
+    first, mean = np.empty(len(distortions)), np.empty(len(distortions))
+    left = np.empty(len(precision))  # of each user's power at the candidate
+    for k in range(len(distortions)):
+        row, power = antennas + k, model.sample_power[site, k]
+        noise = model.noise[site, row]
+        for user in range(len(left)):
+            left[user] = powers[row, user] / max(precision[user] - antennas * told[row, user], 1.0)
+        first[k] = (noise + left.sum()) / power
+        mean[k] = first[k] if antennas == 1 else _mean_over_antennas(left, noise, power, antennas)
+    return first, mean
+
+
+@kernel
+def _mean_over_antennas(left: np.ndarray, noise: float, power: float, antennas: int) -> float:
+    """The geometric mean of the unpredictable share, as each antenna reduces what is `left`."""
+    mean = 1.0
+    for _ in range(antennas):
+        total = noise + left.sum() + _USUAL_DISTORTION * power
+        mean *= (total / power) ** (1 / antennas)
+        for user in range(len(left)):
+            left[user] *= 1 - left[user] / total
+    return max(mean - _USUAL_DISTORTION, noise / power)
 
 
 @kernel
@@ -195,17 +228,30 @@ def _listen(
 
 @kernel
 def _tabulate(
-    links: np.ndarray,
-    luck: np.ndarray,
-    scale: np.ndarray,
+    model: Model,
+    links: Links,
+    corrections: np.ndarray,
     distortions: np.ndarray,
+    fair: bool,
+    scale: float,
     sites: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    for site in np.flatnonzero(sites):
+    """Set the rows of `table` (N_B, K, distortions) for the `sites` that are True."""
+    antennas = model.noise.shape[1] - table.shape[1]
+    for site in range(len(sites)):
+        if sites[site]:
+            table[site] = 0.0
+    for user, site in enumerate(model.serving):
+        if not sites[site]:
+            continue
         for k in range(table.shape[1]):
-            signal = links[site, k, 0] * luck[site, k, 0]
-            residual = links[site, k, 1] * luck[site, k, 1]
-            for level in range(1, len(distortions)):
-                gain = np.log2(1 + signal / (residual + distortions[level]))
-                table[site, k, level] = scale[site] * gain
+            signal = links.signal[user, k] * corrections[site, k, 0]
+            residual = links.residual[user, k] * corrections[site, k, 1]
+            for level in range(len(distortions)):
+                if distortions[level] == np.inf:
+                    continue
+                gain = antennas * np.log2(1 + signal / (residual + distortions[level]))
+                if fair:
+                    gain = np.log1p(gain / max(links.rate_without[user, k], RATE_FLOOR))
+                table[site, k, level] += scale * gain

@@ -36,8 +36,8 @@ class Strongest(LinksBaseline):
         "fill": Parameter(float, infinite=True, tried=_FILLS),
         "relative": Parameter(float, low=-1, high=1, tried=tuple(k / 4 for k in range(-4, 5))),
     }
-    start = {"bits": 6, "margin_db": 28, "fill": 1, "relative": 0}
-    episode_share = 1 / 6
+    start = {"bits": 4, "margin_db": 50, "fill": 1.1, "relative": -0.5}
+    episode_share = 1 / 16
 
     @classmethod
     def check(cls, given: Parameters, env: MCPLinksEnv) -> None:

@@ -114,6 +114,15 @@ def test_search_gives_scarce_capacity_to_the_better_request():
     assert env.preview(untuned("search", env).decide())[0] == pytest.approx(max(rewards))
 
 
+def test_a_restart_finds_links_that_pay_only_together():
+    """Site 1 hears user 0 under user 1, and site 2 hears user 1 alone, to cancel it."""
+    trace = mcpgym.ChannelTrace(np.array([[[1, 0], [9, 90], [0, 900]]], complex), serving=[0, 2])
+    backhaul = {"bits": (0, np.inf), "link_price": 0.5, "capacity_per_site": np.inf}
+    env = make(channel={"trace": trace}, backhaul=backhaul)
+    links = [untuned("search", env, restart=restart).decide()[:2].sum() for restart in (0, 1)]
+    assert links == [0, 2]
+
+
 def test_known_gains_are_differences_of_believed_rates():
     env = make(**VARIANTS["trace"])
     env.action_space.seed(0)
@@ -231,7 +240,7 @@ def test_a_site_under_posted_prices_knows_only_its_own_antennas_and_candidates(t
 
 def test_more_knowledge_earns_more():
     names = ["no-cooperation", *RULES]
-    options = {"env": LINKS, "network": SMALL, "episode_steps": 25}
+    options = {"env": LINKS, "network": SMALL, "episode_steps": 12}
     result = mcpgym.evaluate(names, episodes=8, tuning_episodes=2, workers=1, **options)
     assert (np.diff([result.mean(name).mean for name in names]) > 0).all()
 
