@@ -10,6 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+_PAST_ALL_JOBS = 2**62
+_compiled: set[Callable[..., None]] = set()
+
 
 def usable_cores() -> int:
     """The cores that this process may run on."""
@@ -30,6 +33,10 @@ def run_on_threads(threads: int, function: Callable[..., None], *args: object) -
     if threads == 1:
         function(counter, *args)
         return
+    if function not in _compiled:
+        # A call that finds no job left. It compiles on this thread, where Ctrl-C can reach it.
+        function(np.array([_PAST_ALL_JOBS]), *args)
+        _compiled.add(function)
     pool = _pool(os.getpid(), threads - 1)
     others = [pool.submit(function, counter, *args) for _ in range(threads - 1)]
     try:

@@ -1,32 +1,29 @@
-"""Compiled kernels on disk, one file for each kernel and set of argument types.
+"""Compiled code on disk, one file for each key.
 
-numba's own cache looks only at a kernel's own source file, although the stored machine code
-includes the kernels that it calls. Here a file's name is a hash of all the source that went into
-it, so a stale file is never found and processes share no index.
+A key is a hash of all that went into the code, so a stale file is never found and processes share
+no index. Nothing here raises: without a usable file or folder, the code is compiled again.
 """
 
 import contextlib
 import functools
 import hashlib
-import inspect
 import os
-import pickle
+import re
 import stat
-import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
-
-import numba
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
-from numba.extending import is_jitted
 
 from mcpgym._files import atomic_writer, user_path
+from mcpgym._numba.fingerprint import KEY_LENGTH
 
+MAX_BYTES = 2**28
+_BLOCK_BYTES = 4096  # what even an empty file is counted as
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_OUR_FILE = re.compile(rf"-[0-9a-f]{{{KEY_LENGTH}}}\b|^announced-\d+$")
+_POLL_S = 0.05
+_PATIENCE_S = 300.0  # the holder of a lock may have been suspended
 
 
 def _cache_candidates() -> Iterator[Path]:
@@ -48,61 +45,89 @@ def _cache_candidates() -> Iterator[Path]:
 
 
 @functools.cache
-def cache_root() -> Path | None:
-    """The first writable place for compiled kernels; None if there is none."""
+def _folders() -> tuple[list[Path], Path | None]:
+    """The folders to read, up to the first writable one; and that one."""
+    readable = []
     for folder in _cache_candidates():
+        readable.append(folder)
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
-            return folder
+            return readable, folder
+    return readable, None
+
+
+def cache_root() -> Path | None:
+    """The first writable place for compiled kernels; None if there is none."""
+    return _folders()[1]
+
+
+def read(key: str) -> bytes | None:
+    """What was written under `key`, if it is there and whole."""
+    for folder in _folders()[0]:
+        try:
+            stored = (folder / key).read_bytes()
+        except OSError:
+            continue
+        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+        if checksum == _checksum(key, content):
+            with contextlib.suppress(OSError):
+                os.utime(folder / key)  # marks it as in use
+            return content
     return None
 
 
-def _used_modules(module: str) -> set[str]:
-    """The modules of the kernels and named tuples that `module` imports."""
-    values = list(vars(sys.modules[module]).values())
-    kernels = [value.py_func for value in values if is_jitted(value)]
-    tuples = [value for value in values if inspect.isclass(value) and issubclass(value, tuple)]
-    return {value.__module__ for value in (*kernels, *tuples)} - {module}
+def write(key: str, content: bytes) -> bool:
+    """Store `content` if possible, and say whether it was."""
+    if (root := cache_root()) is None:
+        return False
+    try:
+        _prune(root)
+        with atomic_writer(root / key) as file:
+            file.write(_checksum(key, content) + content)
+    except OSError:
+        return False
+    return True
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
 
 
 @functools.cache
-def source_digest(module: str) -> str:
-    """A hash of the module's source, and of all source that is compiled into its kernels."""
-    digest = hashlib.sha256(Path(__file__).with_name("jit.py").read_bytes())
-    digest.update(Path(inspect.getfile(sys.modules[module])).read_bytes())
-    for used in sorted(_used_modules(module)):
-        digest.update(source_digest(used).encode())
-    return digest.hexdigest()
+def _prune(root: Path) -> None:
+    """Once a process, delete all but the `MAX_BYTES` of our files that were used last."""
+    files = []
+    for path in root.iterdir():
+        with contextlib.suppress(OSError):
+            if _OUR_FILE.search(path.name):
+                status = path.stat()
+                files.append((status.st_mtime, max(status.st_size, _BLOCK_BYTES), path))
+    total = 0
+    for _, size, path in sorted(files, reverse=True):
+        total += size
+        if total > MAX_BYTES:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
-class KernelCache(NullCache):
-    """The cache of one kernel. A damaged file is compiled again; a failed write is no error."""
+@contextlib.contextmanager
+def lock(key: str, while_waiting: Callable[[], None]) -> Iterator[None]:
+    """Keep other processes from compiling `key` too. Where files cannot be locked, go on without.
 
-    def __init__(self, function: Callable[..., Any], root: Path) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
-        self._source, self._root = source_digest(function.__module__), root
+    A kernel's lock is taken before those of the kernels it calls, so there is no deadlock.
+    """
+    import filelock
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        versions = (numba.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK)
-        key = repr((self._source, signature, codegen.magic_tuple(), versions))
-        return self._root / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        try:
-            stored = self._path(signature, context.codegen()).read_bytes()
-        except OSError:
-            return None
-        checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if checksum != hashlib.sha256(content).digest():
-            return None
-        return CompileResult._rebuild(context, *pickle.loads(content))
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
-            return
-        content = dumps(compiled._reduce())
-        path = self._path(signature, compiled.codegen)
-        with contextlib.suppress(OSError), atomic_writer(path) as file:
-            file.write(hashlib.sha256(content).digest() + content)
+    with contextlib.ExitStack() as held:
+        deadline = time.monotonic() + _PATIENCE_S
+        while (root := cache_root()) is not None and time.monotonic() < deadline:
+            try:
+                held.enter_context(filelock.FileLock(root / f"{key}.lock", timeout=_POLL_S))
+                break
+            except filelock.Timeout:
+                pass
+            except (OSError, NotImplementedError):
+                break
+            while_waiting()
+        yield

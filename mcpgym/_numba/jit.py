@@ -4,31 +4,27 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic
 
-from mcpgym._numba.cache import KernelCache, cache_root
+from mcpgym._numba import interpreted
+from mcpgym._numba.dispatcher import Kernel
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+JIT_DISABLED = bool(numba.config.DISABLE_JIT)
 
-def kernel(function: F, *, forceinline: bool = False, **options: bool) -> F:
+
+def kernel(function: F, **options: bool) -> F:
     """Compile `function` on first use, without the GIL, and keep the result on disk.
 
-    There is no fast-math. A kernel is optimised again inside each caller, and whichever copy loads
-    first serves them all, so the last bits would depend on what a process had called before.
+    A kernel may not call itself. There is no fast-math, so the last bits of a result do not depend
+    on where the compiler merges a kernel into its callers.
     """
-    options |= {"nogil": True, "no_cfunc_wrapper": True, "forceinline": forceinline}
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
-    if not is_jitted(dispatcher):  # under NUMBA_DISABLE_JIT
-        return function
-    if (root := cache_root()) is not None:
-        dispatcher._cache = KernelCache(function, root)
-    # numba would compile a callee again for each constant passed to it, such as a counter's 0.
-    typed_call = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: typed_call(
-        tuple(numba.types.unliteral(arg) for arg in args), kws
-    )
-    return cast(F, dispatcher)
+    if JIT_DISABLED:
+        return cast(F, interpreted.interpreted(function))
+    # What is not set here, numba would take from whichever kernel calls this one first.
+    defaults = {"error_model": "numpy", "_nrt": True, "forceinline": False, "fastmath": False}
+    return cast(F, Kernel(function, targetoptions={"nopython": True} | defaults | options))
 
 
 def in_place(function: F) -> F:
@@ -42,12 +38,14 @@ def inlined(function: F) -> F:
 
 
 @intrinsic
-def next_job(typing_context: Any, counter: Any) -> Any:
-    """Inside a kernel: return counter[0] and add 1 to it atomically, so threads can share work."""
-
+def _next_job(typing_context: Any, counter: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array = context.make_array(signature.args[0])(context, builder, args[0])
         one = context.get_constant(numba.int64, 1)
         return builder.atomic_rmw("add", array.data, one, "monotonic")
 
     return numba.int64(counter), generate
+
+
+# Inside a kernel: return counter[0] and add 1 to it atomically, so that threads can share work.
+next_job = interpreted.next_job if JIT_DISABLED else _next_job

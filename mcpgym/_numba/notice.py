@@ -1,46 +1,63 @@
-"""The message that explains the wait for a first compilation."""
+"""The messages that explain a wait for compilation."""
 
+import contextlib
+import os
 import sys
-import threading
-from typing import Any
-
-from numba.core import event
+import time
 
 from mcpgym._numba.cache import cache_root
 
 _NOTICE_AFTER_S = 2.0
+_REPEAT_AFTER_S = 600.0
+
+_began: float | None = None
+_told = _told_not_stored = False
 
 
-class _CompileNotice(event.Listener):
-    """Tells the user, once, why a first call is taking long."""
-
-    def __init__(self) -> None:
-        self._timer: threading.Timer | None = None
-        self._outermost: object = None
-        self._told = False
-
-    def on_start(self, started: Any) -> None:
-        dispatcher = started.data["dispatcher"]
-        ours = dispatcher.py_func.__module__.startswith("mcpgym.")
-        if ours and not self._told and self._timer is None:
-            self._outermost = dispatcher
-            self._timer = threading.Timer(_NOTICE_AFTER_S, self._tell)
-            self._timer.daemon = True
-            self._timer.start()
-
-    def on_end(self, ended: Any) -> None:
-        if self._timer is not None and ended.data["dispatcher"] is self._outermost:
-            self._timer.cancel()
-            self._timer = None
-
-    def _tell(self) -> None:
-        self._told = True
-        when = (
-            "once per installation for each algorithm"
-            if cache_root()
-            else "in every process, until NUMBA_CACHE_DIR names a writable folder"
-        )
-        print(f"mcpgym: compiling kernels (up to a minute, {when})", file=sys.stderr, flush=True)
+def compiling() -> None:
+    """Call now and then while compiling or waiting. Says why, once the wait is long."""
+    global _began, _told
+    _began = _began or time.monotonic()
+    if _told or time.monotonic() - _began < _NOTICE_AFTER_S:
+        return
+    _told = True
+    if _first_of_command():
+        _say("compiling kernels on first use ('mcpgym compile' does all ahead of time)")
 
 
-event.register("numba:compile", _CompileNotice())
+def skip_notices() -> None:
+    """For a process that was asked to compile, and reports by itself."""
+    global _told, _told_not_stored
+    _told = _told_not_stored = True
+
+
+def not_stored() -> None:
+    """Say, once, that later processes will have to compile again."""
+    global _told_not_stored
+    if _told_not_stored:
+        return
+    _told_not_stored = True
+    _say(
+        f"cannot store compiled kernels in {cache_root() or 'any folder'}, so each process "
+        "compiles them again; set NUMBA_CACHE_DIR to a writable folder with room"
+    )
+
+
+def _say(message: str) -> None:
+    with contextlib.suppress(OSError):  # standard error may be on the same full disk
+        print(f"mcpgym: {message}", file=sys.stderr, flush=True)
+
+
+def _first_of_command() -> bool:
+    """False if another process of this shell command, such as a worker, told the user lately."""
+    if (root := cache_root()) is None:
+        return True
+    marker = root / f"announced-{os.getpgrp() if hasattr(os, 'getpgrp') else 0}"
+    with contextlib.suppress(OSError):
+        if time.time() - marker.stat().st_mtime > _REPEAT_AFTER_S:
+            marker.unlink()
+    try:
+        marker.touch(exist_ok=False)
+    except OSError as error:
+        return not isinstance(error, FileExistsError)
+    return True

@@ -20,7 +20,7 @@ def feature_record(*features: str | tuple[str, int]) -> np.dtype[Any]:
     (name, count) is a list of features, which users see as name_1, name_2 and so on.
     """
     fields = [(f, "f4") if isinstance(f, str) else (f[0], "f4", (f[1],)) for f in features]
-    return np.dtype(fields)
+    return np.dtype((np.record, fields))  # np.record gives plain Python the same attributes
 
 
 def _feature_names(record: np.dtype[Any]) -> Iterator[str]:

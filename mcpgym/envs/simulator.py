@@ -93,12 +93,16 @@ class Simulator:
 
     def start(self, episodes: dict[int, Episode]) -> None:
         """Begin these episodes, by row."""
-        for row, episode in episodes.items():
-            self.episodes[row] = episode
-            self.state.begin(row, episode)
-            self.queues.begin(row, episode.setting.scenario.backhaul)
-            self.receivers.begin(row, episode)
-        self._enter_interval(list(episodes))
+        try:
+            for row, episode in episodes.items():
+                self.episodes[row] = episode
+                self.state.begin(row, episode)
+                self.queues.begin(row, episode.setting.scenario.backhaul)
+                self.receivers.begin(row, episode)
+            self._enter_interval(list(episodes))
+        except BaseException:  # such as Ctrl-C while a kernel compiles
+            self.episodes.clear()  # what is half done must not be played on
+            raise
 
     def before_first_step(self) -> Outcomes:
         """The `info` of `reset`: a step's keys, with zeros for all that no action has decided."""
@@ -118,11 +122,15 @@ class Simulator:
 
     def advance(self, outcomes: Outcomes, rows: list[int]) -> None:
         """Let the outcomes happen, and move the envs `rows` on to their next interval."""
-        self.queues.backlog[:] = outcomes.queue_backlog
-        self.receivers.remember(outcomes)
-        for row in rows:
-            self.episodes[row].advance()
-        self._enter_interval(rows)
+        try:
+            self.queues.backlog[:] = outcomes.queue_backlog
+            self.receivers.remember(outcomes)
+            for row in rows:
+                self.episodes[row].advance()
+            self._enter_interval(rows)
+        except BaseException:  # as in `start`
+            self.episodes.clear()
+            raise
 
     def _enter_interval(self, rows: list[int]) -> None:
         for row in rows:
