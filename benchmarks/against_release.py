@@ -18,13 +18,13 @@ import gymnasium as gym
 import numpy as np
 from timing import ENV_ID, machine, random_actions
 
-RELEASE, ROOT, TURNS = "f24571e", Path(__file__).resolve().parents[1], 40
-# What is timed: the env's options, and the steps in a turn.
-CASES: dict[str, tuple[dict[str, Any], int]] = {
-    "default step": ({}, 400),
-    "forward step": ({"cooperation": {"scheme": "forward"}}, 200),
-    "19 sites with 4 antennas": ({"network": {"antennas": 4}}, 10),
-    "61 sites with 4 antennas": ({"network": {"rings": 4, "antennas": 4}}, 1),
+RELEASE, ROOT = "f24571e", Path(__file__).resolve().parents[1]
+# What is timed: the env's options, the steps in a turn, and the turns.
+CASES: dict[str, tuple[dict[str, Any], int, int]] = {
+    "default step": ({}, 50, 400),
+    "forward step": ({"cooperation": {"scheme": "forward"}}, 50, 100),
+    "19 sites with 4 antennas": ({"network": {"antennas": 4}}, 5, 80),
+    "61 sites with 4 antennas": ({"network": {"rings": 4, "antennas": 4}}, 1, 40),
 }
 
 
@@ -33,7 +33,7 @@ def serve() -> None:
     envs: dict[str, gym.Env] = {}
     for line in sys.stdin:
         case, turn = json.loads(line)
-        options, steps = CASES[case]
+        options, steps, _ = CASES[case]
         if case not in envs:
             envs[case] = gym.make(ENV_ID, episode_steps=steps, **options)
         envs[case].reset(seed=turn)
@@ -57,8 +57,8 @@ def play(process: subprocess.Popen[str], case: str, turn: int) -> float:
 def compare(release: Path) -> None:
     print(machine())
     with start(release) as old, start(ROOT) as new:
-        for case in CASES:
-            seconds = [[play(each, case, turn) for each in (old, new)] for turn in range(TURNS + 1)]
+        for case, (_, _, turns) in CASES.items():
+            seconds = [[play(each, case, turn) for each in (old, new)] for turn in range(turns + 1)]
             before, now = 1e6 * np.mean(seconds[1:], axis=0)  # the first turn loads the kernels
             print(f"{case}: {now:,.0f} µs, {now / before:.2f} times the release's {before:,.0f} µs")
 

@@ -12,6 +12,7 @@ from mcpgym._checks import choice, number, option
 from mcpgym._numba import kernel
 
 INTRA_MODELS = ("mesh", "head")
+_MOST_BITS = 1000
 
 
 class CostModel(Protocol):
@@ -37,6 +38,8 @@ def _levels(name: str, value: Any) -> tuple[float, ...]:
     bits = _checks.each(name, value, number, 0, infinite=True)
     if len(bits) < 2 or bits[0] != 0 or bits != sorted(set(bits)):
         raise ValueError(f"{name}={value!r} must start at 0 (no link) and rise, as (0, 4, 8) does")
+    if any(_MOST_BITS < level < math.inf for level in bits):
+        raise ValueError(f"{name}={value!r} has a level above {_MOST_BITS}; inf is an exact link")
     return tuple(int(level) if level.is_integer() else level for level in bits)
 
 

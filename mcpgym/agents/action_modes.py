@@ -1,8 +1,4 @@
-"""Which action mode a run trains in: the one that its scenario asks for, or else its recipe's.
-
-"box" is also the default, and a loaded `Scenario` no longer shows whether anyone chose it. So
-that is found out here, from what the user gave.
-"""
+"""Which action mode a run trains in: the one that its scenario asks for, or else its recipe's."""
 
 import os
 import warnings
@@ -12,25 +8,20 @@ from typing import Any, NamedTuple
 from mcpgym._files import read_toml, user_path
 from mcpgym.scenario import Scenario, load_scenario
 from mcpgym.scenario.scenario import scenario_names
-from mcpgym.scenario.tasks import MODES
-
-# `Scenario.save` writes all of these, chosen or not.
-_ALWAYS_SAVED = {"format_version", "utility", "episode_steps", *MODES}
-_ALWAYS_SAVED |= {"network", "channel", "backhaul", "cooperation"}
+from mcpgym.scenario.tasks import DefaultMode, is_saved
 
 
 class Request(NamedTuple):
-    """A scenario to train on, and whether its action mode was `named`, perhaps by being `saved`."""
+    """A scenario to train on, and whether its action mode comes from a file that was `saved`."""
 
     scenario: Scenario
-    named: bool
     saved: bool
 
     @property
     def action_mode(self) -> str | None:
         """The mode that the user chose; None leaves it to the recipe."""
         mode = self.scenario.action_mode
-        return mode if mode != "box" or (self.named and not self.saved) else None
+        return None if isinstance(mode, DefaultMode) else mode
 
 
 def request_of(source: Any, overrides: Mapping[str, Any]) -> Request:
@@ -38,12 +29,10 @@ def request_of(source: Any, overrides: Mapping[str, Any]) -> Request:
     if isinstance(source, Request):
         return source
     scenario = load_scenario(source, **overrides)
-    if "action_mode" in overrides:
-        return Request(scenario, overrides["action_mode"] is not None, saved=False)
     tables = source if isinstance(source, Mapping) else {}
     if isinstance(source, str | os.PathLike) and source not in scenario_names():
         tables = read_toml(user_path(source), "scenario")
-    return Request(scenario, tables.get("action_mode") is not None, tables.keys() >= _ALWAYS_SAVED)
+    return Request(scenario, is_saved(tables) and "action_mode" not in overrides)
 
 
 def recipe_changes(

@@ -40,8 +40,8 @@ def train(
     Args:
         out: a new or empty folder. A run that exists is never overwritten.
         scenario: a name, a TOML file, a dict or a ``Scenario``; None is the default scenario.
-            An ``action_mode`` that it names goes before the recipe's. But in a ``Scenario`` or a
-            saved file "box" cannot be told from the default: give it in `recipe`.
+            An ``action_mode`` that it names goes before the recipe's. But in a file from
+            ``Scenario.save``, "box" cannot be told from the default: give it in `recipe`.
         algo: "ppo" (the default), "sac" or "dqn".
         steps: env steps in all, by default the recipe's. More steps extend a resumed run.
         seed: decides the first weights, the exploration and the episodes; 0 by default.

@@ -24,7 +24,10 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @scenario_option
 @override_options
 @scoring_options
-@click.option("--reference", help="Take differences from this policy.  [default: best-fixed]")
+@click.option(
+    "--reference",
+    help="Take differences from this policy.  [default: best-fixed; in MCPLinks-v0 posted-price]",
+)
 @click.option("--cache", metavar="FOLDER", help="Keep finished jobs here, and reuse them.")
 @click.option("--json", "json_file", type=_FILE, help="Write every episode's figures here.")
 @click.option("--csv", "csv_file", type=_FILE, help="Write one row for each policy here.")
@@ -39,8 +42,10 @@ def evaluate(
     """Score baselines and trained agents on the same episodes.
 
     \b
-    Baselines: no-cooperation, full-cooperation, random, greedy, static, best-fixed,
-               one-step, tracker, lookahead, forward
+    Baselines of MCPBackhaul-v0: no-cooperation, full-cooperation, random, greedy,
+        static, best-fixed, one-step, tracker, lookahead, forward
+    of MCPSites-v0: no-cooperation, random, best-fixed, lookahead, scaled, search
+    of MCPLinks-v0: no-cooperation, random, strongest, posted-price, auction, search
     With values of your own: fixed:lam=6,n_clusters=19   greedy:cluster_size=4
     """
     from mcpgym import evaluation

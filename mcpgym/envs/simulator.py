@@ -77,7 +77,13 @@ class Simulator:
         _checks.known_keys("reset option", changes, ["episode", "channel", "backhaul"])
         index = changes.pop("episode", None)
         setting = self._changed_setting(changes) if changes else self._setting
-        return {row: Episode(setting, rng, index) for row, rng in rngs.items()}
+        states = [(rng.bit_generator, rng.bit_generator.state) for rng in rngs.values()]
+        try:
+            return {row: Episode(setting, rng, index) for row, rng in rngs.items()}
+        except Exception:  # a refused reset must not change the episodes that follow
+            for generator, state in states:
+                generator.state = state
+            raise
 
     def _changed_setting(self, changes: dict[str, Any]) -> Setting:
         usual, scenario = self._setting, load_scenario(self._setting.scenario, **changes)

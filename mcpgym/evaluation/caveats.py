@@ -12,6 +12,7 @@ from mcpgym.scenario import Scenario, differences, plug_ins
 from mcpgym.scenario.tasks import MODES
 
 _REMEDY = "train on part='train' of a file and evaluate on part='eval'"
+_INTERVALS_TO_AVERAGE = 50
 
 
 def notes(
@@ -23,6 +24,12 @@ def notes(
         yield from _repeats(scenario, len(episodes))
         if tuned and seeds.part_of(scenario) != "eval":
             yield f"the baselines were tuned on the channels they are scored on; {_REMEDY}"
+        fades = not trace.gains_only and trace.lengths.min() < _INTERVALS_TO_AVERAGE
+        if fades and scenario.env == "MCPLinks-v0":
+            yield (
+                f"long-term gains are means over as few as {trace.lengths.min()} interval(s) of "
+                "the trace, so they show a site some of its candidates' present fading"
+            )
     central = [entrant.name for entrant in entrants if entrant.baseline.central]
     if central and charges_signalling(scenario):
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"

@@ -103,17 +103,22 @@ class Replay:
             self._amplitude = np.sqrt(long_term_gains(trace, episode, first))[np.newaxis]
 
     def correlation(self, lag: int) -> float | Floats:
-        """Of the fading over `lag` intervals. In a complex trace each site measures its own."""
+        """Of the fading over `lag` intervals. In a complex trace each site measures its own.
+
+        Recorded phases often drift in a way that changes no SINR, so it goes by the powers. Under
+        Rayleigh fading, a link's power over its mean changes with the variance 2 (1 − ρ²).
+        """
         if self._fading is not None:
             return self._fading.correlation(lag)
         H = self._trace.episode(self._episode)[0][self._first :][: _AVERAGED_INTERVALS + lag]
         if not 0 < lag < len(H):
             return 1.0
-        by_site = H.reshape(len(H), self._trace.n_sites, -1)
-        earlier, later = by_site[:-lag], by_site[lag:]
-        pairs = ((earlier, later), (earlier, earlier), (later, later))
-        product, *powers = (np.vecdot(a, b).real.sum(axis=0) for a, b in pairs)
-        return product / np.maximum(np.sqrt(powers[0] * powers[1]), 1e-300)
+        power = np.abs(H.reshape(len(H), self._trace.n_sites, -1)) ** 2
+        mean = power.mean(axis=0)
+        power /= np.where(mean > 0, mean, 1.0)
+        changes = np.mean((power[lag:] - power[:-lag]) ** 2, axis=0)
+        variance = changes.sum(axis=1) / np.maximum(np.count_nonzero(mean, axis=1), 1)
+        return np.sqrt(np.maximum(1 - variance / 2, 0.0))
 
     def take(self, count: int) -> Intervals:
         """The next `count` intervals, in fresh arrays."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcpgym import _checks, _files
+from mcpgym.scenario.tasks import is_saved, without_default_modes
 
 FORMAT_VERSION = 1
 FILE_OPTIONS = {"network": "sites", "channel": "trace"}
@@ -34,8 +35,9 @@ def read(path: Path) -> dict[str, Any]:
 
 def from_plain(what: str, stored: Mapping[str, Any]) -> dict[str, Any]:
     """Tables from stored ones. A file that someone typed need not state its format version."""
-    tables = dict(stored)
-    _checks.format_version(what, tables.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    _checks.format_version(what, stored.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    tables = without_default_modes(stored) if is_saved(stored) else dict(stored)
+    tables.pop("format_version", None)
     if isinstance(backhaul := tables.get("backhaul"), Mapping):
         tables["backhaul"] = {name: _with_infinity(value) for name, value in backhaul.items()}
     return tables

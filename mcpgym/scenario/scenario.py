@@ -23,7 +23,6 @@ from mcpgym.scenario.tasks import (
     checked_mode,
     env_of,
     foreign_options,
-    moved_tables,
 )
 
 _GROUPS: dict[str, type] = {
@@ -107,11 +106,7 @@ def load_scenario(
     _check_names(base)
     _check_names(overrides)
     moved = overrides.get("env", env_of(base)) != env_of(base)
-    tables = (
-        moved_tables(base, overrides["env"], isinstance(scenario, Scenario))
-        if moved
-        else dict(base)
-    )
+    tables = dict(base)
     for name, value in overrides.items():
         if name not in _GROUPS or not (value is None or isinstance(value, Mapping)):
             tables[name] = value
@@ -280,6 +275,7 @@ def _tables(scenario: Scenario) -> dict[str, Any]:
     unused = unused_options(scenario)
     tables: dict[str, Any] = {"format_version": files.FORMAT_VERSION}
     tables |= {k: v for k, v in vars(scenario).items() if k not in _GROUPS and k not in unused}
+    tables |= {name: str(tables[name]) for name in MODES}
     if scenario.env == DEFAULT_ENV:
         del tables["env"]  # so that release 1.0.0 reads it too
     for group in _GROUPS:

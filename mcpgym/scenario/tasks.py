@@ -55,12 +55,18 @@ def foreign_options(env: str) -> dict[str, str]:
     }
 
 
+class DefaultMode(str):
+    """A mode that nobody chose. It gives way to another task's default, and to a recipe's mode."""
+
+
 def checked_mode(env: str, name: str, value: Any) -> str:
-    """The action or observation mode `value`, or for None the task's default."""
+    """The action or observation mode `value`, or if none was chosen the task's default."""
     offered = getattr(TASKS[env], name)
+    if value is None or isinstance(value, DefaultMode):
+        return DefaultMode(offered[0])
     if value not in offered and any(value in getattr(task, name) for task in TASKS.values()):
         raise ValueError(f"{name}={value!r} has no meaning in {env}; give {' or '.join(offered)}")
-    return offered[0] if value is None else choice(name, value, offered)
+    return choice(name, value, offered)
 
 
 def env_of(tables: Mapping[str, Any]) -> str:
@@ -68,14 +74,13 @@ def env_of(tables: Mapping[str, Any]) -> str:
     return choice("env", tables.get("env", DEFAULT_ENV), TASKS)
 
 
-def moved_tables(base: Mapping[str, Any], env: Any, filled_in: bool) -> dict[str, Any]:
-    """`base` for another task, without the default modes of its own that nobody chose.
+def is_saved(tables: Mapping[str, Any]) -> bool:
+    """Whether `Scenario.save` wrote these tables. It names every option, chosen or not."""
+    groups = {"network", "channel", "backhaul", "cooperation"}
+    return tables.keys() >= {"format_version", "utility", "episode_steps", *MODES, *groups}
 
-    In a `Scenario` those are `filled_in`. A file's stay if the other task has them too.
-    """
-    tables, old, new = dict(base), TASKS[env_of(base)], TASKS[choice("env", env, TASKS)]
-    for name in MODES:
-        default = getattr(old, name)[0]
-        if tables.get(name) == default and (filled_in or default not in getattr(new, name)):
-            del tables[name]
-    return tables
+
+def without_default_modes(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables without those modes that are their task's default."""
+    task = TASKS[env_of(tables)]
+    return {k: v for k, v in tables.items() if k not in MODES or v != getattr(task, k)[0]}

@@ -171,6 +171,7 @@ def test_another_trace_for_one_episode_brings_its_own_neighbours(env_id, coopera
     ("options", "message"),
     [
         ({"network": {"rings": 1}}, "unknown reset option 'network'"),
+        ({"episode": 3}, "picks an episode of channel.trace"),
         ({"channel": {"snr": 0}}, "did you mean 'snr_db'"),
         ({"backhaul": {"bits": (0, 8)}}, "2 levels of backhaul.bits where this env has 6"),
         ({"backhaul": {"intra_weight": 1}}, "intra_weight=1.0 has no effect"),

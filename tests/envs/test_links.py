@@ -76,9 +76,9 @@ def test_the_assumed_error_power_is_the_true_one(replayed):
         env = make(channel=channel | {"trace": trace}, episode_steps=250)
     else:
         env = make(channel=channel, network=SMALL, episode_steps=250)
-    beliefs, ratios = env._simulator.receivers.beliefs, []
+    ratios = []
     for _ in range(250):
-        ratios.append(np.sum(abs(env.H - beliefs.H[0]) ** 2, axis=1) / beliefs.error_power[0])
+        ratios.append(np.sum(abs(env.H - env.belief.H) ** 2, axis=1) / env.belief.error_power)
         env.step(env.encode_action(0))
     assert np.mean(ratios) == pytest.approx(1, abs=0.07)
 
@@ -98,6 +98,23 @@ def test_exact_links_on_a_shared_queue_pay_what_the_first_task_pays(variant):
         paid = first.step(mcpgym.make_solution(W, antennas=links.antennas, serving=serving))
         assert links.step(action)[1] == pytest.approx(paid[1], abs=1e-7)
         assert links.backlog.tolist() == [first.backlog]
+
+
+def test_a_drifting_phase_in_a_trace_changes_no_rate():
+    H = make(network=SMALL, episode_steps=30).record_episode(0).H
+    drift = np.exp(2j * np.pi * np.random.default_rng(0).random((30, 1, 7)))
+    steady, drifting = (
+        play(make(channel={"trace": mcpgym.ChannelTrace(each), "csi_delay_steps": 1}), 10)
+        for each in (H, H * drift)
+    )
+    assert [step[1] for step in drifting] == pytest.approx([step[1] for step in steady])
+
+
+def test_an_estimate_of_any_age_leaves_a_lone_antenna_its_rate():
+    env = make(network=SMALL, channel={"speed_kmh": 10.33, "csi_delay_steps": 60})
+    for _ in range(70):
+        alone = plain(env, 0).rates
+        assert env.step(env.encode_action(0))[4]["user_rates"] == pytest.approx(alone)
 
 
 def test_each_sender_has_the_queue_of_one_site():

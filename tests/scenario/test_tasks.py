@@ -25,6 +25,7 @@ FIRST, SITES, LINKS = "MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"
         (LINKS, {"backhaul": mcpgym.Backhaul(intra_weight=1)}, "intra_weight"),
         (LINKS, {"backhaul": {"bits": (4, 8)}}, "must start at 0"),
         (LINKS, {"backhaul": {"bits": (0, 8, 4)}}, "and rise"),
+        (LINKS, {"backhaul": {"bits": (0, 1e20)}}, "above 1000; inf is"),
         (LINKS, {"backhaul": {"bits": 8}}, "must be a sequence"),
         (LINKS, {"backhaul": {"topology": "persite"}}, "did you mean 'per_site'"),
         (LINKS, {"scenario": {"env": SITES}}, r"is for MCPSites-v0.*env='MCPLinks-v0'"),
@@ -59,5 +60,6 @@ def test_a_scenario_of_the_first_task_serves_the_others(tmp_path):
         moved = gym.make(LINKS, scenario=given).unwrapped.scenario
         assert (moved.action_mode, moved.observation_mode) == ("multidiscrete", "local")
         assert mcpgym.load_scenario(moved, env=FIRST) == scenario
-    assert mcpgym.load_scenario(scenario, env=SITES).action_mode == "multidiscrete"
-    assert mcpgym.load_scenario({"action_mode": "box"}, env=SITES).action_mode == "box"
+        assert mcpgym.load_scenario(given, env=SITES).action_mode == "multidiscrete"
+    for chosen in ({"action_mode": "box"}, mcpgym.Scenario(action_mode="box")):
+        assert mcpgym.load_scenario(chosen, env=SITES).action_mode == "box"

@@ -79,13 +79,13 @@ class MCPLinksEnv(SingleEnv):
     |-------------------------|----------------------------------------------------------------|
     | users                   | log2(1 + U / A) − 1                                            |
     | rate_alone              | asinh(the mean rate without links − 3)                         |
-    | noise_share             | of noise in interference plus noise                            |
+    | noise_share             | of noise and estimation error in interference plus both        |
     | interferer_share_1 to 4 | the same of each interferer; 0 if there is none                |
     | site_last_load          | asinh(the load of all the site's last links / 2)               |
     | hears_user              | ½ log10(g / (P − g)), with g the mean over the site's users    |
     | hears_interferer_1 to 4 | the same for each interferer; −5 if there is none              |
     | candidate_power         | log10 P − 2                                                    |
-    | overlap                 | the share of the site's MSE that this link alone may remove    |
+    | overlap                 | Σ e_v g_v / (1 + Σ m_v g_v): see below                         |
     | capacity                | 1.5 ln(c / 3)                                                  |
     | backlog                 | asinh(b / 2)                                                   |
     | free_capacity           | asinh((c − b) / 2)                                             |
@@ -95,6 +95,10 @@ class MCPLinksEnv(SingleEnv):
     | worth                   | √(the utility that the link then added to the other links)     |
     | exact_worth             | the same, had the link been exact                              |
     | predictable_bits        | ¼ of the bits of a sample that the site could then predict     |
+
+    The overlap estimates the share of the site's MSE that this link alone would remove. There e_v
+    is the share of user v's symbol in that MSE, and m_v the MSE with which the site could estimate
+    that symbol.
 
     "global" has 8 more, from the whole known channel. They describe three settings: "alone" has
     no other link, "given_last" the site's last links, and "given_all" an exact link from every

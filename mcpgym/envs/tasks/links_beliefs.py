@@ -13,6 +13,9 @@ from mcpgym._numba import kernel, row_product
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.state import State
 
+# The weights shrink with ρ. They must not vanish, since only their direction decides the rate.
+_LEAST_CORRELATION = 1e-3
+
 
 class Beliefs(NamedTuple):
     """For the present interval of n envs."""
@@ -48,7 +51,9 @@ def load_beliefs(beliefs: Beliefs, row: int, episode: Episode) -> None:
     np.square(amplitude[:, None], out=by_row)
     beliefs.csi_error[row] = channel.csi_error
     if episode.elapsed <= channel.csi_delay_steps:  # until then the estimate grows older
-        beliefs.correlation[row] = episode.correlation(episode.elapsed)
+        correlation = episode.correlation(episode.elapsed)
+        magnitude = np.maximum(np.abs(correlation), _LEAST_CORRELATION)
+        beliefs.correlation[row] = np.copysign(magnitude, correlation)
 
 
 @kernel

@@ -120,7 +120,7 @@ class MCPSitesEnv(SingleEnv):
     "summary" is (N_B, 19) float32, clipped to ±5: a row for each site, from the known channel.
     Capacity c and backlog b are in links. Rates are means over the site's U users in bit/s/Hz, and
     0 if it has none. A site has A antennas. Link k comes from the site with the k-th largest block
-    g_k of the MSE's gradient without cooperation; the site uses no link if λ_b ≥ g_1.
+    g_k of the MSE's gradient without cooperation. By default the site uses no link if λ_b ≥ g_1.
 
     | `feature_names`  | Value                                                            |
     |------------------|------------------------------------------------------------------|
