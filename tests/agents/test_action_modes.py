@@ -27,6 +27,7 @@ def test_box_is_obeyed_where_it_was_chosen(tmp_path):
     (tmp_path / "typed.toml").write_text('action_mode = "box"\n[network]\nrings = 1\n')
     assert train(tmp_path / "file", tmp_path / "typed.toml") == "box"
     assert train(tmp_path / "dict", BOX) == "box"
+    assert train(tmp_path / "object", mcpgym.load_scenario(BOX)) == "box"
     for again in (BOX, None):
         assert train(tmp_path / "dict", again, steps=64) == "box"
     files = {"scenario": tmp_path / "dict/scenario.toml", "recipe": tmp_path / "dict/recipe.toml"}

@@ -6,6 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 from recordings import RECORDINGS, assert_kept, entries, read, releases
+from release_baselines import numbers
 from release_files import READERS, RUNS, evaluate_with_cache, run_sweep, tolerance
 
 import mcpgym
@@ -24,7 +25,14 @@ def snapshot(folder):
 
 @pytest.mark.parametrize(("release", "reader"), entries("files"))
 def test_a_stored_file_shows_what_it_showed(release, reader, files):
-    assert_kept(read(release, "files")[reader], READERS[reader](files), tolerance(reader))
+    shown = read(release, "files")[reader]
+    if reader == "cache":
+        # A later version tunes again. In a baseline's private table of candidates, rounding
+        # decides whether one that only ties with a cheaper one is kept.
+        shown = shown | {
+            "parameters": {name: numbers(p) for name, p in shown["parameters"].items()}
+        }
+    assert_kept(shown, READERS[reader](files), tolerance(reader))
 
 
 @pytest.mark.parametrize("release", releases())
