@@ -168,9 +168,9 @@ def budget() -> None:
     columns = "Reward", "Less native", "Sum rate", "Same partition", "Converged", "Rounds used"
     header("Actions", "Budget", *columns, "Scalars (millions)", "Step (ms)", "Times native")
     cases = [
-        ("random", None, 200, (10, 30, 100, 200, 400, 800, DEFAULT_ROUNDS)),
-        ("λ = 6, N_C = 19", (6.0, 19), 50, (30, DEFAULT_ROUNDS)),
-        ("λ = 20, N_C = 14", (20.0, 14), 50, (30, DEFAULT_ROUNDS)),
+        ("random", None, 50, (10, 30, 100, 200, 400, 800, DEFAULT_ROUNDS)),
+        ("λ = 6, N_C = 19", (6.0, 19), 20, (30, DEFAULT_ROUNDS)),
+        ("λ = 20, N_C = 14", (20.0, 14), 20, (30, DEFAULT_ROUNDS)),
     ]
     for name, action, steps, budgets in cases:
         native = play(action, EPISODES, steps)

@@ -100,6 +100,10 @@ class Admm(abc.ABC):
         """Go on from a `state`, which may be of another channel."""
 
     @abc.abstractmethod
+    def _accelerate(self, done: int) -> None:
+        """A chance to move the iterates, when a solve goes on after `done` rounds."""
+
+    @abc.abstractmethod
     def _equalizer(self, weights: np.ndarray, messages: Messages) -> np.ndarray:
         """The W (N_U, N_A) that the sites would decode with now, with exact zeros."""
 
@@ -112,15 +116,15 @@ class Admm(abc.ABC):
     ) -> bool:
         """Run until the residual is below `tolerance` (True) or the `rounds` are spent."""
         problem, tree = self.problem, self.messages.graph.tree
-        while rounds > 0:
-            batch = min(rounds, ROUNDS_PER_TEST)
+        for done in range(0, rounds, ROUNDS_PER_TEST):
+            self._accelerate(done)
+            batch = min(rounds - done, ROUNDS_PER_TEST)
             if history is None:
                 residuals = self.advance(weights, batch)
             else:
                 for _ in range(batch):
                     residuals = self.advance(weights, 1)
                     self._record(weights, history)
-            rounds -= batch
             self.rounds += batch
             self.messages.all_reduced(2 * problem.n_users)
             residual = _relative_residual(residuals, self.copies, problem.H, problem.serving, tree)

@@ -61,6 +61,9 @@ class PaperAdmm(Admm):
     def restore(self, state: State) -> None:
         self.copies, self._U, self._V, self._edge_V, self._pull = (x.copy() for x in state)
 
+    def _accelerate(self, done: int) -> None:
+        """Table II has no such step."""
+
     def _equalizer(self, weights: np.ndarray, messages: Messages) -> np.ndarray:
         """Each site's own rows of its own copy, less the blocks that are zero at the optimum.
 

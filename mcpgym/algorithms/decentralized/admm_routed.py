@@ -11,7 +11,8 @@ there. It also lets a site minimise its cost and its penalty in one step, so U_b
     W_b ← argmin f_b(W) + penalty on b's columns + Σ_a d_ba ‖W[:, a] − anchor_b[:, a]‖²
 
 where d_ba sums ρ/2 over the site's edges, and the anchor is the mean of their edge variables
-(`midpoints`) less their multipliers. These two are updated with over-relaxation.
+(`midpoints`) less their multipliers. These two are updated with over-relaxation, and extrapolated
+between the stopping tests (`anderson`).
 
 One strong user makes the antennas of a site nearly parallel, which no ρ per antenna can mend. So
 the rounds see each site's antennas in the eigenbasis of its block of R = HHᴴ + I. The rotation
@@ -22,6 +23,7 @@ import numpy as np
 
 from mcpgym._numba.lanes import padded_zeros
 from mcpgym.algorithms.decentralized.admm import Admm, State
+from mcpgym.algorithms.decentralized.anderson import Anderson
 from mcpgym.algorithms.decentralized.messages import Messages
 from mcpgym.algorithms.decentralized.round_kernels import (
     Iterates,
@@ -31,8 +33,8 @@ from mcpgym.algorithms.decentralized.round_kernels import (
 )
 from mcpgym.algorithms.problem import Problem
 
-# ρ/2 per unit of demand, and the over-relaxation: a compromise over λ and 0 to 30 dB. Closer to 2,
-# the copies oscillate along the paths and take longer to settle.
+# ρ/2 per unit of demand with one antenna a site, and the over-relaxation: a compromise over λ and
+# 0 to 30 dB. Closer to 2, the copies oscillate along the paths and take longer to settle.
 RHO_SCALE = 0.12
 RELAXATION = 1.4
 # The demand, over R_aa / N_B, of a site that does not hear the antenna: its copy must still follow.
@@ -46,9 +48,13 @@ class RoutedAdmm(Admm):
         super().__init__(problem, messages)
         shape = (problem.n_sites, *problem.H.shape)
         self._iterates = Iterates(padded_zeros(shape), padded_zeros(shape), padded_zeros(shape))
+        # More antennas and users bring H nearer to singular, and its slow modes want a lower ρ.
+        self._softening = problem.antennas**1.5
         power, self._bases = self._agree_on_bases()
         self.neighbours = self._route_demands(power)
         self.take_channels()
+        own_stiffness = self.neighbours.stiffness[self.owns]
+        self._anderson = Anderson(self._iterates, own_stiffness, problem.serving, messages)
         self.copies = self._rotated(self._iterates.copies, back=True)
         columns = messages.graph.routes.used.sum() * problem.antennas
         self._scalars_per_round = float(2 * columns * problem.n_users)
@@ -85,7 +91,7 @@ class RoutedAdmm(Admm):
         for _ in range(graph.hops.max()):
             flow = split * (demand + arrives @ flow)[routes.tails]
         self.messages.scalars += np.count_nonzero(split)
-        half_rho = RHO_SCALE * power * (flow + flow[routes.reverse])
+        half_rho = RHO_SCALE / self._softening * power * (flow + flow[routes.reverse])
         slots = np.repeat(routes.slots, antennas, axis=1)
         at_site = half_rho[slots, np.arange(len(power))[:, None]]
         stiffness = at_site.sum(axis=2)
@@ -129,7 +135,8 @@ class RoutedAdmm(Admm):
         thresholds = np.ascontiguousarray(weights.T) / 2
         residuals = run_rounds(self._iterates, self.local, self.neighbours, thresholds, rounds)
         self.copies = self._rotated(self._iterates.copies, back=True)
-        return residuals.real + residuals.imag
+        # The kernel weighs residuals by ρ. A softer ρ must not make the stopping rule easier.
+        return (residuals.real + residuals.imag) * self._softening
 
     def state(self) -> State:
         # Unscaled and unrotated, the multipliers still sum to zero under another channel's ρ.
@@ -150,6 +157,12 @@ class RoutedAdmm(Admm):
         W = super().close(weights)
         self.copies[:, :, : len(W)] = W.T
         return W
+
+    def _accelerate(self, done: int) -> None:
+        if done == 0:
+            self._anderson.restart()
+        else:
+            self._anderson.extrapolate()
 
     def _equalizer(self, weights: np.ndarray, messages: Messages) -> np.ndarray:
         return np.ascontiguousarray(self.copies[self.owns][:, : self.problem.n_users].T)

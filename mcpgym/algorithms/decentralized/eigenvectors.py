@@ -98,11 +98,18 @@ def accelerated_iteration(
         converged = bool(residuals[:k].max() < (tolerance * scale) ** 2)
         if values[-1] >= shift * (1 - 1e-6):  # the first pass fell short of |λ₁|
             shift = values[-1] + _MARGIN * scale
-        # Just above the last value: an eigenvalue at the cut would gain nothing on those beyond.
-        cut = values[-1] + (shift - values[-1]) / _MAX_DEGREE**2
-        growth = math.acosh(1 + 2 * (cut - min(values[0], 0.0)) / (shift - cut))
-        degree = max(1, min(_MAX_DEGREE, int(math.log(_MAX_GAIN) / growth)))
+        cut, degree = _next_filter(values, shift)
     return _result(largest, steps, shift, converged, messages.scalars, history)
+
+
+def _next_filter(values: np.ndarray, shift: float) -> tuple[float, int]:
+    """The cut and degree of the Chebyshev filter, from the eigenvalues found so far."""
+    damped = shift - values[-1]
+    growth = math.acosh(1 + 2 * (values[-1] - min(values[0], 0.0)) / damped)
+    degree = max(1, min(_MAX_DEGREE, int(math.log(_MAX_GAIN) / max(growth, 1e-9))))
+    # An eigenvalue at the cut gains nothing on those beyond it. The lower the degree, the further
+    # above the last value the cut must lie for that value to gain as much.
+    return values[-1] + damped / (degree + 1) ** 2, degree
 
 
 def paper_iteration(L: np.ndarray, k: int, messages: Messages, settings: Settings) -> Eigenvectors:

@@ -174,7 +174,8 @@ def solve_interval(
         return alone, warm or {}
 
     sites = set_up(problem, graph, rho)
-    sites.messages.flooded(1 + len(np.unique(lam)))  # the action
+    # The action: N_C, and one λ for all or each site's own.
+    sites.messages.flooded(1 + (1 if (lam == lam[0]).all() else n_sites))
     run = _Alternation(sites, rounds or DEFAULT_ROUNDS, tolerance, warm or {}, curves)
 
     clusters = np.arange(n_sites) if n_clusters == n_sites else np.zeros(n_sites, np.int64)

@@ -67,3 +67,42 @@ def routed_rounds(H, links, half_rho, relaxation, rounds):
             middle[b, c] += relaxation * ((W[b] + W[c]) / 2 - middle[b, c])
             multiplier[b, c] += relaxation * (W[b] - W[c]) / 2
     return W
+
+
+def accelerated_legs(sites, links, legs, kept, ridge):
+    """Legs of ten default rounds, with Anderson's step between them by dense least squares."""
+    serving, owns = sites.problem.serving, sites.owns
+    stiffness = sites.neighbours.stiffness[:, :, None]
+    bases = np.linalg.eigh(own_covariances(sites.problem))[1]
+
+    def own_anchors(state):
+        """In each site's eigenbasis, where ρ is diagonal, and scaled by the root of ρ."""
+        shape = len(bases), len(bases[0]), -1
+        _, middle, multiplier = (
+            bases.conj().swapaxes(1, 2) @ x[owns].reshape(shape) for x in state
+        )
+        root = np.sqrt(stiffness[owns]).reshape(shape)
+        return (middle * root - multiplier / root).reshape(owns.shape[1], -1)
+
+    ends, changes = [], []
+    for _ in range(legs - 1):
+        start = own_anchors(sites.state())
+        sites.advance(links, 10)
+        ends = [*ends, np.array(sites.state())][-kept:]
+        changes = [*changes, own_anchors(ends[-1]) - start][-kept:]
+        state = ends[-1].copy()
+        for site in set(serving):
+            users = np.flatnonzero(serving == site)
+            f = np.array([change[:, users].ravel() for change in changes]).view(float)
+            energy = (f**2).sum(axis=1)
+            matrix = np.vstack([(f - f[-1]).T, np.diag(np.sqrt(ridge * (energy + energy[-1])))])
+            gamma = np.linalg.lstsq(matrix, np.append(-f[-1], 0 * energy), rcond=None)[0]
+            state[..., users] += np.tensordot(gamma, (ends - ends[-1])[..., users], 1)
+        sites.restore(tuple(state))
+    sites.advance(links, 10)
+
+
+def own_covariances(problem):
+    """The diagonal blocks of HHᴴ, transposed as the copies of W are."""
+    rows = problem.H.reshape(problem.n_sites, problem.antennas, -1)
+    return rows.conj() @ rows.swapaxes(1, 2)

@@ -3,9 +3,17 @@ import pytest
 from channels import cellular_channel, complex_normal
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from protocol_reference import chain, chain_graph, hexagon, routed_rounds, table_two
+from protocol_reference import (
+    accelerated_legs,
+    chain,
+    chain_graph,
+    hexagon,
+    routed_rounds,
+    table_two,
+)
 
 import mcpgym
+from mcpgym.algorithms.decentralized import anderson
 from mcpgym.algorithms.decentralized.admm_routed import RELAXATION
 from mcpgym.algorithms.decentralized.graph import communication_graph
 from mcpgym.algorithms.decentralized.interval import set_up
@@ -107,6 +115,24 @@ def test_compiled_rounds_equal_admm_written_edge_by_edge(small):
     np.testing.assert_allclose(sites.copies[:, :, :9].transpose(0, 2, 1), expected, atol=1e-11)
     columns_sent = sum(np.count_nonzero(weights) for weights in half_rho.values())
     assert sites.messages.scalars - before == 25 * columns_sent * 2 * 9
+
+
+@pytest.mark.parametrize("legs_kept", [1, 3, 12])
+def test_acceleration_equals_least_squares_on_each_sites_rows(monkeypatch, legs_kept):
+    H = cellular_channel(0, rings=1, antennas=2, snr_db=30)
+    problem, links = Problem.checked(H, 2, np.arange(14) % 5), 0.1 * (1 - np.eye(7))
+    monkeypatch.setattr(anderson, "_MAX_BYTES", legs_kept * 2 * 7 * 14 * 16 * 16)
+    ours, plain = (set_up(problem, chain_graph(7), None) for _ in range(2))
+    ours.solve(links, 60, 0.0)
+    accelerated_legs(plain, links, 6, legs_kept, anderson.RIDGE)
+    np.testing.assert_allclose(ours.copies, plain.copies, atol=1e-9)
+
+
+def test_rounds_long_after_convergence_stay_at_the_optimum():
+    for seed in range(6):
+        H = cellular_channel(seed, rings=1)
+        found = mcpgym.admm_lmmse(H, 0.0, sites_m=hexagon(1), rounds=20_000, tolerance=0)
+        np.testing.assert_allclose(found.W, mcpgym.lmmse(H), atol=1e-10)
 
 
 @pytest.mark.parametrize("rho", [None, 2.0])

@@ -33,8 +33,20 @@ def test_the_default_budget_earns_what_the_native_solver_earns():
     assert np.median(np.abs(np.subtract(ours, native))) < 0.1
 
 
+@pytest.mark.parametrize(("antennas", "snr_db", "steps"), [(2, 11.8, 6), (2, 30, 6), (4, 11.8, 2)])
+def test_several_antennas_converge_to_the_native_rate(antennas, snr_db, steps):
+    options = {"network": {"antennas": antennas}, "channel": {"snr_db": snr_db}}
+    envs = [mcpgym.MCPBackhaulEnv(cooperation={"solver": s}, **options) for s in ("admm", "native")]
+    for seed, action in enumerate(ACTIONS[:steps]):
+        for env in envs:
+            env.reset(seed=seed)
+        ours, native = (env.step(action)[4] for env in envs)
+        assert ours["converged"]
+        assert ours["sum_rate"] == pytest.approx(native["sum_rate"], rel=1e-3)
+
+
 @pytest.mark.parametrize("rho", [None, 0.1])
-@pytest.mark.parametrize("rounds", [1, 3, 25, 130])
+@pytest.mark.parametrize("rounds", [1, 3, 25, 110])
 def test_a_step_out_of_rounds_is_paid_for_its_actual_equalizer(rounds, rho):
     env = make(rounds=rounds, rho=rho)
     for lam, n_clusters in (1, 7), (50, 19), (0, 5), (3, 1), (np.inf, 6):

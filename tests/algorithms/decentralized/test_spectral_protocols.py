@@ -65,6 +65,14 @@ def test_a_first_pass_that_falls_short_is_repaired(monkeypatch):
         assert_smallest_eigenpairs(mcpgym.decentralized_eigenvectors(L, 3, seed=seed), L)
 
 
+@pytest.mark.parametrize("largest", np.linspace(1.01, 1.2, 20))
+def test_all_eigenpairs_but_one_take_few_steps(largest):
+    # No spare vector is left, and the spread of the values allows only a filter of low degree.
+    L = with_spectrum([*np.linspace(0, 1, 18), largest])
+    found = mcpgym.decentralized_eigenvectors(L, 18, iterations=100, tolerance=1e-7, seed=0)
+    assert_smallest_eigenpairs(found, L)
+
+
 def test_too_few_consensus_rounds_give_wrong_vectors_and_say_so():
     L, options = with_spectrum([0, 1, 2, 3, 4, 5, 6.0]), {"graph": chain(7), "seed": 0}
     with pytest.warns(RuntimeWarning, match="did not converge"):
