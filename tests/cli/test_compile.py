@@ -54,7 +54,7 @@ def use_in_other_ways(folder):
     layout = {"antennas": np.int32(2), "serving": np.array([2, 0, 0], np.int8)}
     mcpgym.sparse_lmmse(H, np.arange(3), clusters=[5, 5, 1], penalty="ratio_cut", **layout)
     mcpgym.forward_selection(H, price=1, clusters=[0, 0, 1], **layout)
-    mcpgym.greedy_clustering(H, 2, outside_interference=False, net_gain=True, **layout)
+    mcpgym.greedy_clustering(H, 2, net_gain=True, **layout)
     mcpgym.dynamic_clustering(H, 1, np.int8(2), refit=True, **layout)
     mcpgym.admm_lmmse(H, 1, clusters=[0, 0, 1], **layout)
     mcpgym.reproduce(folder, drops=2, only=["maps", "eigenvectors"], progress=False)
