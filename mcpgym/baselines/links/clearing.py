@@ -17,7 +17,7 @@ from mcpgym.baselines.links.base import GAIN_SCALE, GROWTH, PRICE, SCARCITY, Lin
 from mcpgym.baselines.links.known_gains import KnownGains
 from mcpgym.baselines.links.predicted_gains import MEMORY, PredictedGains
 from mcpgym.baselines.parameters import Parameter
-from mcpgym.scenario import Scenario
+from mcpgym.scenario import Radio, Scenario
 from mcpgym.scenario.channel import imperfectly_known
 
 # Whether a decision begins with every link at its highest level, and not with the last links.
@@ -45,6 +45,12 @@ class Clearing(LinksBaseline):
     }
     start = {"price": 0.33, "growth": 0.1, "scarcity": 0.6, "gain_scale": 1, "restart": False}
     changes_per_link: ClassVar[float]
+
+    @classmethod
+    def grid(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
+        # With one antenna a site, a restart doubles the time and gains next to nothing.
+        one_antenna = Radio(scenario.network, scenario.channel).antennas == 1
+        return {**super().grid(scenario), **({"restart": (False,)} if one_antenna else {})}
 
     def gains(self, levels: np.ndarray) -> market.Gains:
         """What links are worth in the present interval, beginning with these."""
