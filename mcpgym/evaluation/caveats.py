@@ -67,7 +67,7 @@ def _repeats(scenario: Scenario, count: int) -> Iterator[str]:
     assert trace is not None
     narrow = "so the intervals understate how much other channels would differ"
     stretches = int(np.maximum(trace.lengths // scenario.episode_steps, 1).sum())
-    drops = int(trace._drops.max()) + 1  # noqa: SLF001
+    drops = trace.n_drops
     if count > stretches:
         yield f"the trace has {stretches} episode(s) for {count} seeds: they repeat, {narrow}"
     elif stretches > trace.n_episodes and count > 1:

@@ -77,8 +77,11 @@ def decodings(data: bytes, encoding: str | None) -> Iterator[str]:
         yield text
 
 
-def rows(text: str, delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank, their cells trimmed. " " stands for runs of spaces."""
+def rows(text: str, delimiter: str, keep_empty: bool = False) -> Iterator[Row]:
+    """The rows that are not blank, their cells trimmed. " " stands for runs of spaces.
+
+    With `keep_empty`, a row of nothing but delimiters does not count as blank.
+    """
     record: list[str] = []
 
     def lines() -> Iterator[str]:
@@ -96,7 +99,7 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
             if len(record) > 1:  # a line break in a cell, or a stray quote that swallowed rows
                 list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
             cells = [cell.strip().strip("\u200b\u200e\u200f") for cell in cells]
-            if any(cells):
+            if any(cells) or (keep_empty and len(cells) > 1):
                 yield Row(start, cells)
             start += len(record)
             record.clear()

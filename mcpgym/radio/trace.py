@@ -168,6 +168,11 @@ class ChannelTrace:
         return len(self._episodes)
 
     @property
+    def n_drops(self) -> int:
+        """The number of drops. The subcarriers of one drop are several episodes."""
+        return int(self._drops.max()) + 1
+
+    @property
     def n_sites(self) -> int:
         """N_B."""
         return self._episodes.shape[2] // self._antennas
@@ -209,7 +214,7 @@ class ChannelTrace:
         fraction = _checks.number("train_fraction", train_fraction, 0, 1, strict=True)
         if fraction == 1:
             raise ValueError("train_fraction=1 leaves nothing for evaluation; give less than 1")
-        several_drops = bool(self._drops.any())
+        several_drops = self.n_drops > 1
         if by is None:
             by = "episode" if several_drops or self._lengths.max() == 1 else "time"
         by = _checks.choice("by", by, ("episode", "time"))

@@ -156,9 +156,18 @@ def axis_names(
     spelled = " or ".join(repr(",".join(names)) for names in fitting or possible)
     if fitting:
         raise ValueError(f"shape {shape} fits axes={axes!r} in two ways; give axes={spelled}")
+    advice = sister_presets(axes, len(shape))
+    # Sionna RT returns the two parts as a pair, and PyTorch and TensorFlow users stack them last.
+    if len(shape) == len(shortest) + 1 and "re_im" not in shortest:
+        for end, names in ((0, ["re_im", *shortest]), (-1, [*shortest, "re_im"])):
+            if shape[end] == 2:
+                advice += (
+                    f"; if the {'last' if end else 'first'} axis is the real and imaginary part, "
+                    f"give axes={','.join(names)!r}"
+                )
     raise ValueError(
         f"the array has {len(shape)} axes, shape {shape}, which does not fit {spelled}; "
-        f"give axes= with one name for each{sister_presets(axes, len(shape))}"
+        f"give axes= with one name for each{advice}"
     )
 
 

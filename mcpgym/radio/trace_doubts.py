@@ -16,6 +16,7 @@ _SAMPLED_ENTRIES, _SAMPLED_EPISODES, _SAMPLED_INTERVALS = 10_000, 16, 128
 # The median link of a network is not this far above the noise, but it does lose this much.
 _LEAST_LOSS_DB = 55.0
 _USUAL_LOSSES_DB = (30.0, 250.0)
+_MARKER_GAP_DB = 40.0
 # The standard deviation in dB of the power of a Rayleigh-fading link, and of a real Gaussian one.
 _RAYLEIGH_SWING_DB, _REAL_SWING_DB = 5.6, 9.7
 
@@ -35,21 +36,32 @@ def about_values(array: np.ndarray, values: str) -> str | None:
     low, median, high = np.percentile(sample[sample != 0], [0, 50, 100])
     found = f"the numbers run from {low:.4g} to {high:.4g}, which looks like"
     if values in ("channel", "gains"):
-        usual = _USUAL_LOSSES_DB[0] < low < high < _USUAL_LOSSES_DB[1]
-        if usual and median > _LEAST_LOSS_DB and sample.size > 4 and sample.all():
-            return f"{found} path losses in dB; if so, give values='loss_db'"
+        least, most = sorted(np.sign(median) * np.array([low, high]))
+        usual = _USUAL_LOSSES_DB[0] < least < most < _USUAL_LOSSES_DB[1]
+        if usual and abs(median) > _LEAST_LOSS_DB and sample.size > 4 and sample.all():
+            kind, option = ("path losses", "loss_db") if median > 0 else ("gains", "gains_db")
+            return f"{found} {kind} in dB; if so, give values={option!r}"
         if values == "gains" and low > 10 ** (_LEAST_LOSS_DB / 10):
             return f"{found} linear path losses; if so, save their inverses"
     elif values == "gains_db" and median > _LEAST_LOSS_DB:
         return f"{found} path losses, where larger is weaker; if so, give values='loss_db'"
     elif values == "loss_db" and median < -_LEAST_LOSS_DB:
         return f"{found} gains, where larger is stronger; if so, give values='gains_db'"
-    elif abs(median) > _LEAST_LOSS_DB and not sample.all():
+    elif abs(median) > _LEAST_LOSS_DB and (marker := _marker(sample, values)) is not None:
         return (
-            "some links have exactly 0 dB, far above the rest; if 0 marks a blocked link, save "
-            "NaN there and give zero_nan=True"
+            f"some links have exactly {marker:g} dB, far above the rest; if {marker:g} marks a "
+            "blocked link, save NaN there and give zero_nan=True"
         )
     return None
+
+
+def _marker(sample_db: np.ndarray, values: str) -> float | None:
+    """A number such as 0, -1 or 999 that stands for no link, but would be the strongest."""
+    if not sample_db.all():
+        return 0.0
+    strongest, *others = np.unique(sample_db)[:: 1 if values == "loss_db" else -1].tolist()
+    apart = others and abs(strongest - others[0]) > _MARKER_GAP_DB
+    return strongest if apart and strongest.is_integer() else None
 
 
 class Association(NamedTuple):

@@ -232,3 +232,9 @@ def test_positions_in_rows_columns_or_complex():
 def test_bad_input_is_named(H, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ChannelTrace(H, **options)
+
+
+def test_subcarriers_are_no_further_drops():
+    trace = ChannelTrace(np.ones((5, 3, 2, 2), complex), axes="drop,subcarrier,antenna,user")
+    assert (trace.n_drops, trace.n_episodes) == (5, 15)
+    assert [part.n_drops for part in trace.split(0.8)] == [4, 1]

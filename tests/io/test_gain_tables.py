@@ -48,6 +48,9 @@ def labelled(header, first="", second=""):
         labelled("site_id,UE 1,UE 2,UE 3", "407,", "112,"),
         labelled('"V1","V2","V3"', '"1",', '"2",'),
         labelled("", "AP 1,", "AP 2,"),
+        labelled("site\\user,11,12,17", "407,", "112,"),
+        labelled("site,11,12,17", "north,", "south,"),
+        "tx,rx,g\nbs0,ue0,-3.5\nbs0,ue1,12\nbs0,ue2,7.25\nbs1,ue0,10\nbs1,ue1,-20.5\nbs1,ue2,.5",
         "user,site,gain\n1,a,-3.5\n1,b,10\n10,a,7.25\n2,a,12\n2,b,-20.5\n10,b,0.5\n",
     ],
     ids=lambda content: repr(content[:14]),
@@ -64,6 +67,9 @@ def test_the_same_gains_however_saved(load, content):
             "rx,tx,g\n0,0,-3.5\n0,1,12\n0,2,7.25\n1,0,10\n1,1,-20.5\n1,2,.5",
             "tx is read as the user",
         ),
+        (labelled("lat,lon,Ann,Bob,Cy", "50.1,8.5,", "50.2,8.4,"), r"\['lat', 'lon'\] are left"),
+        (labelled(",a,b,c", "x,", "y,") + "Source: drive test,,,\n", "line 4"),
+        (PLAIN.replace("\n", "\n,,\n", 1), "empty: line 2"),
         (labelled("0,1,2"), "first row counts"),
         (labelled("", "1,", "2,"), "first column counts"),
         (labelled(",a,b,c", "x,", "y,") + "Mean,3.25,-4.25,3.875\n", "line 4"),
@@ -79,6 +85,48 @@ def test_a_sheet_is_a_variable(tmp_path, write):
     rows = [["AP", "UE1", "UE2", "UE3"], ["a", *GAINS[0]], ["b", *GAINS[1]]]
     write(tmp_path / "book", notes=[["measured in May"]], gains=rows)
     assert load_channels(tmp_path / "book", values="gains_db") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [("11,12,17\n", ["", "", ""]), ("", ["7,", "3,", "9,"]), ("PCI,a,b,c\n", ["7,", "3,", "9,"])],
+)
+def test_identifiers_are_not_read_as_losses(load, header, labels):
+    loss = 90.5 + np.arange(9).reshape(3, 3)
+    lines = [label + ",".join(map(str, row)) for label, row in zip(labels, loss, strict=True)]
+    options = {"values": "loss_db", "gain_db": 100}
+    with pytest.warns(UserWarning, match="taken as their labels"):
+        assert load(header + "\n".join(lines), **options) == ChannelTrace(loss, **options)
+
+
+def test_the_summary_says_what_was_empty(load, caplog):
+    with caplog.at_level("INFO", "mcpgym.files"):
+        assert load(PLAIN.replace("\n", ",\n") + ",,,\n") == EXPECTED
+    assert caplog.messages[-1].endswith("left out line 3 and column 4")
+
+
+@pytest.mark.parametrize("first", ["AP1,,", "AP1,NA,NA", "NaN,NaN"])
+def test_a_first_site_without_links_is_kept(load, first):
+    second = "AP2,10,20" if first.startswith("AP") else "10,20"
+    assert load(f"{first}\n{second}\n", zero_nan=True).H.tolist() == [[[0, 0], [10, 100]]]
+
+
+def test_the_order_offered_for_a_list_of_links_is_right(load):
+    content = "user,site,gain\n1,a,-3.5\n1,b,10\n2,a,12\n2,b,-20.5\n3,a,7.25\n3,b,0.5\n"
+    with pytest.warns(UserWarning, match="give axes='site,user'"):
+        load(content, axes="user,site")
+    assert load(content, axes="site,user") == EXPECTED
+
+
+@pytest.mark.parametrize("marker", [0, -1, 1])
+def test_a_marker_for_no_link_is_noticed(load, marker):
+    with pytest.warns(UserWarning, match=f"if {marker} marks a blocked link"):
+        load(f"90.5,{marker}\n99,112\n95,101\n", values="loss_db", snr_db=0)
+
+
+def test_gains_in_db_are_not_taken_for_amplitudes(load):
+    with pytest.warns(UserWarning, match="values='gains_db'"):
+        load("-90.5,-100\n-99,-112\n-95,-101\n", values="channel", snr_db=0)
 
 
 def test_complex_blocked_and_missing_cells(load):

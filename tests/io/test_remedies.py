@@ -84,6 +84,16 @@ CHANNEL_CASES = [
         "values='gains'",
         ChannelTrace(abs(H), axes="drop,site,user", values="gains"),
     ),
+    Case(
+        npz(h=np.stack([RT.real, RT.imag])),
+        {"axes": "sionna-rt"},
+        "axes='re_im,site,antenna,user,user_antenna,time,subcarrier'",
+        ChannelTrace(RT, axes="sionna-rt"),
+    ),
+    Case(npz(H=np.stack([H.real, H.imag], -1)), AXES, "axes='time,antenna,user,re_im'", TRACE),
+    Case(
+        npz(bs1=LINKS[0], bs2=LINKS[1]), {"axes": "user,antenna,time"}, "variable='bs*'", LINK_TRACE
+    ),
     Case(npz(g=LOSS), DROPS, "values='loss_db'", LOSS_TRACE),
     Case(npz(g=-LOSS), DROPS, "values='gains_db'", LOSS_TRACE),
     Case(npz(g=-LOSS), DROPS | {"values": "gains"}, "values='gains_db'", LOSS_TRACE),
@@ -228,9 +238,8 @@ CHANNEL_CASES = [
     Case(
         lambda path: write_netcdf(path, ("ue", "ap"), g=LOSS[0].T),
         DROPS | {"axes": "site,user", "values": "loss_db"},
-        "in the file's order",
-        ChannelTrace(LOSS[0], values="loss_db", gain_db=110),
         "axes='user,site'",
+        ChannelTrace(LOSS[0], values="loss_db", gain_db=110),
     ),
     Case(
         text("1,500\t2,250\n3,125\t4,000"),

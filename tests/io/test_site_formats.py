@@ -239,3 +239,43 @@ def test_damage_gives_our_error_or_sites(tmp_path_factory, content, edits):
     path = tmp_path_factory.getbasetemp() / "damaged"
     path.write_text(content)
     assert_sites_or_our_error(path)
+
+
+@pytest.mark.parametrize(
+    "content", ["AP\n0\n-500.5\n250 + 433i\n", "0\n-500.5\n250+433i\n", "0,-500.5,250+433i\n"]
+)
+def test_real_numbers_among_complex_positions_are_sites(load, content):
+    assert load(content).tolist() == [[0, 0], [-500.5, 0], [250, 433]]
+
+
+@pytest.mark.parametrize(("unit", "metres"), [("miles", 1609.344), ("cm", 0.01), ("mm", 0.001)])
+def test_other_units_in_the_header(load, unit, metres):
+    with pytest.warns(UserWarning, match="position is taken from"):
+        sites = load(f"x ({unit}),y ({unit})\n0,0\n{500 / metres:.9f},0\n")
+    np.testing.assert_allclose(sites, [[0, 0], [500, 0]])
+    assert load(f"x_{unit},y_{unit},x_m,y_m\n1,1,0,0\n2,1,500,0\n").tolist() == [[0, 0], [500, 0]]
+
+
+def test_angles_in_spanish(load):
+    parts = ("Grados", "Minutos", "Segundos", "Hemisferio")
+    header = ",".join(f"{role} {part}" for role in ("Lat", "Lon") for part in parts)
+    with pytest.warns(UserWarning, match="position is taken from"):
+        assert_right(load(table(header, "{d},{m},{s},Norte,{D},{M},{S},Oeste")))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("lat_rad,lon_rad\n0.9,0.2\n0.91,0.2\n", "radians"), ("0,5,2,9\n0,0,4,8\n", "transposed")],
+)
+def test_lists_that_need_saving_again(load, content, message):
+    with pytest.raises(ValueError, match=message):
+        load(content)
+
+
+def test_kml_folders_and_links_are_said(load, caplog):
+    content = kml().replace("<Folder>", "<Folder><name>Sites</name>")
+    content = content.replace("</Placemark>", "</Placemark></Folder><Folder><name>UE</name>", 1)
+    link = "<NetworkLink><Link><href>more.kml</href></Link></NetworkLink>"
+    with caplog.at_level("INFO", "mcpgym.files"), pytest.warns(UserWarning, match="link to more"):
+        assert_right(load(content.replace("</kml>", link + "</kml>")))
+    assert "in 2 folders ('Sites': 1, 'UE': 2)" in caplog.messages[-1]

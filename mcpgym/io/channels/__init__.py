@@ -132,7 +132,7 @@ def read_channels(path: PathLike, **keywords: Any) -> tuple[ChannelTrace, Callab
     for notice in contents.notices:
         warnings.warn(f"{path}: {notice}", stacklevel=3)
     trace = with_source(trace, {"path": str(file), **_plain(given)})
-    return trace, functools.partial(summarise, trace, found, lengths, options)
+    return trace, functools.partial(summarise, trace, found, lengths, options, contents.left_out)
 
 
 def _is_default(value: Any, default: Any) -> bool:

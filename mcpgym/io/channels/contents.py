@@ -32,6 +32,7 @@ class Contents:
     reader: Reader
     options: Mapping[str, Any]
     notices: list[str] = dataclasses.field(default_factory=list)
+    left_out: list[str] = dataclasses.field(default_factory=list)
 
     def _check_size(self, names: Sequence[str], factor: float = 1) -> None:
         variables, max_gb = self.reader.variables, self.options["max_gb"]
@@ -81,6 +82,7 @@ class Contents:
         names = self._axis_names(axes, name, stack)
         self._check_shapes(real_names + imag_names, names)
         self.notices.extend(filter(None, [*variable.notices, stack.notice]))
+        self.left_out.extend(variable.left_out)
         self.notices.extend(doubts.about_axes(name, variable, axes, names, stack.axes))
 
         array = self._stacked(stack, real_names, real_names)
@@ -90,10 +92,13 @@ class Contents:
                 raise ValueError(f"with imag=, both parts must be real numbers: {found}")
             array = trace_axes.join_parts(array, imaginary)
         if options["values"] is None and not np.iscomplexobj(array) and "re_im" not in names:
+            pair = "; an axis that holds the real and imaginary part is named re_im"
             raise ValueError(
                 f"{found} is real; give imag= for its imaginary parts, values='gains' for linear "
                 "power gains, values='gains_db' for gains in dB, values='loss_db' for path losses "
                 "in dB (larger is weaker), or values='channel' for real amplitudes"
+                + pair
+                * (2 in variable.shape)
             )
         names = [*stack.axes, *names]
         if options["delays"] is not None:

@@ -45,9 +45,11 @@ def about_axes(
             )
     stated = stated_axes(variable)
     if any(axis in names and axis != given for axis, given in zip(stated, names, strict=True)):
+        # A list of links has no order of its own that the user could see.
+        remedy = repr(",".join(stated)) if all(stated) else " in the file's order"
         yield (
             f"the file calls the axes of {name!r} {variable.dimensions}, but they are read as "
-            f"{named}; give axes= in the file's order"
+            f"{named}; give axes={remedy}"
         )
 
 

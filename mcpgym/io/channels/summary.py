@@ -1,6 +1,6 @@
 """What a trace from a file holds, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,11 @@ _NUMBERS = {
 
 
 def summarise(
-    trace: ChannelTrace, variables: str, lengths: Mapping[str, int], options: Mapping[str, Any]
+    trace: ChannelTrace,
+    variables: str,
+    lengths: Mapping[str, int],
+    options: Mapping[str, Any],
+    left_out: Sequence[str],
 ) -> Summary:
     """`lengths` are those of the axes in the file, and `options` those of `load_channels`."""
     own_gains, loads = [], []
@@ -77,4 +81,8 @@ def summarise(
         details["Site spacing"] = f"median {distance(spacing_m)} to the nearest site"
     axes = ", ".join(f"{axis} {length}" for axis, length in lengths.items())
     kind = "long-term gains" if trace.gains_only else "channels"
-    return Summary(f"{kind} ({axes}) as {sizes}; median SNR {snr_db[2]:.1f} dB", details)
+    line = f"{kind} ({axes}) as {sizes}; median SNR {snr_db[2]:.1f} dB"
+    if left_out:
+        details["Left out"] = " and ".join(left_out)
+        line += f"; left out {details['Left out']}"
+    return Summary(line, details)

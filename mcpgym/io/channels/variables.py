@@ -24,6 +24,7 @@ class Variable:
         dimensions: The file's own name for each axis, if it has names.
         subscripted: Its name with a cell's subscripts, "H/{2,1}", in place of the cell's number.
         notices: What was assumed in finding it.
+        left_out: The lines and columns of its table that are no part of it.
     """
 
     shape: tuple[int, ...]
@@ -32,6 +33,7 @@ class Variable:
     dimensions: tuple[str, ...] = ()
     subscripted: str = ""
     notices: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
@@ -136,7 +138,9 @@ def only_candidate(variables: Mapping[str, Variable], taken: Sequence[str]) -> s
         return candidates[0]
     if not candidates:
         raise ValueError(f"the file has no array of numbers; it has {listing(variables)}")
+    patterns = {re.sub(r"\d+", "*", name[:200]) for name in candidates}
+    example = f", such as variable={patterns.pop()!r}" if len(patterns) == 1 else ""
     raise ValueError(
         f"several variables could be the channel: {listing(variables, candidates)}; give "
-        "variable= (with imag= for imaginary parts, or a list or pattern for one array a site)"
+        f"variable= (with imag= for imaginary parts, or a list or pattern for several{example})"
     )

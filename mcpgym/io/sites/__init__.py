@@ -49,7 +49,7 @@ def load_sites(
             mean position of the sites, outliers aside.
         columns: The two coordinate columns, by name or by position from 0, if their names are
             unusual: (x, y) or (latitude, longitude). Or a list of the one column that holds both.
-        units: "m", "km", "ft" or "degrees", if the header does not say.
+        units: "m", "km", "ft", "mi", "cm", "mm" or "degrees", if the header does not say.
         crs: The map projection of x and y, such as "EPSG:3857", if the file does not say.
         sheet: The sheet of a workbook, if several hold positions.
         decimal: "." or ",", if the numbers leave it open.
@@ -84,6 +84,8 @@ def read_sites(path: PathLike, **keywords: Any) -> tuple[np.ndarray, Callable[[]
 
 def _summary(sites_m: np.ndarray, table: SiteTable, frame: Frame) -> Summary:
     sites = f"{counted(len(sites_m), 'site')} from {counted(len(table.rows), 'position')}"
+    if len(table.folders) > 1:
+        sites += f" in {len(table.folders)} folders ({', '.join(table.folders[:5])})"
     extent = " by ".join(map(distance, np.ptp(sites_m, axis=0)))
     details = {"Sites": sites, "Read from": table.origin, "Units": str(frame), "Extent": extent}
     if len(sites_m) == 1:

@@ -9,8 +9,14 @@ from mcpgym.io import text_table
 from mcpgym.io.sites import names
 from mcpgym.io.text_table import Row
 
-_HEMISPHERES = {"north": "N", "south": "S", "east": "E", "west": "W"}
-_HEMISPHERES |= {letter.lower(): letter for letter in "NSEW"}
+# "O" is left out: it is east in German and west in Spanish.
+_HEMISPHERE_WORDS = {
+    "N": "n north nord norte",
+    "S": "s south sud süd sur sul",
+    "E": "e east est este leste ost",
+    "W": "w west ouest oeste ovest",
+}
+_HEMISPHERES = {word: h for h, text in _HEMISPHERE_WORDS.items() for word in text.split()}
 
 _REAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _DECIMAL = r"[+-]?\d+\.\d+"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from mcpgym.io import text_table
 from mcpgym.io.sites import cells, names
+from mcpgym.io.sites.earth import METRES
 from mcpgym.io.text_table import Row
 
 _ROWS_SEARCHED = 100
@@ -49,7 +50,8 @@ class Layout:
         if pair := cells.pair_in(first):
             return list(pair.texts[:: self.order])
         # Among complex numbers, a real one may lack its "+0i".
-        return [first, "0" if first.isdecimal() and self.units != "degrees" else first and "?"]
+        real = text_table.readings(first) and self.units != "degrees"
+        return [first, "0" if real else first and "?"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,6 +81,8 @@ class _Head:
 
 
 def _stated_unit(headings: Sequence[str]) -> str | None:
+    if all({"rad", "radian", "radians"} & {*names.words(heading)} for heading in headings):
+        raise ValueError(f"the columns {headings} are in radians; save them in degrees")
     stated = {names.unit_named(heading) for heading in headings} - {None}
     if len(stated) > 1:
         raise ValueError(f"the columns {headings} have different units")
@@ -113,7 +117,7 @@ def _by_usual_names(heads: Sequence[_Head], units: str | None) -> Layout | None:
             roles = names.roles(row.cells, loose)
             kinds = [kind for kind in (("lat", "lon"), ("x", "y")) if {*kind} <= {*roles}]
             if kinds:
-                kind = kinds[-1 if units in ("m", "km", "ft") else 0]
+                kind = kinds[-1 if units in METRES else 0]
                 pair = [roles.index(role) for role in kind]
                 numbers = any(_has_numbers(below, pair) for below in head.rows[i + 1 : i + 3])
                 if numbers or not (loose or head.delimiter == " "):
@@ -207,6 +211,25 @@ def _below(head: _Head, above: Row, first: Row, pair: Sequence[int], units: str 
     return head.layout(Row(above.line, []), pair, units or _stated_unit(headings))
 
 
+def _is_vector(row: Row) -> bool:
+    """Whether each cell is a position. Among complex numbers, a real one is."""
+    reals = [cell for cell in row.cells if text_table.readings(cell)]
+    if any(text_table.complex_number(cell) is not None for cell in row.cells):
+        return all(cell in reals or cells.pair_in(cell) for cell in row.cells)
+    return all(map(cells.pair_in, row.cells))
+
+
+def _real_rows_above(rows: Sequence[Row], first: int) -> int:
+    """How many sites on the x axis precede the first complex number: Excel leaves out "+0i"."""
+    for column, cell in enumerate(rows[first].cells if rows else ()):
+        if text_table.complex_number(cell) is not None:
+            above = [row.cell(column) for row in reversed(rows[:first])]
+            if first == 1 and "j" in cell and above[0].isdecimal():
+                return 0  # pandas heads a column with its number
+            return len(list(itertools.takewhile(text_table.readings, above)))
+    return 0
+
+
 def _in_one_column(
     heads: Sequence[_Head], given: str | int | None, units: str | None
 ) -> Layout | None:
@@ -217,8 +240,9 @@ def _in_one_column(
     for head in heads:
         pairs = ([cells.pair_in(cell) for cell in row.cells] for row in head.rows)
         first, found = next(((i, row) for i, row in enumerate(pairs) if any(row)), (0, []))
-        if len(head.rows) == 1 and len(found) > 1 and all(found):  # a row vector
+        if len(head.rows) == 1 and len(found) > 1 and _is_vector(head.rows[0]):
             return _in_one_column(_heads(["\n".join(head.rows[0].cells)], "\t"), None, units)
+        first -= _real_rows_above(head.rows, first)
         header = head.rows[first - 1] if first else Row(0, [])
         wanted = {
             column: pair
@@ -285,7 +309,10 @@ def find_layout(
         raise ValueError("this is not a text file; save the site list as CSV")
     widest = max(rows, key=lambda row: (len(row.cells), -row.line))
     wanted = f"columns {columns}" if columns else "x and y, or latitude and longitude, columns"
+    across = len(widest.cells) > 3 >= widest.line and all(len(head.rows) <= 3 for head in heads)
     raise NoCoordinates(
         f"found no {wanted}; line {widest.line} has {[c[:30] for c in widest.cells[:20]]}; give "
         "columns= with two names or positions from 0 (and units='degrees' for latitude, longitude)"
+        + "; but if each column is a site, save the table transposed"
+        * across
     )

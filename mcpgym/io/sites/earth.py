@@ -10,7 +10,7 @@ import numpy as np
 if TYPE_CHECKING:
     from pyproj import CRS
 
-METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344, "cm": 0.01, "mm": 0.001}
 # WGS 84
 _EQUATOR_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3

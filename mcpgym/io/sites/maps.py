@@ -3,6 +3,7 @@
 import json
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ class Feature(NamedTuple):
     label: str
     points: list[Any]
     outlines: list[Any]
+    folder: str = ""
 
 
 def read_map(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, str | None]:
@@ -35,7 +37,7 @@ def read_map(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, st
         else:
             documents = _kmz_documents(path) if kind == "kmz" else [path.read_bytes()]
             texts = [next(text_table.decodings(data, encoding)) for data in documents]
-            features = [feature for text in texts for feature in _kml(text)]
+            features = [feature for text in texts for feature in _kml(text, len(texts) == 1)]
         return _table(features, "feature" if kind == "geojson" else "placemark"), crs
     except (AttributeError, LookupError, TypeError, RecursionError, OverflowError) as error:
         raise damaged(f"it is not laid out as the format requires: {error}") from None
@@ -47,6 +49,7 @@ def _table(features: list[Feature], noun: str) -> SiteTable:
     """The points. Only a file without any has the centres of its polygons taken."""
     has_points = any(feature.points for feature in features)
     coordinates, rows, skipped = [], [], []
+    in_folder: Counter[str] = Counter()
     for number, feature in enumerate(features, 1):
         row = Row(number, [feature.label])
         try:
@@ -58,12 +61,14 @@ def _table(features: list[Feature], noun: str) -> SiteTable:
             raise ValueError(f"{noun} {number} has no valid position; mend or remove it") from None
         coordinates += positions
         rows += [row] * len(positions)
+        in_folder[feature.folder] += len(positions)
         skipped += [] if positions else [row]
     if not rows:
         raise ValueError(f"the file has no {noun} with a point or a polygon")
     notice = None if has_points else "the file has no points, so each polygon's centre is a site"
     origin = "points" if has_points else "the centres of polygons"
-    return SiteTable(np.array(coordinates), None, rows, skipped, 0, noun, origin, [notice])
+    folders = [f"{name[:40]!r}: {count}" for name, count in in_folder.items() if count]
+    return SiteTable(np.array(coordinates), None, rows, skipped, 0, noun, origin, [notice], folders)
 
 
 def _centre(outline: Any) -> np.ndarray:
@@ -153,12 +158,18 @@ def _xml(text: str) -> Element:
     return builder.close()
 
 
-def _kml(text: str) -> Iterator[Feature]:
+def _kml(text: str, alone: bool) -> Iterator[Feature]:
+    """The placemarks. A document that is `alone` also gives its links, as features to skip."""
+
     def positions(element: Element) -> list[list[str]]:
         tuples = re.sub(r" ?, ?", ",", " ".join((element.text or "").split())).split()
         return [position.split(",") for position in tuples]
 
-    for placemark in _xml(text).iter("Placemark"):
+    root = _xml(text)
+    folder_of = {}
+    for folder in root.iter("Folder"):
+        folder_of |= dict.fromkeys(folder, (folder.findtext("name") or "").strip())
+    for placemark in root.iter("Placemark"):
         holders = [
             placemark,
             *placemark.iterfind("MultiGeometry"),
@@ -170,4 +181,8 @@ def _kml(text: str) -> Iterator[Feature]:
             (placemark.findtext("name") or "").strip(),
             [position for point in points for position in positions(point)],
             [positions(ring) for ring in rings],
+            folder_of.get(placemark, ""),
         )
+    if alone:
+        for link in root.iter("NetworkLink"):
+            yield Feature(f"link to {link.findtext('*/href')}", [], [])

@@ -18,12 +18,17 @@ _UNITS = {
     "m": "m meter meters metre metres",
     "km": "km kilometer kilometers kilometre kilometres",
     "ft": "ft feet foot",
+    "mi": "mi mile miles",
+    "cm": "cm",
+    "mm": "mm",
     "degrees": "deg degree degrees dd grad °",
 }
+# A column in one of these is preferred to the same coordinate in another unit.
+_USUAL_UNITS = ("m", "km", "ft", "degrees")
 _PARTS = {
-    "minutes": "m mm min mins minute minutes minuten minutos",
-    "seconds": "s ss sec secs second seconds sek sekunden seg segundos",
-    "hemisphere": "h hem hemi hemisphere dir direction ref ns ew",
+    "minutes": "m mm mn min mins minute minutes minuten minutos minuti",
+    "seconds": "s ss sc sec secs second seconds secondes secondi sek sekunde sekunden seg segundos",
+    "hemisphere": "h hem hemi hemisphere hemisferio dir direction ref ns ew",
 }
 _PART_OF = {word: part for part, text in _PARTS.items() for word in text.split()}
 _RUN_TOGETHER = re.compile(
@@ -53,7 +58,9 @@ def unit_named(cell: str) -> str | None:
 
 def role(cell: str, loose: bool = True) -> str | None:
     """One of lat, lon, x and y. Unless `loose`, no unknown word may stand beside it."""
-    telling = [w for w in words(cell) if w not in _UNIT_OF and not _FILLER.fullmatch(w)]
+    telling = [
+        w for w in words(cell) if _UNIT_OF.get(w) not in _USUAL_UNITS and not _FILLER.fullmatch(w)
+    ]
     roles = {_ROLE_OF[word] for word in telling if word in _ROLE_OF}
     roles = (roles & {"lat", "lon"}) or roles  # "Latitude (north)"
     if len(roles) == 1 and (loose or all(word in _ROLE_OF for word in telling)):

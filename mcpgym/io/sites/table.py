@@ -19,7 +19,8 @@ _FARTHEST = 1e9
 class SiteTable:
     """(N, 2) `coordinates` as the file has them, and the row that each came from.
 
-    In a map file a row is a feature, and `noun` says so. `origin` tells which columns were read.
+    In a map file a row is a feature, and `noun` says so. `origin` tells which columns were read,
+    and `folders` which folders of a KML file, with the number of positions in each.
     """
 
     coordinates: np.ndarray
@@ -30,6 +31,7 @@ class SiteTable:
     noun: str = "line"
     origin: str = ""
     notices: Sequence[str | None] = ()
+    folders: Sequence[str] = ()
 
     def names(self, rows: list[Row], most: int = 5) -> str:
         """These rows by line and site name, for a message."""
