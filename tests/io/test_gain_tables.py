@@ -89,7 +89,12 @@ def test_a_sheet_is_a_variable(tmp_path, write):
 
 @pytest.mark.parametrize(
     ("header", "labels"),
-    [("11,12,17\n", ["", "", ""]), ("", ["7,", "3,", "9,"]), ("PCI,a,b,c\n", ["7,", "3,", "9,"])],
+    [
+        ("11,12,17\n", ["", "", ""]),
+        ("0,11,12,17\n", ["7,", "3,", "9,"]),
+        ("", ["7,", "3,", "9,"]),
+        ("PCI,a,b,c\n", ["7,", "3,", "9,"]),
+    ],
 )
 def test_identifiers_are_not_read_as_losses(load, header, labels):
     loss = 90.5 + np.arange(9).reshape(3, 3)
@@ -97,6 +102,11 @@ def test_identifiers_are_not_read_as_losses(load, header, labels):
     options = {"values": "loss_db", "gain_db": 100}
     with pytest.warns(UserWarning, match="taken as their labels"):
         assert load(header + "\n".join(lines), **options) == ChannelTrace(loss, **options)
+
+
+def test_whole_numbers_beside_blocked_links_are_gains(load):
+    trace = load("10,20,30\n20,-Inf,-Inf\n30,-Inf,-Inf\n")
+    assert trace.H.tolist() == [[[10, 100, 1000], [100, 0, 0], [1000, 0, 0]]]
 
 
 def test_the_summary_says_what_was_empty(load, caplog):

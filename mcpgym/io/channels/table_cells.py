@@ -70,7 +70,10 @@ def counts(cells: Sequence[str]) -> bool:
 def are_identifiers(cells: Sequence[str], others: Sequence[str]) -> bool:
     """Whether these are distinct whole numbers, which few of the `others` are."""
     distinct = all(map(str.isdecimal, cells)) and len({*cells}) == len(cells) > 2
-    return distinct and 4 * sum(map(str.isdecimal, others)) < len(others)
+    if not distinct:
+        return False
+    numbers = [cell for cell in others if re.search(r"\d", cell)]
+    return 4 * sum(map(str.isdecimal, numbers)) < len(numbers)
 
 
 def differ_in_numbers(first: str, second: str) -> bool:

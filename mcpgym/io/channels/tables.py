@@ -214,15 +214,17 @@ class _Table:
         heading, cells = self._heading(column), self._column(column)
         if not all(cell.removesuffix(".0").isdecimal() for cell in cells):
             return False
-        if self._in_series(column, column + 1):
+        beside = [cell for row in self.body for cell in row.cells[column + 1 : column + 10]]
+        identifiers = are_identifiers(cells, beside)
+        # MATLAB users fill the corner between a row and a column of identifiers with 0.
+        if self._in_series(column, column + 1) and not (heading == "0" and identifiers):
             return False
         end_of_link = trace_axes.known_axis(heading) in ("site", "antenna", "user")
         if end_of_link or (heading and _LABEL_HEADING.fullmatch(heading)):
             return True
         if not heading and self._heading(column + 1):
             return True
-        beside = [cell for row in self.body for cell in row.cells[column + 1 : column + 10]]
-        numbered = counts(cells) or are_identifiers(cells, beside)
+        numbered = counts(cells) or identifiers
         if numbered:
             self.notices.append(
                 "the first column counts or numbers the rows, and is taken as their labels"

@@ -166,7 +166,7 @@ def _kml(text: str, alone: bool) -> Iterator[Feature]:
         return [position.split(",") for position in tuples]
 
     root = _xml(text)
-    folder_of = {}
+    folder_of: dict[Element, str] = {}
     for folder in root.iter("Folder"):
         folder_of |= dict.fromkeys(folder, (folder.findtext("name") or "").strip())
     for placemark in root.iter("Placemark"):
