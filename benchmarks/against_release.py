@@ -5,12 +5,14 @@ runs in a process of its own. They play the same episodes in short turns, so tha
 hits both alike.
 """
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,12 @@ RELEASE, ROOT = "f24571e", Path(__file__).resolve().parents[1]
 CASES: dict[str, tuple[dict[str, Any], int, int]] = {
     "default step": ({}, 50, 400),
     "forward step": ({"cooperation": {"scheme": "forward"}}, 50, 100),
+    "ADMM step": ({"cooperation": {"solver": "admm"}}, 5, 80),
+    "ADMM step with 2 antennas": (
+        {"cooperation": {"solver": "admm"}, "network": {"antennas": 2}},
+        2,
+        40,
+    ),
     "19 sites with 4 antennas": ({"network": {"antennas": 4}}, 5, 80),
     "61 sites with 4 antennas": ({"network": {"rings": 4, "antennas": 4}}, 1, 40),
 }
@@ -63,16 +71,24 @@ def compare(release: Path) -> None:
             print(f"{case}: {now:,.0f} µs, {now / before:.2f} times the release's {before:,.0f} µs")
 
 
+@contextlib.contextmanager
+def release_source() -> Iterator[Path]:
+    """The folder named on the command line, or else a temporary one with the release in it."""
+    if sys.argv[1:]:
+        yield Path(sys.argv[1]).resolve()
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "mcpgym"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
 def main() -> None:
     if sys.argv[1:] == ["--serve"]:
         serve()
-    elif sys.argv[1:]:
-        compare(Path(sys.argv[1]))
-    else:
-        with tempfile.TemporaryDirectory() as folder:
-            archive = subprocess.check_output(["git", "archive", RELEASE, "mcpgym"], cwd=ROOT)
-            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-            compare(Path(folder))
+        return
+    with release_source() as release:
+        compare(release)
 
 
 if __name__ == "__main__":

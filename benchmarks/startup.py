@@ -11,7 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from against_release import RELEASE, ROOT
+from against_release import ROOT, release_source
 from timing import ENV_ID, machine
 
 FIRST_STEP = """
@@ -58,13 +58,8 @@ def compare(release: Path) -> None:
 
 
 def main() -> None:
-    if sys.argv[1:]:
-        compare(Path(sys.argv[1]).resolve())
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "mcpgym"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        compare(Path(folder))
+    with release_source() as release:
+        compare(release)
 
 
 if __name__ == "__main__":
