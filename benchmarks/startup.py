@@ -57,10 +57,6 @@ def compare(release: Path) -> None:
         print(f"mcpgym compile, from an empty cache: {wall:.0f} s, {size / 1e6:.1f} MB")
 
 
-def main() -> None:
-    with release_source() as release:
-        compare(release)
-
-
 if __name__ == "__main__":
-    main()
+    with release_source() as folder:
+        compare(folder)
