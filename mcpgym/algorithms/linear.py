@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpgym._numba import in_place, kernel, row_product, subtract_row
+from mcpgym._numba.arrays import indices, label_count
 from mcpgym.algorithms.links import used_links
 
 
@@ -124,7 +125,7 @@ def _solve_on(
 def full_lmmse(H: np.ndarray, R: np.ndarray) -> np.ndarray:
     """W = Hᴴ R⁻¹: full cooperation, the paper's (3)."""
     W = np.empty((H.shape[1], H.shape[0]), np.complex128)
-    restricted_lmmse(H, R, np.arange(H.shape[0]), np.arange(H.shape[1]), W)
+    restricted_lmmse(H, R, indices(H.shape[0]), indices(H.shape[1]), W)
     return W
 
 
@@ -178,7 +179,7 @@ def isolate_clusters(
     """Set W to the LMMSE equalizer that uses no link between clusters."""
     heard, users = np.empty(len(R), np.int64), np.empty(len(serving), np.int64)
     M = np.empty((len(R) + len(serving), len(R)), np.complex128)
-    for label in range(clusters.max() + 1):
+    for label in range(label_count(clusters)):
         n_heard = n_users = 0
         for site in range(len(clusters)):
             if clusters[site] == label:

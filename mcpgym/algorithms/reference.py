@@ -54,7 +54,10 @@ def sparse_equalizer(problem: Problem, clusters: np.ndarray, weights: np.ndarray
     program = cp.Problem(cp.Minimize(cost))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        program.solve(solver=cp.CLARABEL, **_CLARABEL)
+        try:
+            program.solve(solver=cp.CLARABEL, **_CLARABEL)
+        except cp.SolverError:  # it can break down on the way past its usual accuracy
+            program.solve(solver=cp.CLARABEL, **dict.fromkeys(_ACCURACIES, 1e-8))
 
     interior = _complete(H, W.value, free)
     sparse = interior * (penalised & _support(problem, interior, weights))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpgym._numba import copy_into, kernel, next_job
+from mcpgym._numba.arrays import indices, label_count, total
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import covariance, full_lmmse, isolate_clusters
 from mcpgym.algorithms.links import block_norms, link_counts
@@ -135,7 +136,7 @@ def _analyse(
     extremes: Extremes,
 ) -> None:
     """For the envs `rows`, fill in R, the eigenvectors, the extremes and the reference utility."""
-    antennas, singletons = channels.antennas, np.arange(channels.vectors.shape[1])
+    antennas, singletons = channels.antennas, indices(channels.vectors.shape[1])
     while True:
         job = next_job(counter)
         if job >= len(rows):
@@ -167,7 +168,7 @@ def _measure(
         record, report = bill.records[job], jobs.reports[job]
         sinr, mse = sinr_and_mse(W, measure.H[env])
         record.utility = rates_and_utility(sinr, measure.fair, bill.user_rates[job])
-        record.sum_rate, record.mse = bill.user_rates[job].sum(), mse.sum()
+        record.sum_rate, record.mse = total(bill.user_rates[job]), total(mse)
         record.reference_utility = measure.reference_utility[env]
 
         record.inter_links, record.intra_links = link_counts(
@@ -175,7 +176,7 @@ def _measure(
         )
         record.load = record.inter_links + measure.intra_weight[env] * record.intra_links
         bill.queue_load[job, 0] = record.load
-        record.lam, record.n_clusters = jobs.lam[job, 0], clusters.max() + 1
+        record.lam, record.n_clusters = jobs.lam[job, 0], label_count(clusters)
         record.regrouped = regrouped_pairs(clusters_before[env], clusters)
 
         record.converged, record.iterations = report.converged, report.iterations

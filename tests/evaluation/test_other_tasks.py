@@ -83,6 +83,10 @@ def test_a_model_of_stable_baselines3_is_scored_in_its_own_modes(task, modes):
     by_hand = [episode_return(env, model, seed) for seed in result.seeds]
     np.testing.assert_allclose(result.values("PPO", "return"), by_hand)
     assert result.knows["PPO"] == f"{env.unwrapped.scenario.observation_mode} observation"
+    assert result.scenario["action_mode"] == env.unwrapped.scenario.action_mode
+    result = mcpgym.evaluate(
+        [model, "random"], env=task, action_mode="multidiscrete", **SMALL, **QUICK
+    )
     assert any("PPO has box actions" in note for note in result.notes) == ("action_mode" in modes)
 
 

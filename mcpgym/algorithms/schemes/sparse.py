@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mcpgym._numba import copy_into, kernel, next_job
+from mcpgym._numba.arrays import are_equal
 from mcpgym._threads import run_on_threads
-from mcpgym.algorithms.linear import covariance, refit_links
+from mcpgym.algorithms.linear import refit_links
 from mcpgym.algorithms.problem import Problem
 from mcpgym.algorithms.schemes.interface import Algorithm, Jobs, KnownChannels, Layout, lam_by_site
 from mcpgym.algorithms.solution import Solution
@@ -27,32 +28,26 @@ class NativeSparse(Algorithm):
     ) -> None:
         if self.lam_relative:
             run_on_threads(threads, _make_lam_absolute, channels, jobs)
-        run_on_threads(threads, _solve_jobs, channels, jobs, self.refit)
+        self.run_table_one(channels, jobs, threads)
+        if self.refit:
+            run_on_threads(threads, _refit, channels, jobs)
+
+    def run_table_one(self, channels: KnownChannels, jobs: Jobs, threads: int) -> None:
+        run_on_threads(threads, _solve_jobs, channels, jobs)
 
 
 @dataclass(frozen=True)
-class ReferenceSparse(Algorithm):
-    """In cvxpy and scikit-learn."""
+class ReferenceSparse(NativeSparse):
+    """With Table I in cvxpy and scikit-learn."""
 
-    refit: bool
-    lam_relative: bool
-
-    def solve_jobs(
-        self, channels: KnownChannels, jobs: Jobs, memories: list[Any], threads: int
-    ) -> None:
-        if self.lam_relative:
-            run_on_threads(threads, _make_lam_absolute, channels, jobs)
-        super().solve_jobs(channels, jobs, memories, threads)
+    def run_table_one(self, channels: KnownChannels, jobs: Jobs, threads: int) -> None:
+        Algorithm.solve_jobs(self, channels, jobs, [], threads)
 
     def solve(self, problem: Problem, lam: np.ndarray, n_clusters: int, seed: int) -> Solution:
         from mcpgym.algorithms import reference
 
         lams = np.resize(lam, problem.n_sites)
-        found = reference.dynamic_clustering(problem, lams, n_clusters, seed)
-        if self.refit:
-            channel = (problem.H, covariance(problem.H), problem.antennas, problem.serving)
-            refit_links(*channel, found.clusters, found.W)
-        return found
+        return reference.dynamic_clustering(problem, lams, n_clusters, seed)
 
 
 @dataclass(frozen=True)
@@ -109,7 +104,7 @@ def _make_lam_absolute(counter: np.ndarray, channels: KnownChannels, jobs: Jobs)
 
 
 @kernel
-def _solve_jobs(counter: np.ndarray, channels: KnownChannels, jobs: Jobs, refit: bool) -> None:
+def _solve_jobs(counter: np.ndarray, channels: KnownChannels, jobs: Jobs) -> None:
     """Run Table I for each job.
 
     A sweep has many jobs on one channel. They share the first partition of each N_C, and jobs
@@ -118,7 +113,7 @@ def _solve_jobs(counter: np.ndarray, channels: KnownChannels, jobs: Jobs, refit:
     antennas, n_sites = channels.antennas, jobs.clusters.shape[1]
     firsts, drawn_for_env = np.empty((n_sites + 1, n_sites), np.int64), np.full(n_sites + 1, -1)
     work, solved_partition = np.empty(jobs.W.shape[1:], np.complex128), np.full(n_sites, -1)
-    previous = -1
+    previous = 0
     while True:
         job = next_job(counter)
         if job >= len(jobs.env):
@@ -129,23 +124,23 @@ def _solve_jobs(counter: np.ndarray, channels: KnownChannels, jobs: Jobs, refit:
         if drawn_for_env[n_clusters] != env:
             copy_into(firsts[n_clusters], kmeans(channels.vectors[env], n_clusters, seed))
             drawn_for_env[n_clusters] = env
-        if previous >= 0 and not _same_problem(jobs, job, previous):
+        if env != jobs.env[previous] or not are_equal(jobs.lam[job], jobs.lam[previous]):
             solved_partition = np.full(n_sites, -1)
         lam, report = lam_by_site(jobs, job), jobs.reports[job]
         W, clusters, report.iterations, report.converged = alternate(
             H, R, antennas, serving, lam, firsts[n_clusters], seed, solved_partition, work
         )
-        if refit:
-            refit_links(H, R, antennas, serving, clusters, W)
         copy_into(jobs.W[job], W)
         copy_into(jobs.clusters[job], clusters)
         previous = job
 
 
 @kernel
-def _same_problem(jobs: Jobs, first: int, second: int) -> bool:
-    """Whether two jobs have the same channel and the same λ."""
-    same = jobs.env[first] == jobs.env[second]
-    for column in range(jobs.lam.shape[1]):
-        same &= jobs.lam[first, column] == jobs.lam[second, column]
-    return same
+def _refit(counter: np.ndarray, channels: KnownChannels, jobs: Jobs) -> None:
+    while True:
+        job = next_job(counter)
+        if job >= len(jobs.env):
+            return
+        env = jobs.env[job]
+        channel = (channels.H[env], channels.R[env], channels.antennas, channels.serving[env])
+        refit_links(*channel, jobs.clusters[job], jobs.W[job])

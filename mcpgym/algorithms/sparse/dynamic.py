@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcpgym._numba import kernel
+from mcpgym._numba.arrays import are_equal, label_count, label_sizes, total
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.rates import sinr_and_mse
 from mcpgym.algorithms.sparse.equalizer import Uplink, critical_weights, solve_cluster
@@ -19,7 +20,7 @@ def ratio_cut_lambda_max(
 ) -> float:
     """The smallest λ that leaves no link between these clusters under the ratio cut."""
     critical = critical_weights(Uplink(H, R, antennas, serving), clusters)
-    largest, sizes = 0.0, np.bincount(clusters)
+    largest, sizes = 0.0, label_sizes(clusters)
     for site in range(len(clusters)):
         largest = max(largest, critical[site] * sizes[clusters[site]])
     return largest
@@ -67,12 +68,12 @@ def alternate(
     so that a call with another N_C can reuse clusters. Returns the best W, its clusters, the
     number of partitions drawn and whether everything converged.
     """
-    uplink, n_sites, k = Uplink(H, R, antennas, serving), len(clusters), clusters.max() + 1
+    uplink, n_sites, k = Uplink(H, R, antennas, serving), len(clusters), label_count(clusters)
     best_W, best_clusters, lowest = W, clusters, np.inf
     weights = np.empty(n_sites)
     converged = True
     for iteration in range(1, MAX_ITERATIONS + 1):
-        sizes = np.bincount(clusters)
+        sizes = label_sizes(clusters)
         for site in range(n_sites):
             weights[site] = lam[site] / sizes[clusters[site]]
         converged &= _repartition(uplink, weights, clusters, solved_for, W)
@@ -80,7 +81,7 @@ def alternate(
             return W.copy(), clusters, iteration, converged
 
         affinity = block_norms(W, antennas, serving)
-        objective = sinr_and_mse(W, H)[1].sum()
+        objective = total(sinr_and_mse(W, H)[1])
         for site in range(n_sites):
             for other in range(n_sites):
                 if clusters[other] != clusters[site] and affinity[site, other] > 0:
@@ -90,6 +91,6 @@ def alternate(
         best_W, best_clusters, lowest = W.copy(), clusters, objective
 
         clusters = kmeans(embedding(affinity), k, seed)
-        if np.array_equal(clusters, best_clusters):
+        if are_equal(clusters, best_clusters):
             return best_W, best_clusters, iteration + 1, converged
     return best_W, best_clusters, MAX_ITERATIONS, False

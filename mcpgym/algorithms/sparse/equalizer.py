@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpgym._numba import inlined, kernel, row_product, subtract_row
+from mcpgym._numba.arrays import label_count
 from mcpgym.algorithms.linear import (
     Cluster,
     back_substitute,
@@ -136,7 +137,7 @@ def critical_weights(uplink: Uplink, clusters: np.ndarray) -> np.ndarray:
     """
     antennas, serving = uplink.antennas, uplink.serving
     critical = np.zeros(len(clusters))
-    for label in range(clusters.max() + 1):
+    for label in range(label_count(clusters)):
         cluster = find_cluster(antennas, serving, clusters, label)
         users, C = cluster.users, _eliminate(uplink, cluster)[2]
         for g in range(C.shape[1] // antennas):

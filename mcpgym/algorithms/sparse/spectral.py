@@ -3,6 +3,7 @@
 import numpy as np
 
 from mcpgym._numba import kernel
+from mcpgym._numba.arrays import indices
 from mcpgym.algorithms.eigen import symmetric_eigen
 from mcpgym.algorithms.problem import relabel
 
@@ -100,7 +101,7 @@ def kmeans(vectors: np.ndarray, k: int, seed: int) -> np.ndarray:
     """
     n = len(vectors)
     if k == n:
-        return np.arange(n)
+        return indices(n)
     best = np.zeros(n, np.int64)
     if k == 1:
         return best

@@ -7,6 +7,7 @@ small without making different values look alike.
 import numpy as np
 
 from mcpgym._numba import kernel, next_job
+from mcpgym._numba.arrays import label_count, label_sizes
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import isolate_clusters
 from mcpgym.algorithms.schemes.interface import KnownChannels
@@ -72,7 +73,7 @@ def _summarise(
         x.rate_alone = np.arcsinh(alone - 3)
         x.full_cooperation_gain = np.arcsinh(2 * (full - alone - 3))
         wanted = strongly_wanted = 0
-        for norm in gradient_blocks(channels, env, extremes.alone[env]).ravel():
+        for norm in gradient_blocks(channels, env, extremes.alone[env]).flat:
             wanted += norm > 3
             strongly_wanted += norm > 10
         x.wanted_links = np.arcsinh(wanted / n_sites - 3.3)
@@ -84,7 +85,7 @@ def _summarise(
         joined, rate = _try_partition(channels, env, (n_sites + 1) // 2)
         x.small_clusters_links = np.arcsinh(10 * (joined - 0.25))
         x.small_clusters_gain = np.arcsinh(2 * (rate - alone - 0.5))
-        x.last_n_clusters = 2 * (last_clusters[env].max() + 0.5) / n_sites - 1
+        x.last_n_clusters = 2 * (label_count(last_clusters[env]) - 0.5) / n_sites - 1
         clip_features(features[env])
 
 
@@ -104,6 +105,6 @@ def _try_partition(channels: KnownChannels, env: int, n_clusters: int) -> tuple[
     W = np.empty((H.shape[1], H.shape[0]), np.complex128)
     isolate_clusters(H, channels.R[env], antennas, serving, clusters, W)
     mesh_links = 0
-    for size in np.bincount(clusters):
+    for size in label_sizes(clusters):
         mesh_links += size * (size - 1)
     return mesh_links / max(len(clusters) * (len(clusters) - 1), 1), _mean_rate(W, H)

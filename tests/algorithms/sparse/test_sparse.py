@@ -208,3 +208,12 @@ def test_a_solver_that_gives_up_says_so(monkeypatch):
 def test_bad_arguments_are_named(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         mcpgym.sparse_lmmse(**({"H": np.eye(4), "lam": 1} | change))
+
+
+def test_the_reference_survives_a_problem_on_which_clarabel_breaks_down():
+    H = np.random.default_rng(0).normal(size=(8, 4, 2)) @ [1, 1j]
+    native, reference = (
+        mcpgym.sparse_lmmse(H, 0.1, antennas=2, solver=solver) for solver in ("native", "cvxpy")
+    )
+    np.testing.assert_allclose(reference.W, native.W, atol=1e-4)
+    assert reference.converged and reference.inter_links == native.inter_links
