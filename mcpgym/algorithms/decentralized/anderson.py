@@ -34,9 +34,9 @@ class Anderson:
         self._iterates, self._serving, self._messages = iterates, serving, messages
         n_sites, n_antennas, width = iterates.anchors.shape
         kept = int(np.clip(_MAX_BYTES // (2 * iterates.anchors.nbytes), 1, LEGS_KEPT))
-        #: Indexes each antenna's row in the copy of its own site.
-        self._own = np.arange(n_antennas) * n_sites // n_antennas, np.arange(n_antennas)
-        self._scale = np.sqrt(own_stiffness)[:, None]
+        antennas = np.arange(n_antennas)
+        self._own_rows = antennas * n_sites // n_antennas * n_antennas + antennas
+        self._scale = np.sqrt(own_stiffness)[:, None].repeat(width, axis=1).astype(complex)
         # Real views, [leg, site and antenna, part of a user's entry], whose loops vectorise.
         self._midpoints, self._anchors = np.empty((2, kept, n_sites * n_antennas, 2 * width))
         self._changes = np.empty((kept, n_antennas, width), complex)
@@ -46,7 +46,12 @@ class Anderson:
     def restart(self) -> None:
         """Forget all legs. The next one starts from the iterates as they are."""
         self._legs = 0
-        self._start = self._iterates.anchors[self._own]
+        self._start = self._own_anchors()
+
+    def _own_anchors(self) -> np.ndarray:
+        """Each antenna's row in the copy of its own site."""
+        anchors = self._iterates.anchors
+        return anchors.reshape(-1, anchors.shape[2]).take(self._own_rows, axis=0)
 
     def extrapolate(self) -> None:
         """End a leg, and move the iterates to the start of the next."""
@@ -55,7 +60,7 @@ class Anderson:
         self._legs += 1
         count = min(self._legs, len(self._changes))
         # The anchors of a site's own antennas show the slow modes as well as all of its copy does.
-        self._changes[newest] = (anchors[self._own] - self._start) * self._scale
+        self._changes[newest] = (self._own_anchors() - self._start) * self._scale
         tree = self._messages.graph.tree
         products = _products(self._changes[:count], newest, self._serving, tree)
         self._messages.all_reduced(products.size)
@@ -64,7 +69,7 @@ class Anderson:
         for array, ends in (midpoints, self._midpoints), (anchors, self._anchors):
             rows = array.view(float).reshape(ends[0].shape)
             _combine(rows, ends, newest, gamma, self._serving)
-        self._start = anchors[self._own]
+        self._start = self._own_anchors()
 
 
 @kernel
