@@ -35,14 +35,21 @@ _CURVE = {"steps": ".0f", "episodes": ".0f", "reward": ".4f", "gain": ".4f", "se
 
 
 @contextlib.contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """The networks are too small to gain from more, and the envs' threads need the cores."""
-    before = torch.get_num_threads()
+def training_torch_settings() -> Iterator[None]:
+    """One thread, and distributions that refuse NaN. The caller's settings return afterwards.
+
+    The networks are too small to gain from more threads, and the envs' threads need the cores.
+    The refusal is how divergence shows, and importing TorchRL switches it off.
+    """
+    distribution = torch.distributions.Distribution
+    threads, validating = torch.get_num_threads(), distribution._validate_args  # noqa: SLF001
     torch.set_num_threads(1)
+    distribution.set_default_validate_args(True)
     try:
         yield
     finally:
-        torch.set_num_threads(before)
+        torch.set_num_threads(threads)
+        distribution.set_default_validate_args(validating)
 
 
 def segment_seeds(seed: int, steps_done: int, n_envs: int) -> tuple[int, int]:

@@ -91,10 +91,10 @@ def train(
 
     check_writable(folder)
 
-    from mcpgym.agents.trainer import Trainer, one_torch_thread
+    from mcpgym.agents.trainer import Trainer, training_torch_settings
 
     # The model comes first: a recipe that Stable-Baselines3 refuses must leave no folder behind.
-    with one_torch_thread():
+    with training_torch_settings():
         trainer = Trainer(plan, setting, seed, threads)
         # TensorBoard's errors do not say where it was writing.
         with run.exclusive(folder), writing_to(folder):

@@ -166,7 +166,10 @@ def test_the_model_of_a_run_goes_on_learning(tmp_path, quick_train):
 
 
 @pytest.mark.parametrize("algo", ALGORITHMS)
-def test_divergence_is_reported_and_not_saved(tmp_path, quick_train, algo):
+def test_divergence_is_reported_and_not_saved(tmp_path, quick_train, algo, monkeypatch):
+    monkeypatch.setattr(
+        torch.distributions.Distribution, "_validate_args", False
+    )  # as TorchRL does
     sb3 = {"learning_rate": 1e30} | ({} if algo == "ppo" else {"gradient_steps": 4})
     with pytest.raises(ValueError, match="diverged"):
         quick_train(tmp_path, algo, activation="relu", sb3=sb3)

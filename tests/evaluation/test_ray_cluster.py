@@ -15,11 +15,8 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 
 @pytest.fixture(scope="module")
 def ray():
-    """Ray, which reads these settings when it is imported."""
+    """Ray, under the settings of conftest.py, with workers that can import these tests."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("RAY_USAGE_STATS_ENABLED", "0")
-        patch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # loopback only, on any system
-        patch.setenv("RAY_AUTH_MODE", "disabled")
         patch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=":")
         yield pytest.importorskip("ray")
 
