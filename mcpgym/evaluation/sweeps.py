@@ -52,24 +52,31 @@ def sweep(
 ) -> dict[str, Evaluation]:
     """On each scenario, train each algorithm with each seed and score the runs beside `policies`.
 
-    Finished jobs stay in `out`. The same call goes on after an interruption, and a wider one
-    does only what is new.
+    Finished jobs stay in `out`. After an interruption, the same call goes on where it stopped. A
+    call with more episodes, seeds, policies or scenarios does only what is new.
 
     Args:
-        out: The sweep's folder. It receives ``NAME/results.json`` and the runs ``NAME/ALGO-SEED``
-            for each scenario, ``summary.csv`` over all, and ``seeds.csv`` if it trains.
-        scenarios: A name or TOML file, a list of them, or a dict from names of your choice to
-            anything that `load_scenario` takes. `overrides` apply to each. Scenarios may differ
-            in their task, ``env``.
-        policies: As for `evaluate`.
-        algos: Any of "ppo", "sac" and "dqn".
-        seeds: The training seeds; each algorithm gets one run for each.
-        steps, recipe: As for `train`.
-        episodes, first_seed, tuning_episodes, workers, ray_address, progress: As for `evaluate`.
-            To train on a cluster, `out` must be on a file system that its nodes share.
+        out: The sweep's folder. It receives `NAME/results.json` and the runs `NAME/ALGO-SEED` for
+            each scenario, `summary.csv` over all of them, and `seeds.csv` if the sweep trains.
+        scenarios: A scenario's name or TOML file, a list of them, or a dict from names of your
+            choice to anything that `load_scenario` takes. They may belong to different tasks.
+        policies: The policies to score in every scenario, as for `evaluate`.
+        algos: The algorithms to train: any of "ppo", "sac" and "dqn" in MCPBackhaul-v0, and "ppo"
+            in the other tasks. Without any, the sweep only scores.
+        seeds: The training seeds. Each algorithm gets one run for each seed.
+        steps: The length of each training run. Default: the recipe's.
+        recipe: The hyperparameters of the runs, as for `train`.
+        episodes: The number of episodes on which each policy and run is scored.
+        first_seed: Episode k is that of `reset(seed=first_seed + k)`.
+        tuning_episodes: The number of episodes on which baselines are tuned, as for `evaluate`.
+        workers: The most jobs that run at once. Default: one for each core.
+        ray_address: "auto" or the HOST:PORT of a Ray cluster to run on. To train there, `out` must
+            be on a file system that the nodes share.
+        progress: Whether to show progress bars.
+        **overrides: Options of `load_scenario` that apply to every scenario, such as `env`.
 
     Returns:
-        Each scenario's evaluation, by name. A run is the policy "ALGO-SEED".
+        Each scenario's evaluation, by name. In it, a run is the policy "ALGO-SEED".
     """
     policies = listed(policies)
     runs = {
