@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from mcpgym._files import PathLike, atomic_writer
 from mcpgym.radio.geometry import directions
 from mcpgym.rendering.cells import Cells
+from mcpgym.rendering.schemes import SCHEMES as SCHEMES  # plots take their whole look from here
 
 # Okabe and Ito's colours for lines, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
