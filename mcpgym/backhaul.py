@@ -16,7 +16,11 @@ _MOST_BITS = 1000
 
 
 class CostModel(Protocol):
-    """A user's own backhaul cost, which takes the place of the prices. The queue stays."""
+    """Your own backhaul cost, given as `backhaul={"cost_model": function}`.
+
+    It takes the place of the prices; the queue stays. It must depend on its arguments alone,
+    because previews and baselines call it too. In `MCPLinks-v0` it is called for each queue.
+    """
 
     def __call__(
         self,
@@ -28,9 +32,13 @@ class CostModel(Protocol):
         regrouped: float,
         signalling: float,
     ) -> float:
-        """The cost of one interval in bit/s/Hz; `backlog` is that after the interval.
+        """The cost of one interval, in bit/s/Hz.
 
-        It must depend on its arguments alone: previews and baselines call it too.
+        Args:
+            load, capacity, overflow: those of this interval, in links.
+            backlog: what is left after the interval, in links.
+            regrouped: the pairs of sites that joined or parted since the last interval.
+            signalling: the real numbers that the decentralized solver sent.
         """
 
 
@@ -45,24 +53,31 @@ def _levels(name: str, value: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Backhaul:
-    """Options of the backhaul. Loads are in links, prices in bit/s/Hz.
+    """Options of the backhaul: its capacity, its queue and its prices.
+
+    Load, capacity and backlog are counted in links. Prices are in bit/s/Hz.
 
     Attributes:
-        link_price: per unit of load.
-        delay_price: per unit of backlog left after the interval.
-        overflow_price: per unit that does not fit into the buffer.
-        regroup_price: per pair of sites that joins or parts between two intervals.
-        signalling_price: per real scalar that the decentralized solver sends.
-        intra_weight: the load of a link inside a cluster; one between clusters has load 1.
-        intra_model: "mesh" counts |B_c|(|B_c| − 1) links in a cluster, "head" |B_c| − 1.
-        capacity_per_site: the median free capacity over N_B. Infinity removes the queue.
+        link_price: the price of each link of load.
+        delay_price: the price of each link of backlog that is left after the interval.
+        overflow_price: the price of each link that does not fit into the buffer.
+        regroup_price: the price of each pair of sites that joins or parts between two intervals.
+            An episode starts with every site alone.
+        signalling_price: the price of each real number that the decentralized solver sends.
+        intra_weight: the load of a link inside a cluster. One between clusters has load 1.
+        intra_model: a cluster of n sites has n (n − 1) links with "mesh", where every site sends to
+            every other. It has n − 1 links with "head", where all send to one.
+        capacity_per_site: the median capacity, divided by the number of sites. With `inf` nothing
+            ever queues.
         capacity_sigma: the standard deviation of the capacity's natural logarithm.
         capacity_correlation: that logarithm's correlation from one interval to the next.
-        buffer_per_site: the largest backlog over N_B.
+        buffer_per_site: the largest backlog, divided by the number of sites.
         cost_model: a `CostModel` to use in place of the five prices.
-        bits: MCPLinks-v0 only: the levels that an action picks from, in bits per complex sample
-            and antenna. A link of n bits has the load n / 8; `inf` is an exact link of load 1.
-        topology: MCPLinks-v0 only: "per_site" is a queue for each sender, "shared" one for all.
+        bits: only in `MCPLinks-v0`. The levels that an action picks from, in bits per complex
+            sample and antenna, rising from 0. A link of n bits has the load n / 8. `inf` is an
+            exact link of load 1, so no level of 8 or more is worth having beside it.
+        topology: only in `MCPLinks-v0`. "per_site" is a queue for each sender. "shared" is one
+            queue for all, that of `MCPBackhaul-v0`.
     """
 
     link_price: float = option(0.05, number, 0)

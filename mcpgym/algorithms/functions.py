@@ -28,9 +28,13 @@ from mcpgym.backhaul import INTRA_MODELS
 
 
 def lmmse(H: ArrayLike) -> np.ndarray:
-    """The LMMSE equalizer W (N_U, N_A) under full cooperation: (Hᴴ H + I)⁻¹ Hᴴ, equation (3).
+    """The LMMSE equalizer under full cooperation.
 
-    `H` is (N_A, N_U), antennas by users, in y = H x + n (1) with unit-power symbols and noise.
+    It is W = (Hᴴ H + I)⁻¹ Hᴴ, the paper's equation (3), of shape (N_U, N_A).
+
+    Args:
+        H: (N_A, N_U) the channel, antennas by users, in y = H x + n with unit-power symbols and
+            noise.
     """
     H = checked_channel(H)
     return full_lmmse(H, covariance(H))
@@ -47,19 +51,24 @@ def sparse_lmmse(
     solver: str = "native",
     refit: bool = False,
 ) -> Solution:
-    """Minimise ‖I − W H‖² + ‖W‖² + λ · cut over W: equation (14), or (7) without clusters.
+    """The equalizer that minimises MSE + λ · cut, for given clusters.
 
-    The cut (13) sums the norms (10) of W's blocks between clusters. A non-zero block is a link.
+    The MSE is ‖I − W H‖² + ‖W‖². A block of W holds the weights that one site's users put on
+    another site's antennas, and a non-zero block is a link. The cut is the sum of the norms of the
+    blocks between clusters. This is the paper's problem (14), or (7) without clusters.
 
     Args:
-        H: (N_A, N_U), antennas by users, in y = H x + n (1) with unit-power symbols and noise.
-        lam: λ in units of MSE, from 0 to infinity. One number, or (N_B,) as in (8).
-        antennas: consecutive rows of H that belong to one site.
+        H: (N_A, N_U) the channel, antennas by users, in y = H x + n with unit-power symbols and
+            noise.
+        lam: λ in units of MSE, from 0 to infinity. One number, or (N_B,) with one for each site as
+            in the paper's (8).
+        antennas: antennas at each site. They are consecutive rows of H.
         serving: (N_U,) each user's site. Default: users in order, equally many a site.
         clusters: (N_B,) each site's label. Default: every site on its own.
-        penalty: "cut", or "ratio_cut" (15), which divides a site's λ by the size of its cluster.
-        solver: "native", "cvxpy" or "admm". Warns if it does not converge.
-        refit: replace the shrunken weights by the exact LMMSE equalizer on the same links.
+        penalty: "cut" (13), or "ratio_cut" (15), which divides a site's λ by its cluster's size.
+        solver: "native", "cvxpy" or "admm". It warns if it does not converge.
+        refit: keep the links, but replace the weights, which the penalty has shrunk, by the exact
+            LMMSE equalizer on those links.
     """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
@@ -84,9 +93,9 @@ def lambda_max(
     clusters: ArrayLike | None = None,
     penalty: str = "cut",
 ) -> float:
-    """The smallest λ at which the solution of (14) has no link between clusters, in closed form.
+    """The smallest λ at which `sparse_lmmse` has no link between clusters.
 
-    `H` (N_A, N_U) and the other arguments are those of `sparse_lmmse`.
+    It is computed in closed form. The arguments are those of `sparse_lmmse`.
     """
     problem = Problem.checked(H, antennas, serving)
     return _lambda_max(problem, problem.partition(clusters), penalty)
@@ -102,9 +111,10 @@ def regularization_path(
     penalty: str = "cut",
     refit: bool = False,
 ) -> list[Solution]:
-    """A solution of (14) for each λ in `lams`, in their order, started from the next larger λ.
+    """The result of `sparse_lmmse` for each λ in `lams`, in their order.
 
-    `H` (N_A, N_U) and the keywords are those of `sparse_lmmse`.
+    Each solve starts from the solution at the next larger λ. The other arguments are those of
+    `sparse_lmmse`.
     """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
@@ -130,10 +140,10 @@ def lambda_for_links(
     clusters: ArrayLike | None = None,
     penalty: str = "cut",
 ) -> float:
-    """A λ at which the solution of (14) has `links` links between clusters, found by bisection.
+    """A λ at which `sparse_lmmse` has `links` links between clusters.
 
-    Where no λ gives exactly that many, the result gives fewer, never more. `H` (N_A, N_U) and the
-    keywords are those of `sparse_lmmse`.
+    It is found by bisection. Where no λ gives exactly that many links, the result gives fewer,
+    never more. The other arguments are those of `sparse_lmmse`.
     """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
@@ -164,13 +174,14 @@ def dynamic_clustering(
     seed: int | None = None,
     refit: bool = False,
 ) -> Solution:
-    """Seek the W and the clusters that minimise MSE + λ · ratio cut (16), by the paper's Table I.
+    """Choose clusters and their sparse equalizer together, by the paper's Table I.
 
-    From the LMMSE equalizer, it alternates spectral clustering (20) and `sparse_lmmse` until the
-    objective no longer falls, and returns the best iterate.
+    It seeks the least MSE + λ · ratio cut, the paper's problem (16). From the LMMSE equalizer, it
+    alternates spectral clustering (20) and `sparse_lmmse` until the objective no longer falls, and
+    returns the best iterate.
 
     Args:
-        H, lam, antennas, serving, solver, refit: as in `sparse_lmmse`; H is (N_A, N_U).
+        H, lam, antennas, serving, solver, refit: as in `sparse_lmmse`.
         n_clusters: N_C, from 1 to the number of sites.
         seed: picks where k-means starts. Default: different at each call.
     """
@@ -198,9 +209,11 @@ def make_solution(
     serving: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
 ) -> Solution:
-    """Your own equalizer as a Solution with its links counted, ready for `env.step`.
+    """Your own equalizer as a `Solution` with its links counted, ready for an env's `step`.
 
-    `W` is (N_U, N_A), in x̂ = W y (2). The keywords are those of `sparse_lmmse`.
+    Args:
+        W: (N_U, N_A) the equalizer, in x̂ = W y.
+        antennas, serving, clusters: as in `sparse_lmmse`.
     """
     W, antennas, sites, labels = _checked_equalizer(W, antennas, serving, clusters)
     return Solution(W, labels, *link_counts(W, antennas, sites, labels, False), True, 0)
@@ -214,10 +227,13 @@ def count_links(
     clusters: ArrayLike | None = None,
     intra_model: str = "mesh",
 ) -> tuple[int, int]:
-    """The links between clusters (non-zero entries of W̃, equation (10)), and those inside them.
+    """The links that an equalizer needs, as `(inter_links, intra_links)`.
+
+    The first counts the non-zero blocks of W between clusters (the paper's equation (10)), and the
+    second the links inside clusters.
 
     Args:
-        W: (N_U, N_A), in x̂ = W y (2).
+        W: (N_U, N_A) the equalizer, in x̂ = W y.
         antennas, serving, clusters: as in `sparse_lmmse`.
         intra_model: a cluster of n sites has n (n − 1) links as a "mesh", and n − 1 with a "head".
     """
@@ -226,9 +242,11 @@ def count_links(
 
 
 def user_sinr(W: ArrayLike, H: ArrayLike) -> np.ndarray:
-    """Each user's SINR (N_U,), linear, with every other user as interference.
+    """Each user's SINR (N_U,), not in dB, with every other user as interference.
 
-    `W` (N_U, N_A) and `H` (N_A, N_U) are those of x̂ = W (H x + n), equations (1) and (2).
+    Args:
+        W: (N_U, N_A) the equalizer, in x̂ = W y.
+        H: (N_A, N_U) the channel, in y = H x + n with unit-power symbols and noise.
     """
     return sinr_and_mse(*_checked_pair(W, H))[0]
 
@@ -241,7 +259,7 @@ def user_rates(W: ArrayLike, H: ArrayLike) -> np.ndarray:
 def user_mse(W: ArrayLike, H: ArrayLike) -> np.ndarray:
     """Each user's mean squared error E|x̂_u − x_u|² (N_U,), for W and H as in `user_sinr`.
 
-    Their sum is the paper's MSE, the first two terms of (6).
+    Their sum is the paper's MSE, the first two terms of its problem (6).
     """
     return sinr_and_mse(*_checked_pair(W, H))[1]
 

@@ -36,9 +36,12 @@ class BatchEnv(Simulated, VectorEnv):
         """Make `num_envs` envs.
 
         Args:
+            num_envs: the size of the batch.
             scenario, render_mode, **overrides: as for the single env.
-            autoreset_mode: a Gymnasium `AutoresetMode` or its value.
+            autoreset_mode: a Gymnasium `AutoresetMode` or its value: "NextStep", "SameStep" or
+                "Disabled".
             threads: for the compiled solvers; by default one a core. Results do not depend on it.
+                cvxpy, ADMM and a scheme of your own take the envs in turn.
             max_episode_steps: ends episodes sooner than the scenario does.
         """
         self.num_envs = n = _checks.integer("num_envs", num_envs, 1)

@@ -153,14 +153,17 @@ def _holds(space: Any, action: np.ndarray) -> bool:
 def parallel_env(env: str = "MCPLinks-v0", *, reward: str = "team", **options: Any) -> SiteAgents:
     """A task in PettingZoo's parallel API, with the agents "site_0", "site_1" and so on.
 
-    An agent's observation and action are its site's rows of the Gymnasium env's. That env is the
-    result's `gym_env`. `state()` gives the observations of all sites as a point of `state_space`.
+    An agent's observation and action are its site's rows of the Gymnasium env's.
 
     Args:
         env: "MCPLinks-v0" or "MCPSites-v0".
         reward: "team" pays every agent the network's reward. "own" pays it the utility of its
             users, less the cost that its links added.
         **options: the keywords of `gym.make`: `scenario`, `render_mode` and overrides.
+
+    Returns:
+        A `ParallelEnv`. Its `gym_env` is the Gymnasium env inside. Its `state()` gives the
+        observations of all sites in one flat array, a point of `state_space`.
     """
     if env in FORMS.keys() - set(_MULTI_AGENT_IDS):
         raise ValueError(f"{env} has one agent; use gym.make, or {' or '.join(_MULTI_AGENT_IDS)}")

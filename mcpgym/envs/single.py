@@ -103,7 +103,15 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
         return self._simulator.observer.observation(0), self._simulator.before_first_step().info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Play one interval with an action, or with a `Solution` of your own."""
+        """Play one interval. An action that is refused leaves the env as it was.
+
+        Args:
+            action: a point of `action_space`. `MCPBackhaul-v0` and `MCPSites-v0` also take a
+                `Solution` of your own.
+
+        Returns:
+            The observation, the reward, `terminated` (always False), `truncated` and `info`.
+        """
         simulator = self._simulator
         self._last = outcomes = self._outcomes(action)
         self._display.record(outcomes)
@@ -114,8 +122,8 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
     def preview(self, action: Any) -> tuple[float, dict[str, Any]]:
         """The reward and `info` that `step(action)` would return. Changes no state.
 
-        Like the step it is paid on the true channel, which under imperfect knowledge no fair
-        policy can know: use `sweep` there.
+        Like the step, it is paid on the true channel. Under imperfect knowledge no fair policy can
+        know that, so a policy should use `sweep` or `H_known` there.
         """
         outcomes = self._outcomes(action)
         return outcomes.rewards.item(), outcomes.info(0)
@@ -167,12 +175,12 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
 
     @property
     def H_known(self) -> np.ndarray:
-        """What the network knows of `H`, and all that a fair policy may use."""
+        """(N_A, N_U): the network's estimate of `H`. A fair policy reads this, and not `H`."""
         return self._started.state.H_known[0].copy()
 
     @property
     def serving(self) -> np.ndarray:
-        """(N_U,): each user's site."""
+        """(N_U,): the site that serves each user in the next step."""
         return self._started.state.serving[0].copy()
 
     @property

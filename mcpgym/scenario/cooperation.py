@@ -33,21 +33,29 @@ def _pairs(name: str, value: Any) -> tuple[tuple[int, int], ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Cooperation:
-    """How a step turns λ and N_C into an equalizer.
+    """Options of the algorithm that turns an action into an equalizer.
+
+    An option that has no effect with the chosen scheme and solver is refused.
 
     Attributes:
         solver: "native" (compiled), "cvxpy" (the readable reference) or "admm" (decentralized).
-        scheme: "sparse" (the paper's Table I), "forward" (λ is a price per link, in bit/s/Hz)
-            or a `Scheme` of your own.
-        refit: replace the shrunken weights by the exact LMMSE equalizer on the chosen links.
-        lam_range: the smallest and largest finite, non-zero λ of an action. None suits the scheme.
-        lam_relative: actions give λ / λ_max, with λ_max taken on the first partition.
-        lam_levels: values of λ in the discrete action modes, 0 and ∞ included.
-        rounds: "admm" only: the budget of message rounds in an interval. None is the default.
-        rho: "admm" only: one ρ for all antennas, as in the paper. None scales ρ per antenna.
-        graph: "admm" only: pairs of sites that exchange messages. None is nearest neighbours.
-        warm_start: "admm" only: start from the last interval's iterates.
-        candidates: MCPLinks-v0 only: how many of its nearest sites a site may listen to.
+        scheme: "sparse" is the paper's `dynamic_clustering`. "forward" is `forward_selection`,
+            where λ is the price of a link in bit/s/Hz. Or give a `Scheme` of your own.
+        refit: keep the links that the penalty chose, but use the exact LMMSE equalizer on them.
+            It needs the sparse scheme and a central solver.
+        lam_range: the smallest and the largest λ of an action, apart from 0 and ∞. None stands for
+            (0.1, 100), or (0.02, 2) with the forward scheme, or (0.001, 1) with `lam_relative`.
+        lam_relative: actions give λ / λ_max as in the paper, with λ_max taken on the first
+            partition. It needs the sparse scheme and a central solver.
+        lam_levels: the number of values of λ in the discrete action modes, 0 and ∞ included.
+        rounds: only with "admm". The budget of ADMM rounds in an interval; None stands for 2,000.
+            A step stops earlier once it has converged.
+        rho: only with "admm". A number runs the paper's Table II as printed, with that penalty
+            parameter ρ. None scales ρ for each antenna and edge.
+        graph: only with "admm". The pairs of sites that exchange messages; None joins nearest
+            neighbours. A graph that is not connected is refused.
+        warm_start: only with "admm". Start from the last interval's iterates. A reset clears them.
+        candidates: only in `MCPLinks-v0`. K, the number of nearest sites that a site may listen to.
     """
 
     solver: str = option("native", choice, SOLVERS)

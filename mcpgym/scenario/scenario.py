@@ -36,16 +36,17 @@ _NAMED = Path(__file__).parent / "presets"
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """All options of the environment. Each group is also accepted as a dict.
+    """All options of an env. Each of the four groups is also accepted as a dict.
 
     Attributes:
-        network: the sites and their antennas.
-        channel: the simulated or replayed channel, and what is known of it.
-        backhaul: capacity, queue and prices.
-        cooperation: the scheme and its solver.
-        utility: "sum_rate" or "proportional_fair".
-        episode_steps: steps after which an episode is truncated.
-        action_mode, observation_mode: one of those that the task offers. None is its default.
+        network: the sites, antennas and users; see `Network`.
+        channel: the simulated or replayed channel, and what is known of it; see `Channel`.
+        backhaul: capacity, queue and prices; see `Backhaul`.
+        cooperation: the scheme, its solver and the range of λ; see `Cooperation`.
+        utility: "sum_rate" adds the users' rates. "proportional_fair" adds their natural
+            logarithms, and counts a rate below 0.001 as 0.001.
+        episode_steps: the steps after which an episode is truncated, up to 10,000,000.
+        action_mode, observation_mode: one of the modes that the task offers. None is its default.
         env: the task: "MCPBackhaul-v0", "MCPSites-v0" or "MCPLinks-v0".
     """
 
@@ -92,13 +93,16 @@ def scenario_names() -> list[str]:
 def load_scenario(
     scenario: str | PathLike | Scenario | Mapping[str, Any] | None = None, /, **overrides: Any
 ) -> Scenario:
-    """A scenario from a name, a TOML file, a dict or another scenario, with `overrides` applied.
+    """A `Scenario` from a name, a file, a dict or another scenario, with changes applied.
 
-    A group given as a dict changes only the values it names; given as a dataclass it replaces
-    the group. Paths in a file are relative to that file. `env=` moves the scenario to another
-    task; the modes then become that task's defaults, unless they were chosen.
+    For example, `load_scenario("vehicular", channel={"snr_db": 6.2}, episode_steps=50)`.
 
-    Example: `load_scenario("vehicular", channel={"snr_db": 6.2}, episode_steps=50)`.
+    Args:
+        scenario: "default", "two-antennas", "vehicular", "61-cells", "decentralized", a TOML file,
+            a dict or a `Scenario`. Paths in a file are relative to that file.
+        **overrides: options of `Scenario`. A group given as a dict changes only the values that it
+            names; given as a dataclass, it replaces the group. `env` moves the scenario to another
+            task. The modes then become that task's defaults, unless they were chosen.
     """
     if isinstance(scenario, Scenario) and not overrides:
         return scenario

@@ -56,6 +56,11 @@ def quantised_lmmse(
         H_known: (N_A, N_U) the estimate that the equalizer is made for. Default: `H`.
         error_power: (N_A,) or one number: the variance of `H − H_known` at each antenna, summed
             over the users. The equalizer counts it as noise.
+
+    Returns:
+        An object with the equalizer `W` (N_U, N_A), and with each user's `sinr` (linear), `rates`
+        (bit/s/Hz) and `mse` on the true channel. Row u of `W` weighs the samples as they arrive at
+        user u's site.
     """
     problem = Problem.checked(H, antennas, serving)
     H, n_sites = problem.H, problem.n_sites

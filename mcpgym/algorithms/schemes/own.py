@@ -32,8 +32,9 @@ class Scheme(Protocol):
 
         Args:
             H: (N_A, N_U) the known channel, with unit noise.
-            lam: the action's λ: 0, ∞ or a number in `cooperation.lam_range`.
-            n_clusters: the action's N_C, from 1 to N_B. What the two mean is up to you.
+            lam: the action's λ: 0, ∞ or a number in `cooperation.lam_range`. In
+                `MCPSites-v0` it is an array (N_B,).
+            n_clusters: the action's N_C, from 1 to N_B. What λ and N_C mean is up to you.
             antennas: antennas at each site.
             serving: (N_U,) each user's site.
             seed: for any random choice. It is the same throughout an episode.

@@ -29,63 +29,74 @@ TASK = Task("MCPBackhaul-v0", _simulator)
 
 
 class MCPBackhaulEnv(SingleEnv):
-    """Multi-cell cooperation on the uplink, under a backhaul cost.
+    """The task `MCPBackhaul-v0`: the network picks how much its sites cooperate.
 
     One step is one coherence interval. The agent picks a sparsity weight λ and a cluster count N_C.
-    The env clusters the N_B sites and finds a sparse equalizer for the present channel (Table I of
-    Jain, Kim and Giannakis), pays the reward, and advances channel and capacity. An episode is one
-    drop of users. It starts with an empty queue, and is truncated after `episode_steps` steps.
+    The env runs `dynamic_clustering` with them on the present channel, pays the reward, and
+    advances channel and capacity. An episode is one drop of users. It starts with an empty queue,
+    and is truncated after `episode_steps` steps. N_B is the number of sites.
+
+    Args:
+        scenario: a name, a TOML file, a dict or a `Scenario`. None is the default scenario.
+        render_mode: "rgb_array", "human" or "ansi".
+        **overrides: options of `Scenario` to change, such as `channel={"snr_db": 6.2}`.
+
+    Attributes:
+        n_sites, antennas, n_users: the numbers of sites, of antennas at each site, and of users.
 
     ## Actions
 
-    | `action_mode`   | Space                    | λ                          | N_C              |
-    |-----------------|--------------------------|----------------------------|------------------|
-    | "box"           | Box(-1, 1, (2,))         | 0 at −1, ∞ at +1, between  | 1 to N_B, in     |
-    |                 |                          | them 0.1 to 100, log scale | equal bins       |
-    | "multidiscrete" | MultiDiscrete([12, N_B]) | level a[0] of 0, ten from  | a[1] + 1         |
-    |                 |                          | 0.1 to 100, and ∞          |                  |
-    | "discrete"      | Discrete(12 · N_B)       | level a // N_B             | a % N_B + 1      |
+    The 12 levels of λ are 0, ten values from 0.1 to 100 on a log scale, and ∞. In the Box, −1 is
+    λ = 0 and +1 is λ = ∞, and the numbers between them cover 0.1 to 100 on a log scale.
+
+    | `action_mode`     | Space                      | λ                | N_C                      |
+    |-------------------|----------------------------|------------------|--------------------------|
+    | `"box"` (default) | `Box(-1, 1, (2,))`         | from `a[0]`      | `a[1]` in N_B equal bins |
+    | `"multidiscrete"` | `MultiDiscrete([12, N_B])` | level `a[0]`     | `a[1] + 1`               |
+    | `"discrete"`      | `Discrete(12 * N_B)`       | level `a // N_B` | `a % N_B + 1`            |
 
     ## Observations
 
-    "summary" is 12 float32 numbers, clipped to ±5. Capacity c and backlog b are in links. Rates r
-    are means over the users in bit/s/Hz, on the known channel: r0 without cooperation, and r(P)
-    with full cooperation inside the clusters of partition P and none between them. P4 and P2 are
-    Table I's first partitions for N_C = ⌈N_B/4⌉ and ⌈N_B/2⌉, and m(P) is the share of site pairs
-    that P joins. n(λ) counts the blocks of the MSE's gradient above λ, without cooperation.
+    The mode "summary" gives 12 float32 numbers, clipped to ±5. They are computed from the known
+    channel and the queue:
 
-    | Index | `feature_names`       | Value                           |
-    |-------|-----------------------|---------------------------------|
-    | 0     | capacity              | 1.5 ln(c / 3 N_B)               |
-    | 1     | backlog               | asinh(b / 2 N_B)                |
-    | 2     | free_capacity         | asinh((c − b) / 2 N_B)          |
-    | 3     | rate_alone            | asinh(r0 − 3)                   |
-    | 4     | full_cooperation_gain | asinh 2(r(all sites) − r0 − 3)  |
-    | 5     | wanted_links          | asinh(n(3)/N_B − 3.3)           |
-    | 6     | strongly_wanted_links | asinh 2(n(10)/N_B − 0.85)       |
-    | 7     | large_clusters_links  | asinh 10(m(P4) − 0.6)           |
-    | 8     | large_clusters_gain   | asinh 2(r(P4) − r0 − 1.4)       |
-    | 9     | small_clusters_links  | asinh 10(m(P2) − 0.25)          |
-    | 10    | small_clusters_gain   | asinh 2(r(P2) − r0 − 0.5)       |
-    | 11    | last_n_clusters       | (2 · last N_C − 1)/N_B − 1      |
+    - c is the capacity and b the backlog, in links.
+    - r0 is the users' mean rate without cooperation, in bit/s/Hz.
+    - r(P) is their mean rate with the clusters of partition P, and no link between clusters.
+    - P4 and P2 are the first partitions that dynamic clustering tries for N_C = ⌈N_B/4⌉ and
+      N_C = ⌈N_B/2⌉. m(P) is the share of all pairs of sites that P puts into one cluster.
+    - n(λ) counts the links that would pay at λ if there were no other link: the blocks of the MSE's
+      gradient, without cooperation, whose norm is above λ.
 
-    "channel" is a Dict of that "summary" and "channel": the known H row by row, each entry with
-    its magnitude compressed to log10(1 + |h|), as real and imaginary part.
+    | Index | `feature_names`         | Value                            |
+    |-------|-------------------------|----------------------------------|
+    | 0     | `capacity`              | 1.5 ln(c / (3 N_B))              |
+    | 1     | `backlog`               | asinh(b / (2 N_B))               |
+    | 2     | `free_capacity`         | asinh((c − b) / (2 N_B))         |
+    | 3     | `rate_alone`            | asinh(r0 − 3)                    |
+    | 4     | `full_cooperation_gain` | asinh(2 (r(all sites) − r0 − 3)) |
+    | 5     | `wanted_links`          | asinh(n(3) / N_B − 3.3)          |
+    | 6     | `strongly_wanted_links` | asinh(2 (n(10) / N_B − 0.85))    |
+    | 7     | `large_clusters_links`  | asinh(10 (m(P4) − 0.6))          |
+    | 8     | `large_clusters_gain`   | asinh(2 (r(P4) − r0 − 1.4))      |
+    | 9     | `small_clusters_links`  | asinh(10 (m(P2) − 0.25))         |
+    | 10    | `small_clusters_gain`   | asinh(2 (r(P2) − r0 − 0.5))      |
+    | 11    | `last_n_clusters`       | (2 · last N_C − 1) / N_B − 1     |
+
+    The mode "channel" gives a Dict of that "summary" and "channel". The latter is the known H row
+    by row, as real and imaginary parts, with each entry's magnitude compressed to log10(1 + |h|).
 
     ## Reward
 
-    Sum rate − cost, in bit/s/Hz, with the defaults of `Backhaul`:
+    The reward is the sum rate less the cost, in bit/s/Hz. With the defaults of `Backhaul`:
 
-        load     = inter_links + 0.5 · intra_links
-        excess   = max(backlog + load − capacity, 0)
-        backlog' = min(excess, 10 · N_B)
-        cost     = 0.05 · load + 0.05 · backlog' + 1.0 · (excess − backlog')
-
-    ## Arguments
-
-    `scenario` is a name, a TOML file, a dict or a `Scenario`. The other keywords override its
-    options: `network`, `channel`, `backhaul`, `cooperation`, `utility`, `episode_steps`,
-    `action_mode` and `observation_mode`. `render_mode` is "rgb_array", "human" or "ansi".
+    ```text
+    load         = inter_links + 0.5 · intra_links
+    excess       = max(backlog + load − capacity, 0)
+    next backlog = min(excess, 10 · N_B)
+    overflow     = excess − next backlog
+    cost         = 0.05 · load + 0.05 · next backlog + 1.0 · overflow
+    ```
     """
 
     task = TASK
@@ -100,12 +111,13 @@ class MCPBackhaulEnv(SingleEnv):
         """Try every pair of λ and N_C on the known channel, by the native solver. Changes no state.
 
         Args:
-            lams, n_clusters: the values to pair; by default those of the discrete action modes.
+            lams: values of λ; by default the levels of the discrete action modes.
+            n_clusters: values of N_C; by default all from 1 to N_B.
             true_utility: add an array of this name, the utility on the true channel.
 
         Returns:
-            The axes "lams" and "n_clusters", and arrays over them: "reward", "utility",
-            "sum_rate", "inter_links", "intra_links", "load", "backlog" and "clusters".
+            A dict with the axes "lams" and "n_clusters", and arrays over both: "reward",
+            "utility", "sum_rate", "inter_links", "intra_links", "load", "backlog" and "clusters".
         """
         receivers, queues = cast(SchemeReceivers, self._started.receivers), self._simulator.queues
         lams = self._actions.lams if lams is None else lams
@@ -139,6 +151,10 @@ class MCPBackhaulEnv(SingleEnv):
 
 
 class MCPBackhaulVectorEnv(BatchEnv):
-    """A batch of `MCPBackhaulEnv`, as `gym.make_vec` gives it. `__init__` lists the arguments."""
+    """A batch of `MCPBackhaulEnv` that steps on several threads, as `gym.make_vec` gives it.
+
+    Its `reset` and `step` return exactly what those of Gymnasium's `SyncVectorEnv` would.
+    The batches of the other two tasks have the same arguments and members.
+    """
 
     task = TASK

@@ -55,69 +55,75 @@ class LinkHistory(NamedTuple):
 
 
 class MCPLinksEnv(SingleEnv):
-    """Each site asks its neighbours for their samples, over a backhaul that is counted in bits.
+    """The task `MCPLinks-v0`: each site picks whom it listens to, and at how many bits.
 
-    A site's K `candidates` are its 18 nearest sites. It decodes its users by `quantised_lmmse`
-    from its own samples and those that it asked for. A link of n bits adds n / 8 to the load of
-    its sender, and each sender has a queue. The reward is the sum rate less the queues' cost.
+    A site's K `candidates` are by default its 18 nearest sites. It decodes its users by
+    `quantised_lmmse`, from its own samples and those that it asked for. A link of n bits adds n / 8
+    to the load of its sender, and each sender has a queue. The reward is the sum rate less the cost
+    of all queues.
+
+    Arguments and attributes are those of `MCPBackhaulEnv`. The options that concern λ, clusters and
+    solvers are refused. The task's own options are `backhaul.bits`, `backhaul.topology` and
+    `cooperation.candidates`.
 
     ## Actions
 
-    MultiDiscrete([6] · (N_B · K)), site by site, or the same in the shape (N_B, K): for each
-    candidate a level of `backhaul.bits` = (0, 2, 4, 6, 8, 12). Level 0 is no link. Requests of a
-    site that serves nobody are ignored.
+    The space is `MultiDiscrete([6] * (N_B * K))`, site by site, and the shape (N_B, K) is accepted
+    too. Each entry is a level of `backhaul.bits` = (0, 2, 4, 6, 8, 12) for one candidate. Level 0
+    is no link. Requests of a site that serves nobody are ignored.
 
     ## Observations
 
-    "local" is (N_B, K, 24) float32, clipped to ±5: a row for each site and candidate. A site has A
-    antennas and U users. Shares are means over its users, under LMMSE on its own antennas. Its
-    interferers are the four users with the largest shares. The candidate hears user v with the
-    long-term gain g_v, and all users with the power P = 1 + Σ g_v. Its queue has capacity c and
-    backlog b in links; of a shared queue these are one N_B-th.
+    The mode "local" gives float32 of shape (N_B, K, 24), clipped to ±5: a row for each site and
+    candidate.
 
-    | `feature_names`         | Value                                                          |
-    |-------------------------|----------------------------------------------------------------|
-    | users                   | log2(1 + U / A) − 1                                            |
-    | rate_alone              | asinh(the mean rate without links − 3)                         |
-    | noise_share             | of noise and estimation error in interference plus both        |
-    | interferer_share_1 to 4 | the same of each interferer; 0 if there is none                |
-    | site_last_load          | asinh(the load of all the site's last links / 2)               |
-    | hears_user              | ½ log10(g / (P − g)), with g the mean over the site's users    |
-    | hears_interferer_1 to 4 | the same for each interferer; −5 if there is none              |
-    | candidate_power         | log10 P − 2                                                    |
-    | overlap                 | Σ e_v g_v / (1 + Σ m_v g_v): see below                         |
-    | capacity                | 1.5 ln(c / 3)                                                  |
-    | backlog                 | asinh(b / 2)                                                   |
-    | free_capacity           | asinh((c − b) / 2)                                             |
-    | sender_last_load        | asinh(the load of all that the candidate last sent / 2)        |
-    | last_load               | of this link in the last interval                              |
-    | freshness               | 1 / the intervals since the site last had the link; 0 if never |
-    | worth                   | √(the utility that the link then added to the other links)     |
-    | exact_worth             | the same, had the link been exact                              |
-    | predictable_bits        | ¼ of the bits of a sample that the site could then predict     |
+    - The site has A antennas and U users.
+    - Under LMMSE on the site's own antennas, each of its users is disturbed by other users, noise
+      and estimation error. A *share* is one source's part of that disturbance, as a mean over the
+      site's users. The site's *interferers* are the four users with the largest shares.
+    - The candidate hears user v with the long-term gain g_v. Its whole power is P = 1 + Σ g_v.
+    - The candidate's queue has capacity c and backlog b, in links. Of a shared queue these are one
+      N_B-th.
 
-    The overlap estimates the share of the site's MSE that this link alone would remove. There e_v
-    is the share of user v's symbol in that MSE, and m_v the MSE with which the site could estimate
-    that symbol.
+    | `feature_names`             | Value                                                        |
+    |-----------------------------|--------------------------------------------------------------|
+    | `users`                     | log2(1 + U / A) − 1                                          |
+    | `rate_alone`                | asinh(the mean rate of the site's users without links − 3)   |
+    | `noise_share`               | The share of noise and estimation error                      |
+    | `interferer_share_1` to `4` | The share of each interferer, or 0 if there is none          |
+    | `site_last_load`            | asinh(the load of all the site's last links / 2)             |
+    | `hears_user`                | ½ log10(g / (P − g)), with g the mean over the site's users  |
+    | `hears_interferer_1` to `4` | The same for each interferer, or −5 if there is none         |
+    | `candidate_power`           | log10(P) − 2                                                 |
+    | `overlap`                   | Σ e_v g_v / (1 + Σ m_v g_v): see below                       |
+    | `capacity`                  | 1.5 ln(c / 3)                                                |
+    | `backlog`                   | asinh(b / 2)                                                 |
+    | `free_capacity`             | asinh((c − b) / 2)                                           |
+    | `sender_last_load`          | asinh(the load of all that the candidate last sent / 2)      |
+    | `last_load`                 | The load of this link in the last interval                   |
+    | `freshness`                 | 1 / the intervals since the site last had it, or 0 if never  |
+    | `worth`                     | √(the utility that the link then added to the other links)   |
+    | `exact_worth`               | The same, had the link been exact                            |
+    | `predictable_bits`          | ¼ of the bits of its sample that the site could then predict |
 
-    "global" has 8 more, from the whole known channel. They describe three settings: "alone" has
-    no other link, "given_last" the site's last links, and "given_all" an exact link from every
-    other candidate.
+    The overlap estimates the part of the site's MSE that this link alone would remove. In it, e_v
+    is the part of that MSE that comes from user v's symbol, and m_v is the MSE with which the site
+    could estimate that symbol.
 
-    | `feature_names`          | Value                                                       |
-    |--------------------------|-------------------------------------------------------------|
-    | gain_SETTING             | √(the utility that this link adds if it is exact)           |
-    | predictable_bits_SETTING | as above                                                    |
-    | site_gain_given_last     | √(the utility that the last links together would add now)   |
-    | site_gain_given_all      | the same for exact links from all candidates                |
+    The mode "global" adds 8 features from the whole known channel. They describe three settings:
+    in `alone` the site has no other link, in `given_last` it has its last links, and in `given_all`
+    it has an exact link from every other candidate.
 
-    "channel" is a Dict: "summary" is the global rows, "channel" is that of `MCPBackhaulEnv`,
-    "gains" is log10(1 + √`gains`) row by row, and "candidates" and "serving" are those members.
+    | `feature_names`            | Value                                                       |
+    |----------------------------|-------------------------------------------------------------|
+    | `gain_SETTING`             | √(the utility that this link adds if it is exact)           |
+    | `predictable_bits_SETTING` | ¼ of the bits of its sample that the site can predict       |
+    | `site_gain_given_last`     | √(the utility that the last links together would add now)   |
+    | `site_gain_given_all`      | The same for exact links from all candidates                |
 
-    ## Arguments
-
-    As for `MCPBackhaulEnv`, but for the options that concern λ, clusters and solvers. The task's
-    own are `backhaul.bits`, `backhaul.topology` and `cooperation.candidates`.
+    The mode "channel" gives a Dict. Its "summary" holds the global rows, and its "channel" is that
+    of `MCPBackhaulEnv`. "gains" is log10(1 + √`gains`) row by row, and "candidates" and "serving"
+    are the members of those names.
     """
 
     task = TASK
@@ -150,13 +156,23 @@ class MCPLinksEnv(SingleEnv):
 
     @property
     def belief(self) -> Belief:
-        """The channel that the next equalizers are made for. A site knows its own rows."""
+        """The channel that the next equalizers are made for. A site knows its own rows.
+
+        Its `H` (N_A, N_U) is the estimate, scaled down for its age. Its `error_power` (N_A,) is the
+        variance of what that misses at each antenna, summed over the users.
+        """
         beliefs = self._receivers.beliefs
         return Belief(beliefs.H[0].copy(), beliefs.error_power[0].copy())
 
     @property
     def link_history(self) -> LinkHistory:
-        """Each link's last resolution, and what it was worth when its site last had it."""
+        """What the sites remember of their links, as four arrays (N_B, K).
+
+        `bits` is the link's resolution in the last interval, and `age` counts the intervals since
+        the site last had the link (infinite if it never did). `exact_worth` is the utility that the
+        link would then have added had it been exact, and `predictable_bits` the bits of its sample
+        that the site could then predict.
+        """
         links = self._receivers.links[0]
         bits = np.zeros(links.shape) if self._last is None else self._last.arrays["bits"][0]
         remembered = (links[name].copy() for name in LinkHistory._fields[1:])

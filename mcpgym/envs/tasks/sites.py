@@ -102,43 +102,49 @@ TASK = Task("MCPSites-v0", _simulator)
 
 
 class MCPSitesEnv(SingleEnv):
-    """The paper's distributed cooperation, with a sparsity weight λ for each site.
+    """The task `MCPSites-v0`: each site picks its own sparsity weight λ.
 
     Site b decodes its users with the weights that minimise their MSE plus λ_b times the sum of the
     norms of its weights on each other site. Every other site with a non-zero weight is one
-    backhaul link. Channels, queue and reward are those of `MCPBackhaulEnv`, without clusters.
+    backhaul link. This is the paper's distributed cooperation.
+
+    Channels, queue, reward, arguments and attributes are those of `MCPBackhaulEnv`. There are no
+    clusters, so the options that concern them are refused.
 
     ## Actions
 
-    | `action_mode`   | Space                    | λ_b                                            |
-    |-----------------|--------------------------|------------------------------------------------|
-    | "multidiscrete" | MultiDiscrete([12] · N_B)| level a[b] of 0, ten from 0.1 to 100, and ∞    |
-    | "box"           | Box(-1, 1, (N_B,))       | 0 at −1, ∞ at +1, between them 0.1 to 100      |
+    The levels of λ, and its scale in the Box, are those of `MCPBackhaulEnv`.
+
+    | `action_mode`               | Space                       | λ_b          |
+    |-----------------------------|-----------------------------|--------------|
+    | `"multidiscrete"` (default) | `MultiDiscrete([12] * N_B)` | level `a[b]` |
+    | `"box"`                     | `Box(-1, 1, (N_B,))`        | from `a[b]`  |
 
     ## Observations
 
-    "summary" is (N_B, 19) float32, clipped to ±5: a row for each site, from the known channel.
-    Capacity c and backlog b are in links. Rates are means over the site's U users in bit/s/Hz, and
-    0 if it has none. A site has A antennas. Link k comes from the site with the k-th largest block
-    g_k of the MSE's gradient without cooperation. By default the site uses no link if λ_b ≥ g_1.
+    The mode "summary" gives float32 of shape (N_B, 19), clipped to ±5: a row for each site,
+    computed from the known channel and the queue.
 
-    | `feature_names`  | Value                                                            |
-    |------------------|------------------------------------------------------------------|
-    | capacity         | 1.5 ln(c / 3 N_B)                                                |
-    | backlog          | asinh(b / 2 N_B)                                                 |
-    | free_capacity    | asinh((c − b) / 2 N_B)                                           |
-    | network_gain     | asinh 2(what full cooperation adds to the mean of all rates − 3) |
-    | users            | log2(1 + U / A) − 1                                              |
-    | rate_alone       | asinh(the rate without cooperation − 3)                          |
-    | rate_full        | asinh(the rate under full cooperation − 6)                       |
-    | gradient_1 to 6  | log10 g_k; −5 if there is no such link                           |
-    | link_gain_1 to 6 | asinh 2(the utility that link k adds as the site's only link)    |
+    - c is the capacity and b the backlog, in links.
+    - The site has A antennas and U users. Its rate is the mean over its users in bit/s/Hz, and 0 if
+      it has none.
+    - g_k is the k-th largest norm among the site's blocks of the MSE's gradient, without
+      cooperation. Link k is the link of that block. It would pay as the site's only link at any λ
+      below g_k, so under the default options the site uses no link if its λ is g_1 or more.
 
-    "channel" is a Dict of that "summary" and the "channel" of `MCPBackhaulEnv`.
+    | `feature_names`      | Value                                                              |
+    |----------------------|--------------------------------------------------------------------|
+    | `capacity`           | 1.5 ln(c / (3 N_B))                                                |
+    | `backlog`            | asinh(b / (2 N_B))                                                 |
+    | `free_capacity`      | asinh((c − b) / (2 N_B))                                           |
+    | `network_gain`       | asinh(2 (what full cooperation adds to all users' mean rate − 3))  |
+    | `users`              | log2(1 + U / A) − 1                                                |
+    | `rate_alone`         | asinh(the site's rate without cooperation − 3)                     |
+    | `rate_full`          | asinh(the site's rate under full cooperation − 6)                  |
+    | `gradient_1` to `6`  | log10(g_k), or −5 if there is no such link                         |
+    | `link_gain_1` to `6` | asinh(2 · the utility that link k adds as the site's only link)    |
 
-    ## Arguments
-
-    As for `MCPBackhaulEnv`, but for the options that concern clusters.
+    The mode "channel" gives a Dict of that "summary" and the "channel" of `MCPBackhaulEnv`.
     """
 
     task = TASK
