@@ -4,8 +4,10 @@ import codecs
 import contextlib
 import json
 import os
+import re
 import tempfile
 import tomllib
+import unicodedata
 import uuid
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -164,12 +166,30 @@ def write_text(path: PathLike, text: str) -> None:
 
 def read_toml(path: Path, kind: str) -> dict[str, Any]:
     """The tables of a TOML file as any editor saves it. `kind` names it in errors."""
+    text = _text(path, kind)
     try:
-        return tomllib.loads(_text(path, kind))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        backslash = any(word in str(error) for word in ("Unescaped", "hex value"))
-        hint = "; put a Windows path in single quotes" if backslash else ""
-        raise ValueError(f"{path} is not valid TOML: {error}{hint}") from None
+        remedy = _toml_remedy(text, str(error))
+        raise ValueError(f"{path} is not valid TOML: {error}{remedy}") from None
+
+
+def _toml_remedy(text: str, message: str) -> str:
+    """What to add to tomllib's `message`, which gives a place but not what stands there."""
+    if "Unescaped" in message or "hex value" in message:
+        return "; put a Windows path in single quotes"
+    place = re.search(r"at line (\d+), column (\d+)\)$", message)
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    if line.lstrip().startswith("```"):
+        return "; delete the Markdown fence (```) around the text"
+    # Text copied from a web page has spaces, quotes and dashes that only look like TOML's.
+    character = line[int(place[2]) - 1 :][:1]
+    if not character.isascii():
+        name = unicodedata.name(character, f"U+{ord(character):04X}")
+        return f"; the character there is {name}, so retype it in plain ASCII"
+    return f"; the line is {line[:80]!r}"
 
 
 def _text(path: Path, kind: str) -> str:
