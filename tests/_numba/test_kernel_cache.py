@@ -39,6 +39,26 @@ def test_a_second_process_compiles_nothing(toy):
     assert finish(start(toy)).out == [RESULT]
 
 
+def test_generic_code_is_cached_beside_the_processors_own(toy):
+    first, second = (finish(start(toy, NUMBA_CPU_NAME="generic")).out for _ in range(2))
+    assert first == [RESULT, "long", "outer", "outer", "short"]
+    assert second == finish(start(toy)).out == [RESULT]
+
+
+def test_bounds_are_checked_on_request_though_unchecked_code_is_cached(tmp_path):
+    # The array is the start of a longer one, so that the unchecked read is harmless.
+    program = """import numpy as np
+from mcpgym._numba import in_place, kernel
+entry = in_place(lambda array: array[5])
+try:
+    print(kernel(lambda array: entry(array))(np.arange(9)[:2]))
+except IndexError:
+    print("IndexError")
+"""
+    assert finish(start(tmp_path, program, NUMBA_BOUNDSCHECK="0")).out == ["5"]
+    assert finish(start(tmp_path, program, NUMBA_BOUNDSCHECK="1")).out == ["IndexError"]
+
+
 def test_an_edit_in_another_file_compiles_only_what_it_reaches(toy):
     constants = toy / "constants.py"
     constants.write_text(constants.read_text().replace("OFFSET = 1", "OFFSET = 3"))
