@@ -14,9 +14,10 @@ _AVERAGED_INTERVALS = 256
 
 
 class ChannelModel(Protocol):
-    """A user's own channel, given as `channel={"model": model}`.
+    """What a channel model of your own must have. Give it as `channel={"model": model}`.
 
-    An optional attribute `sites_m`, (n_sites, 2) in metres, places the sites.
+    Any object with these members will do. An optional attribute `sites_m` gives the positions of
+    the sites in metres, of shape (n_sites, 2).
     """
 
     @property
@@ -25,16 +26,23 @@ class ChannelModel(Protocol):
 
     @property
     def antennas(self) -> int:
-        """Antennas at each site."""
+        """The number of antennas at each site, the same in every episode."""
 
     @property
     def n_users(self) -> int:
         """The number of users, the same in every episode."""
 
     def episode(self, rng: np.random.Generator, steps: int) -> ChannelTrace:
-        """One episode of `steps` intervals; a shorter one truncates it.
+        """Draw the channels of one episode.
 
-        Draw from `rng` alone, so that a seed repeats the episode.
+        Args:
+            rng: The episode's random numbers. Draw from it alone, so that a seed repeats the
+                episode.
+            steps: The number of steps wanted.
+
+        Returns:
+            A trace of one episode with `steps` intervals. Fewer intervals end the episode early.
+            One more is used for the last observation, which otherwise repeats the last channel.
         """
 
 

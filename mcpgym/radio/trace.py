@@ -22,29 +22,39 @@ STORED_VARIABLES = ("H", "antennas", "serving", "lengths", "drops", "sites_m")
 class ChannelTrace:
     """Episodes of uplink channels y = Hx + n, scaled to unit transmit and noise power.
 
-    A trace is immutable and keeps its own copy of the array. Pass it to the environment as
-    ``channel={"trace": trace}``; `load_channels` makes one from a file.
+    Give it to an env as `channel={"trace": trace}`. `load_channels` makes one from a file. A trace
+    is immutable, keeps its own copy of the array, and equals another of the same content.
+
+    In the shapes below, E counts episodes, T intervals, N_B sites, N_A all antennas and N_U users.
 
     Args:
-        H: The channels. Without `axes`: (N_A, N_U), (T, N_A, N_U) or (E, T, N_A, N_U), each site
-            having `antennas` consecutive rows; gains alone are (N_B, N_U).
-        axes: A preset, such as "sionna", "sionna-rt", "deepmimo" or "quadriga", or one name an
-            axis, such as "antenna,time,user". The names are episode, batch, drop, subcarrier
-            (these four give further episodes), time, site, antenna, user, user_antenna (each
-            counts as a user), path (summed) and re_im (real and imaginary part).
-        values: "channel" for amplitudes. Long-term power gains, on which the environment draws
-            its own fading, are "gains" (linear), "gains_db" or "loss_db" (positive is weaker).
-        select: What to keep of named axes: an index, a list or "start:stop:step", such as
-            ``{"subcarrier": 0}``. `serving` and `sites_m` describe what is kept.
-        antennas: Antennas a site, where the axes do not say. Default 1.
-        serving: Each user's site, counted from 0: (N_U,), (T, N_U), (E, N_U) or (E, T, N_U).
-            Default: the site of strongest mean gain in each drop.
-        sites_m: (N_B, 2) site positions in metres, if known.
-        gain_db: Added to every power gain. For raw channels: transmit power over noise power.
-        snr_db: In place of `gain_db`: scale by the one factor that gives the median user this
-            mean SNR at an antenna of its serving site.
-        skip_nan: Skip intervals that hold NaN or infinity instead of refusing them.
-        zero_nan: Take NaN for a blocked link, of gain zero.
+        H: The channels. Without `axes` its shape is (N_A, N_U), (T, N_A, N_U) or (E, T, N_A, N_U),
+            and each site has `antennas` consecutive rows. Gains without `axes` are (N_B, N_U).
+        axes: A preset, such as "sionna", "sionna-rt", "deepmimo" or "quadriga", or one name for
+            each axis, such as "antenna,time,user". The usual names are `time`, `site`, `antenna`
+            and `user`. `episode`, `batch`, `drop` and `subcarrier` give further episodes, and
+            `user_antenna` further users. A `path` axis is summed, and a `re_im` axis holds the
+            real and the imaginary part.
+        values: "channel" for amplitudes, fading included. The other kinds are long-term power
+            gains, on which the env draws its own fading: "gains" (linear), "gains_db" (in dB, with
+            −∞ for no signal) and "loss_db" (path losses in dB, so larger is weaker).
+        select: What to keep of each named axis: an index, a list or `"start:stop:step"`, as in
+            `{"subcarrier": 0}`. `serving` and `sites_m` then describe what is kept.
+        antennas: Antennas at each site. Default: from the axes, else 1.
+        serving: Each user's site, counted from 0. Its shape is (N_U,) for the same sites
+            throughout, (T, N_U) for handovers, (drops, N_U) for one row a drop, or (drops, T, N_U).
+            In the last form `drops` or T may be 1, which settles the case of as many drops as
+            intervals. Default: the site of strongest mean gain over a drop's intervals, subcarriers
+            and antennas.
+        sites_m: Site positions in metres, if known: rows or columns of x and y (a height is
+            ignored), or complex numbers x + iy. A further axis may repeat them for each drop.
+        gain_db: Added to every power gain. For raw channels, the transmit power in dBm less the
+            noise power in dBm.
+        snr_db: In place of `gain_db`, scale the whole trace by the one factor that gives the median
+            user this mean SNR at an antenna of its serving site.
+        skip_nan: Skip the intervals that hold NaN or infinity and join the rest, instead of
+            refusing the array. Episodes may then differ in length.
+        zero_nan: Take NaN for a blocked radio link, of gain zero.
     """
 
     def __init__(
@@ -126,7 +136,7 @@ class ChannelTrace:
 
     @property
     def episodes(self) -> np.ndarray:
-        """(E, T, N_A, N_U) amplitudes, or linear power gains if `gains_only`.
+        """All channels, (E, T, N_A, N_U): amplitudes, or linear power gains if `gains_only`.
 
         An episode shorter than T is padded with its last interval: see `lengths` and `episode`.
         """
@@ -134,22 +144,22 @@ class ChannelTrace:
 
     @property
     def H(self) -> np.ndarray:
-        """(T, N_A, N_U): the first episode."""
+        """The channels of the first episode, (T, N_A, N_U)."""
         return self.episode(0)[0]
 
     @property
     def serving(self) -> np.ndarray:
-        """(N_U,): each user's site in the first interval of the first episode."""
+        """Each user's site in the first interval of the first episode, (N_U,)."""
         return self._serving[0, 0]
 
     @property
     def lengths(self) -> np.ndarray:
-        """(E,): the number of intervals in each episode."""
+        """The number of intervals in each episode, (E,)."""
         return self._lengths
 
     @property
     def sites_m(self) -> np.ndarray | None:
-        """(N_B, 2) site positions in metres, if known."""
+        """The site positions in metres, (N_B, 2), or None if they are unknown."""
         return self._sites_m
 
     @property
@@ -159,12 +169,12 @@ class ChannelTrace:
 
     @property
     def antennas(self) -> int:
-        """Antennas a site."""
+        """The number of antennas at each site."""
         return self._antennas
 
     @property
     def n_episodes(self) -> int:
-        """E."""
+        """The number of episodes, E."""
         return len(self._episodes)
 
     @property
@@ -174,12 +184,12 @@ class ChannelTrace:
 
     @property
     def n_sites(self) -> int:
-        """N_B."""
+        """The number of sites, N_B."""
         return self._episodes.shape[2] // self._antennas
 
     @property
     def n_users(self) -> int:
-        """N_U."""
+        """The number of users, N_U."""
         return self._episodes.shape[3]
 
     @property
@@ -205,11 +215,19 @@ class ChannelTrace:
     def split(
         self, train_fraction: float = 0.8, *, by: str | None = None
     ) -> tuple["ChannelTrace", "ChannelTrace"]:
-        """A training and an evaluation trace with no interval in common, on the same scale.
+        """Cut the trace into a training and an evaluation part with no interval in common.
 
-        ``by="episode"`` gives training the first drops; the subcarriers of one drop stay together,
-        since they share its path loss. ``by="time"`` gives it the start of every episode. The
-        default is "episode", or "time" for a single drop of several intervals.
+        Both parts keep the scale and the serving sites of the whole trace.
+
+        Args:
+            train_fraction: The training part's share, between 0 and 1.
+            by: "episode" gives training the first drops. The subcarriers of a drop stay together,
+                since they share its path loss; only a trace of one drop is split by subcarrier.
+                "time" gives training the start of every episode. Default: "time" for a single drop
+                of several intervals, else "episode".
+
+        Returns:
+            The training part and the evaluation part.
         """
         fraction = _checks.number("train_fraction", train_fraction, 0, 1, strict=True)
         if fraction == 1:
@@ -247,7 +265,12 @@ class ChannelTrace:
         return part
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write an ``.npz`` file that ``load_channels(path)`` reads back exactly."""
+        """Write an `.npz` file that `load_channels(path)` reads back exactly.
+
+        Args:
+            path: The file's name, which must end in `.npz`.
+            overwrite: Whether to replace a saved trace of that name.
+        """
         target = user_path(path)
         if target.suffix.lower() != ".npz":
             raise ValueError(f"a trace is saved as .npz; name the file {target.stem}.npz")

@@ -40,22 +40,27 @@ class Channel:
     """The channel, simulated or replayed, and what the network knows of it.
 
     Attributes:
-        snr_db: the SNR that path loss alone gives at `snr_distance_m`.
-        snr_distance_m: None is the cell edge, the network's radius.
-        path_loss_exponent: loss grows by 10 times this many dB per decade of distance.
-        shadowing_db: standard deviation of the log-normal shadowing; 0 switches it off.
-        shadowing_distance_m: shadowing's correlation is exp(−distance walked / this).
-        fading: Rayleigh fading. Without it each entry of H is the root of its long-term gain.
-        speed_kmh: every user's speed.
-        carrier_ghz: sets the Doppler frequency, and nothing else.
-        interval_ms: the time from one step to the next.
-        handover_hysteresis_db: a user moves to a site whose long-term gain exceeds that of its
-            own by more than this. None keeps the association of the drop.
-        csi_error: the variance of the channel estimate's error over the link's long-term gain.
-        csi_delay_steps: the age of the estimate that observations and decisions rest on.
-        trace: a `ChannelTrace` to replay. Also a file's path, or a dict of `path` and options
-            of `load_channels`.
-        model: a `ChannelModel` of the user's.
+        snr_db: The SNR that path loss alone gives at `snr_distance_m`. Default: 11.8 dB.
+        snr_distance_m: The distance at which `snr_db` holds. Default: the network's `radius_m`.
+        path_loss_exponent: Path loss grows by 10 times this many dB when the distance grows
+            tenfold. Default: 3.76.
+        shadowing_db: The standard deviation of the shadowing, by default 8 dB. 0 switches it off.
+        shadowing_distance_m: The walk after which the shadowing's correlation has fallen to 1/e.
+            Default: 50 m.
+        fading: Rayleigh fading, on by default. Without it, each entry of H is the square root of
+            its long-term gain.
+        speed_kmh: Every user's speed. Default: 3 km/h.
+        carrier_ghz: The carrier frequency, by default 2 GHz. It sets how fast the fading changes,
+            and has no effect on path loss.
+        interval_ms: The time from one step to the next. Default: 20 ms.
+        handover_hysteresis_db: A user moves to a site whose long-term gain exceeds that of its own
+            site by more than this. By default there is no handover.
+        csi_error: The error variance of the channel estimate, as a fraction of the long-term gain,
+            from 0 (the default) to 0.999. CSI stands for channel state information.
+        csi_delay_steps: The age of the channel estimate, from 0 (the default) to 1,000 steps.
+        trace: A `ChannelTrace` to replay in place of the simulation. Or the path of a channel file,
+            or a dict of `path` and options of `load_channels`.
+        model: A `ChannelModel` of your own, in place of the simulation.
     """
 
     # The limits are far beyond any real value, yet near enough that no gain or distance overflows.

@@ -54,17 +54,22 @@ def _sites(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
 class Network:
     """Where the sites are, and how many antennas and users each has.
 
+    A network may have 2,048 antennas and 2,048 users in all.
+
     Attributes:
-        rings: rings of hexagonal cells around the central one; 2 gives 19 sites.
-        antennas: antennas at each site.
-        users_per_site: users that each site serves at a drop. None is one per antenna.
-        sites: positions (N_B, 2) in metres in place of the grid. Also a site list's path, or a
-            dict of `path` and options of `load_sites`. Stored as a tuple of pairs.
-        radius_m: from a site to its cell's edge. None is 500 m on the grid, and for `sites`
-            the radius of a grid that is as dense.
-        min_distance_m: no user is dropped nearer to a site, and path loss falls no further.
-            None is 35 m, or a fifth of the radius if that is less.
-        wrap_around: join opposite borders of the grid, so that no cell lies at an edge.
+        rings: Rings of hexagonal cells around the central one. r rings make 1 + 3r(r + 1) sites, so
+            the default of 2 makes 19.
+        antennas: Antennas at each site, by default 1. They are consecutive rows of H.
+        users_per_site: Users that each site serves at the start of an episode. They are consecutive
+            columns of H. Default: one for each antenna.
+        sites: Positions in metres, of shape (N_B, 2), in place of the grid. Or the path of a site
+            list, or a dict of `path` and options of `load_sites`. Stored as a tuple of pairs.
+        radius_m: The distance from a site to its cell's edge, which on the grid is a hexagon's
+            corner. Default: 500 m, or with `sites` the radius of a grid that is as dense.
+        min_distance_m: No user is dropped nearer to a site than this, and one who walks nearer gets
+            no lower path loss. Default: 35 m, or a fifth of the radius if that is less.
+        wrap_around: Join opposite borders of the grid, so that no cell lies at an edge. Off by
+            default.
     """
 
     rings: int = option(2, integer, 0)

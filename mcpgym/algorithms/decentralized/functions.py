@@ -39,18 +39,35 @@ def admm_lmmse(
     tolerance: float = 1e-5,
     history: bool = False,
 ) -> Solution:
-    """`sparse_lmmse` by consensus ADMM, from zeros: the paper's (21) and Table II.
+    """Solve the problem of `sparse_lmmse` by messages between neighbouring sites.
+
+    This is the paper's (21) and Table II, by consensus ADMM. The sites start from W = 0.
 
     Args:
-        H, lam, antennas, serving, clusters, penalty: as in `sparse_lmmse`; H is (N_A, N_U).
-        graph, sites_m: the pairs of sites that talk, or positions (N_B, 2) in metres for nearest
-            neighbours. Without either, sites talk to those they are most strongly coupled to.
-        rho: None sets a ρ for each antenna on each edge. One number, or one for each antenna,
-            runs the paper's Table II as printed.
-        rounds: the most rounds to run. Warns if they do not suffice, unless `history` is set.
-        tolerance: the residual, relative to each user's error, at which to stop. 0 never stops.
-        history: record, for every round, "W" and "objective" (had the run stopped there),
-            "local_objective" (summed over the sites' own copies), "disagreement" and "signalling".
+        H: The channel, (N_A, N_U), for unit transmit and noise power.
+        lam: The sparsity weight λ, as in `sparse_lmmse`.
+        antennas: Antennas at each site. They are consecutive rows of H.
+        serving: Each user's site, as in `sparse_lmmse`.
+        clusters: Each site's cluster, (N_B,). Default: each site is a cluster of its own.
+        penalty: How weights between clusters are penalised, as in `sparse_lmmse`.
+        graph: The pairs of sites that exchange messages. They must connect all sites.
+        sites_m: Positions in metres, (N_B, 2). Without `graph`, nearest neighbours exchange
+            messages. Without either, the sites that are most strongly coupled in H do.
+        rho: ADMM's penalty on disagreement. By default each antenna gets its own ρ on each edge.
+            One number, or one for each antenna, runs Table II as printed.
+        rounds: The most rounds of messages to run.
+        tolerance: The run stops when the residual, relative to each user's own error, is below
+            this. With 0 it runs all the `rounds`.
+        history: Record curves with one entry a round in the result's `history`. "W" and
+            "objective" are the result had the run stopped there, and "local_objective" sums the
+            sites' costs at their own copies of W. "disagreement" and "signalling" are as in
+            `Solution`.
+
+    Returns:
+        The equalizer that the sites hold at the end, with the rounds and messages that it took.
+
+    Warns:
+        RuntimeWarning: The run did not converge, unless `history` is set or `tolerance` is 0.
     """
     problem = Problem.checked(H, antennas, serving)
     labels = problem.partition(clusters)
@@ -78,21 +95,36 @@ def decentralized_eigenvectors(
     seed: int | None = None,
     history: bool = False,
 ) -> Eigenvectors:
-    """Table III: the smallest `values` (n_vectors,) of L, and their `vectors` (N_B, n_vectors).
+    """Find the smallest eigenvalues of L and their eigenvectors, by messages between sites.
+
+    This is the paper's Table III. A first pass finds the largest eigenvalue magnitude |λ₁|. A
+    second runs orthogonal iteration on (|λ₁| + ε)I − L.
 
     Args:
-        L: (N_B, N_B) real and symmetric, such as the L̃ of (20). Site b holds row b.
-        n_vectors: from 1 to N_B.
-        graph, sites_m: as in `admm_lmmse`; the coupling is |L|.
+        L: A real symmetric matrix, (N_B, N_B), such as the paper's L̃ in (20). Site b holds row b.
+        n_vectors: The number of eigenvectors wanted, from 1 to N_B.
+        graph: The pairs of sites that exchange messages. They must connect all sites.
+        sites_m: Positions in metres, (N_B, 2). Without `graph`, nearest neighbours exchange
+            messages. Without either, the sites that are most strongly coupled in |L| do.
         method: "paper" is Table III as printed. "accelerated" adds exact sums, a Chebyshev filter
             and a Rayleigh-Ritz rotation.
-        consensus_rounds: "paper" only: the averaging rounds for each K. None suits the graph.
-        epsilon: the shift is |λ₁| + epsilon. None is a tenth of |λ₁|.
-        iterations: the most steps of a pass. Warns if they do not suffice, unless `history` is set.
-        tolerance: the residual over |λ₁| ("paper": a vector's change in a step) at which to stop.
-        seed: of the starting vectors.
-        history: record "largest" (site 0's estimate of |λ₁| in the first pass) and the "values"
-            and "vectors" of each step of the second.
+        consensus_rounds: With "paper", the rounds of averaging for each sum over the sites.
+            Default: as many as the graph needs.
+        epsilon: The ε of the shift. Default: a tenth of |λ₁|.
+        iterations: The most steps of a pass.
+        tolerance: The run stops when the residual over |λ₁| is below this, or with "paper" the
+            change of a vector in one step.
+        seed: The seed of the starting vectors.
+        history: Record curves in the result's `history`. "largest" is site 0's estimate of |λ₁| in
+            each step of the first pass. "values" and "vectors" follow each step of the second.
+
+    Returns:
+        An object with `values` (n_vectors,) in rising order, `vectors` (N_B, n_vectors) as columns,
+        the `shift` |λ₁| + ε, `converged`, the `iterations` of the second pass, the real numbers
+        sent as `signalling`, and `history`.
+
+    Warns:
+        RuntimeWarning: The run did not converge, unless `history` is set or `tolerance` is 0.
     """
     L = _real_array("L", L)
     if L.ndim != 2 or not 0 < len(L) == L.shape[1]:
@@ -134,12 +166,32 @@ def decentralized_clustering(
     seed: int | None = None,
     history: bool = False,
 ) -> Solution:
-    """`dynamic_clustering` (Table I) by ADMM, orthogonal iteration and consensus k-means.
+    """Run `dynamic_clustering`, the paper's Table I, by messages between neighbouring sites.
+
+    The sites find each equalizer by ADMM, and each partition by orthogonal iteration and k-means.
 
     Args:
-        H, lam, n_clusters, antennas, serving, seed: as in `dynamic_clustering`; H is (N_A, N_U).
-        graph, sites_m, rho, rounds, tolerance: as in `admm_lmmse`. All solves share the `rounds`.
-        history: record the "objective", "clusters" and "rounds" so far of each partition compared.
+        H: The channel, (N_A, N_U), for unit transmit and noise power.
+        lam: The sparsity weight λ, as in `dynamic_clustering`.
+        n_clusters: The number of clusters N_C, from 1 to N_B.
+        antennas: Antennas at each site. They are consecutive rows of H.
+        serving: Each user's site, as in `sparse_lmmse`.
+        graph: The pairs of sites that exchange messages. They must connect all sites.
+        sites_m: Positions in metres, (N_B, 2). Without `graph`, nearest neighbours exchange
+            messages. Without either, the sites that are most strongly coupled in H do.
+        rho: ADMM's penalty on disagreement, as in `admm_lmmse`.
+        rounds: The most ADMM rounds of all solves together.
+        tolerance: The residual at which the last solve stops, as in `admm_lmmse`. Solves that only
+            serve to draw or compare partitions stop at four times this.
+        seed: The seed of k-means and of the starting vectors.
+        history: For each partition compared, record in the result's `history` its "clusters", its
+            "objective" and the "rounds" used so far.
+
+    Returns:
+        The best partition and its equalizer, with the rounds and messages that they took.
+
+    Warns:
+        RuntimeWarning: The run did not converge, unless `history` is set or `tolerance` is 0.
     """
     problem = Problem.checked(H, antennas, serving)
     rounds, tolerance = _checked_limits("rounds", rounds, tolerance)

@@ -51,34 +51,57 @@ def load_channels(
     split_by: str | None = None,
     max_gb: float = 2.0,
 ) -> ChannelTrace:
-    """Read a trace from a ``.npy``, ``.npz``, ``.mat`` (v5 to v7.3), HDF5, NetCDF or table file.
+    """Read recorded channels from a file, for the environment to replay.
 
-    A file from `ChannelTrace.save` needs no options. Where another file leaves something open,
-    the error lists what it holds and the option to give. Nothing is unpickled, and no other file
-    is opened. `select`, `antennas`, `gain_db`, `snr_db`, `skip_nan` and `zero_nan` are those of
-    `ChannelTrace`.
+    It reads `.npy`, `.npz`, MAT (v5 to v7.3), HDF5 and NetCDF (3 and 4) files, and tables in CSV
+    files and workbooks. The content decides the format, whatever the file's name. Nothing is
+    unpickled, and no other file is opened.
+
+    A file from `ChannelTrace.save` needs no options. Where another file leaves something open, the
+    error lists what it holds and the option to give. What has to be assumed is told in a warning.
 
     Args:
         path: The file.
-        variable: The array's name, "group/name" inside a struct or group. A list of names, or a
-            pattern such as "bs*", gives several arrays to stack. Default: the only candidate.
-        imag: The imaginary parts, named likewise, if `variable` holds only the real parts.
-        axes: A preset or one name an axis, as for `ChannelTrace`, in the order that the file's
-            author saw (MATLAB's, for a MAT file). Of several arrays, it describes one.
-        stack: What several arrays count: "site" (default), "time", or for a cell ``H{b,u}``
-            "site,user".
-        delays: The paths' delays in seconds, named like `variable`. With `frequencies_hz`, the
-            offsets from the carrier or their variable, they give one subcarrier a frequency.
-            Without them a path axis is summed, which gives the channel at the carrier.
-        values: "channel", "gains", "gains_db" or "loss_db". Needed if the array is real.
-        serving: Each user's site, or the variable that holds it. Default: strongest mean gain.
-        first_site: Whether `serving` counts sites from 0 (default) or 1. Needed for a MAT
-            variable without a 0.
-        sites_m: Site positions in metres, or the variable that holds them.
-        decimal: "." or ",", if the numbers of a table leave it open.
-        part: "train" or "eval" keeps that part of ``trace.split(train_fraction, by=split_by)``.
-        max_gb: An array that would take more than this many GB, at 16 bytes an entry, is refused
-            before it is read.
+        variable: The array's name, or `"group/name"` inside a struct or group. A list of names, or
+            a pattern such as `"bs*"`, gives several arrays to stack. Default: the file's only array
+            with two or more axes longer than 1, apart from those that other options name.
+        imag: The variable of the imaginary parts, if `variable` holds only the real parts.
+        axes: A preset, or one name for each axis, as for `ChannelTrace`. The order is that of the
+            shape which `mcpgym inspect` shows. With several arrays, it describes one of them.
+            Default: the names in a NetCDF file or a table, if all are known. Otherwise a matrix is
+            read as `"antenna,user"` (gains as `"site,user"`) with a warning, and more axes are
+            refused.
+        stack: What several arrays count, such as `"time"`, or `"site,user"` for a cell `H{b,u}`.
+            Default: what their names suggest, else sites.
+        delays: The variable of the paths' delays in seconds. It needs `frequencies_hz`. Without
+            both, a path axis is summed, which gives the channel at the carrier frequency.
+        frequencies_hz: Offsets from the carrier, or their variable. Each gives one subcarrier.
+        values: What the numbers are: "channel" (amplitudes), "gains", "gains_db" or "loss_db", as
+            for `ChannelTrace`. A file of real numbers needs it.
+        select: What to keep of each named axis: an index, a list or `"start:stop:step"`, as in
+            `{"subcarrier": 0, "user": "0:40"}`.
+        antennas: Antennas at each site. Default: from the axes, else 1.
+        serving: Each user's site as for `ChannelTrace`, or the variable that holds it. Default: the
+            site of strongest mean gain.
+        first_site: Whether `serving` counts sites from 0 (the default) or from 1. A MAT variable
+            that holds no 0 needs it.
+        sites_m: Site positions in metres as for `ChannelTrace`, or the variable that holds them.
+        gain_db: Added to every power gain. For raw channels, the transmit power in dBm less the
+            noise power in dBm.
+        snr_db: In place of `gain_db`, the mean SNR that the median user is scaled to.
+        skip_nan: Skip the intervals that hold NaN or infinity, instead of refusing the file.
+        zero_nan: Take NaN for a blocked radio link, of gain zero.
+        decimal: A table's decimal mark, "." or ",", if its numbers leave that open.
+        part: "train" or "eval" keeps that part of `trace.split(train_fraction, by=split_by)`.
+            Default: the whole trace.
+        train_fraction: The training part's share of the trace. It needs `part`.
+        split_by: "episode" or "time", as `by` in `ChannelTrace.split`. It needs `part`.
+        max_gb: An array that would take more GB than this, at 16 bytes an entry, is refused before
+            it is read, even if `select` would keep little of it. A table may unpack to a twentieth
+            of this size.
+
+    Returns:
+        The trace. Give it to an env as `channel={"trace": trace}`.
 
     Raises:
         FileNotFoundError: There is no such file.

@@ -35,26 +35,34 @@ def load_sites(
     encoding: str | None = None,
     merge_m: float = 1.0,
 ) -> np.ndarray:
-    """Read (N_B, 2) site positions in metres, in the file's order, from a list of sites.
+    """Read the positions of sites from a CSV, workbook, GeoJSON, KML or KMZ file.
 
-    The list is CSV, an Excel or OpenDocument workbook, GeoJSON, KML or KMZ. Plain x and y keep the
-    file's origin. Latitude and longitude (WGS 84), and x and y with a `crs`, become metres east and
-    north of the returned sites' centre. The header, delimiter, decimal mark and encoding are
-    detected. Warnings name merged rows, skipped rows, far outliers and separate groups of sites.
+    A workbook is an `.xlsx`, `.xls` or `.ods` file. The file may unpack to 50 MB. Its header,
+    delimiter, decimal mark and encoding are detected. Warnings name merged rows, skipped rows, far
+    outliers and separate groups of sites.
 
     Args:
         path: The file.
-        nearest: Keep only this many sites, those nearest to `around`.
-        around: A point in the file's coordinates, (latitude, longitude) or (x, y). Default: the
-            mean position of the sites, outliers aside.
-        columns: The two coordinate columns, by name or by position from 0, if their names are
-            unusual: (x, y) or (latitude, longitude). Or a list of the one column that holds both.
-        units: "m", "km", "ft", "mi", "cm", "mm" or "degrees", if the header does not say.
-        crs: The map projection of x and y, such as "EPSG:3857", if the file does not say.
-        sheet: The sheet of a workbook, if several hold positions.
-        decimal: "." or ",", if the numbers leave it open.
-        encoding: The text encoding, if the one detected is wrong.
-        merge_m: A row within this distance of an earlier site is a sector of that site.
+        nearest: Keep only this many sites, those nearest to `around`. Default: all.
+        around: The centre for `nearest`. It is `(latitude, longitude)`, also for GeoJSON and KML,
+            or `(x, y)` in the file's units. Default: the sites' mean position, outliers aside.
+        columns: The two coordinate columns, by name or by position from 0, in the order `(x, y)` or
+            `(latitude, longitude)`. Or a list of the one column that holds both. Default: found by
+            their names.
+        units: "m", "km", "ft", "mi", "cm", "mm" or "degrees". In degrees, a column named x is the
+            longitude. Radians are refused. Default: the unit in the header, else metres.
+        crs: The map projection of x and y, such as "EPSG:3857". Web Mercator coordinates need it,
+            since their metres are stretched. Default: the one that a GeoJSON file states.
+        sheet: The name of a workbook's sheet. Default: the only one that holds positions.
+        decimal: The decimal mark, "." or ",", if the numbers leave it open.
+        encoding: The name of a Python codec, if the text encoding that is detected is wrong.
+        merge_m: A row within this many metres of an earlier site counts as a sector of that site,
+            and is left out.
+
+    Returns:
+        Positions in metres, of shape (N_B, 2), in the file's order. Plain x and y keep the file's
+        origin. Latitude and longitude (WGS 84), and x and y with a `crs`, become metres east and
+        north of the returned sites' centre, by an azimuthal equidistant projection.
 
     Raises:
         FileNotFoundError: There is no such file.
