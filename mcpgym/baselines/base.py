@@ -37,6 +37,7 @@ class Knowledge(enum.Enum):
     LOCAL = "local"
     LOCAL_AND_REQUESTS = "local and all requests"
     KNOWN_CHANNEL = "the whole known channel"
+    FUTURE = "the whole episode in advance"
 
 
 def charges_signalling(scenario: Scenario) -> bool:
@@ -66,6 +67,9 @@ class Baseline:
         parameter_types: the values that a user may give, in the order of unnamed ones.
         in_all: whether "all" includes it. It must then need no value from the user.
         central: whether it solves by itself in one place, and so pays for no signalling.
+        is_bound: whether it is no policy, but the most that the grid actions can earn.
+        keeps_to_grid: whether it takes only actions of the discrete modes, so that a bound holds.
+        modes: the modes that an evaluation plays it in, where not those of `BASELINE_MODES`.
         shares_sweeps: whether it keeps what ``env.sweep`` gave in `sweep_memo`.
         env: the env without its wrappers. A subclass declares which task's it is.
         parameters: the values it runs with, given or tuned.
@@ -80,6 +84,9 @@ class Baseline:
     parameter_types: ClassVar[Mapping[str, Parameter]] = {}
     in_all: ClassVar[bool] = True
     central: ClassVar[bool] = False
+    is_bound: ClassVar[bool] = False
+    keeps_to_grid: ClassVar[bool] = False
+    modes: ClassVar[Mapping[str, str]] = {}
     shares_sweeps: ClassVar[bool] = False
     env: SingleEnv
 
@@ -104,9 +111,9 @@ class Baseline:
         """An action or a `Solution` for the interval that the env is in."""
         raise NotImplementedError
 
-    def shared_sweep(self, sweep: Callable[[], T]) -> T:
-        """``sweep()``, unless another baseline has left this interval's in `sweep_memo`."""
-        memo, step = {} if self.sweep_memo is None else self.sweep_memo, self.env.elapsed
+    def shared_sweep(self, sweep: Callable[[], T], step: int) -> T:
+        """``sweep()``, unless another baseline has left that of this step in `sweep_memo`."""
+        memo = {} if self.sweep_memo is None else self.sweep_memo
         if step in memo:
             table, self.borrowed_s = memo[step]
             return table

@@ -22,6 +22,8 @@ BASELINES = [
     "mcpgym.baselines.backhaul.search:Tracker",
     "mcpgym.baselines.backhaul.search:Lookahead",
     "mcpgym.baselines.backhaul.schemes:Forward",
+    "mcpgym.baselines.backhaul.forward_queue:ForwardQueue",
+    "mcpgym.baselines.backhaul.hindsight:Hindsight",
     "mcpgym.baselines.backhaul.constant:Fixed",
     "mcpgym.baselines.links.simple:Strongest",
     "mcpgym.baselines.links.posted_price:PostedPrice",

@@ -10,7 +10,8 @@ import numpy as np
 
 from mcpgym import _checks
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import BaselineSpec
+from mcpgym.baselines.base import BaselineSpec, Parameters
+from mcpgym.baselines.parameters import Parameter
 from mcpgym.envs import SingleEnv
 from mcpgym.scenario import Radio, Scenario
 
@@ -18,6 +19,8 @@ T = TypeVar("T")
 Jobs = Sequence[tuple[Any, ...]]
 # (label, function of the scenario and a job's arguments, scenario, jobs) -> the jobs' results.
 Mapper = Callable[[str, Callable[..., Any], Scenario, Jobs], list[Any]]
+Reward = Callable[[Parameters], float]
+Grid = Mapping[str, Sequence[float]]  # the rising values to choose from, by parameter
 
 _EPISODES = 192
 
@@ -100,11 +103,44 @@ class Tuner:
         ]
 
 
-def climb(
-    reward: Callable[[dict[str, float]], float],
-    grid: Mapping[str, Sequence[float]],
+def tune_on_grid(
+    search: Callable[[Reward, Grid, Mapping[str, float]], Parameters],
+    reward: Reward,
+    grid: Grid,
     start: Mapping[str, float],
-) -> dict[str, float]:
+    types: Mapping[str, Parameter],
+) -> Parameters:
+    """``search(reward, grid, start)``, which goes on past the grid's edge while the reward rises.
+
+    Only an axis that holds its parameter's `tried` values is widened, and only once the search
+    has ended at its edge. So a best value inside the grid stays as it is.
+    """
+    rewards: dict[tuple[Any, ...], float] = {}
+
+    def remembered(values: Parameters) -> float:
+        point = tuple(values[key] for key in grid)
+        if point not in rewards:
+            rewards[point] = reward(values)
+        return rewards[point]
+
+    wide = {key: types[key].widened() for key in grid if key in types}
+    wide = {key: axis for key, axis in wide.items() if grid[key] == types[key].tried}
+    best = search(remembered, grid, start)
+    while True:
+        wider = {key: _one_further(grid[key], axis, best[key]) for key, axis in wide.items()}
+        if all(wider[key] == grid[key] for key in wider):
+            return best
+        grid = {**grid, **wider}
+        best = search(remembered, grid, best)
+
+
+def _one_further(axis: Sequence[float], wide: tuple[float, ...], best: float) -> tuple[float, ...]:
+    """`axis`, a stretch of `wide`, with the next value of `wide` if `best` is at an end."""
+    first, last, at = (wide.index(value) for value in (axis[0], axis[-1], best))
+    return wide[max(min(first, at - 1), 0) : max(last, at + 1) + 1]
+
+
+def climb(reward: Reward, grid: Grid, start: Mapping[str, float]) -> Parameters:
     """A point of `grid` that no neighbour improves on, after a scan along each axis.
 
     Neighbours include the diagonal ones, since the parameters can stand in for each other.

@@ -19,7 +19,7 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
     default=["all"],
     show_default=True,
     metavar="NAME_OR_FOLDER...",
-    help="Baselines, run folders and shipped:NAME. 'all' stands for every baseline.",
+    help="Baselines, run folders and shipped:NAME. 'all' stands for the usual baselines.",
 )
 @scenario_option
 @override_options
@@ -43,7 +43,8 @@ def evaluate(
 
     \b
     Baselines of MCPBackhaul-v0: no-cooperation, full-cooperation, random, greedy,
-        static, best-fixed, one-step, tracker, lookahead, forward
+        static, best-fixed, one-step, tracker, lookahead, forward;
+        and only by name: forward-queue, and hindsight, which is a bound
     of MCPSites-v0: no-cooperation, random, best-fixed, lookahead, scaled, search
     of MCPLinks-v0: no-cooperation, random, strongest, posted-price, auction, search
     With values of your own: fixed:lam=6,n_clusters=19   greedy:cluster_size=4

@@ -34,6 +34,7 @@ def notes(
     if central and charges_signalling(scenario):
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
     yield from _unequal_actions(scenario, entrants)
+    yield from _bounds(scenario, entrants)
     for entrant in entrants:
         for key, value in entrant.tuned.items():
             declared = entrant.baseline.parameter_types.get(key)
@@ -48,6 +49,26 @@ def notes(
             yield from dict.fromkeys(note for found in met for note in found)
             if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
                 yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
+
+
+def _bounds(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
+    """What a bound is, and whom it does not hold for."""
+    off_grid = ", ".join(e.name for e in entrants if not _keeps_to_grid(e))
+    exempt = f"; these are not held to that grid, and could exceed it: {off_grid}"
+    for entrant in entrants:
+        if entrant.baseline.is_bound:
+            yield (
+                f"{entrant.name} is a bound and no policy: the most that any sequence of grid "
+                f"actions ({scenario.cooperation.lam_levels} values of λ, every N_C) earns on each "
+                f"episode{exempt if off_grid else ''}"
+            )
+
+
+def _keeps_to_grid(entrant: Entrant) -> bool:
+    """A factory declares no mode, and may return a `Solution` in any."""
+    if isinstance(entrant.make, BaselineSpec):
+        return entrant.baseline.keeps_to_grid
+    return entrant.modes.get("action_mode", "box") != "box"
 
 
 def _unequal_actions(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:

@@ -100,6 +100,7 @@ class Comparison:
         """Add policies, refusing any that cannot play this scenario."""
         for name, policy in policies.items():
             entrant = resolve(name, policy, self._env)
+            entrant.modes = {**entrant.modes, **entrant.baseline.modes}
             if met := [seed for seed in entrant.training_seeds or () if seed in self.seeds]:
                 raise ValueError(
                     f"{name} was trained on the episode of seed {min(met)}; "
@@ -126,6 +127,7 @@ class Comparison:
             reference=reference or (usual if usual in names else names[0]),
             parameters={entrant.name: entrant.parameters for entrant in self.entrants},
             knows={entrant.name: _knowledge(entrant) for entrant in self.entrants},
+            bounds=tuple(e.name for e in self.entrants if e.baseline.is_bound),
             tuning=self._tuning if tuned else None,
             notes=tuple(caveats.notes(self.scenario, self.entrants, self.seeds, tuned)),
             _values={name: by_metric([results[name, s] for s in self.seeds]) for name in names},

@@ -55,6 +55,7 @@ class Evaluation:
         knows: by policy, the most that its decisions may depend on: a baseline's own statement,
             the observation mode of a trained agent or model, or "not declared". The files of
             release 1.0.0 give "not recorded".
+        bounds: those of `policies` that are bounds and no policies, as "hindsight" is.
         tuning: first seed and number of the tuning episodes; None if nothing was tuned.
         notes: what a reader of the figures should know, such as episodes that repeat.
         version: of the mcpgym that measured.
@@ -68,6 +69,7 @@ class Evaluation:
     notes: tuple[str, ...]
     version: str = __version__
     knows: dict[str, str] = field(default_factory=dict)
+    bounds: tuple[str, ...] = ()
     _values: dict[str, dict[str, list[float]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -113,6 +115,8 @@ class Evaluation:
                 "returns": self._values[policy]["return"],
                 "parameters": self.parameters[policy],
                 "knows": self.knows[policy],
+                "is_bound": policy in self.bounds,
+                "reward_vs_bound": _against_bound(self, policy)._asdict(),
                 "mean": {key: self.mean(policy, key)._asdict() for key in METRICS},
                 "difference": {k: self.difference(policy, None, k)._asdict() for k in METRICS},
                 "episodes": self._values[policy],
@@ -145,6 +149,7 @@ class Evaluation:
                 **facts,
                 parameters={name: _floats(entry["parameters"]) for name, entry in policies.items()},
                 knows={name: str(e.get("knows", _NOT_RECORDED)) for name, e in policies.items()},
+                bounds=tuple(name for name, entry in policies.items() if entry.get("is_bound")),
                 _values={name: entry["episodes"] for name, entry in policies.items()},
             )
             env_of(result.scenario)
@@ -157,9 +162,11 @@ class Evaluation:
 
     def _row(self, policy: str) -> dict[str, str]:
         """A policy's cells, by heading."""
-        paired = "" if policy == self.reference else plus_minus(self.difference(policy), "+.2f")
-        row = {"policy": policy, "reward": plus_minus(self.mean(policy), ".2f")}
-        row[f"vs {self.reference}"] = paired
+        label = f"{policy} (bound)" if policy in self.bounds else policy
+        row = {"policy": label, "reward": plus_minus(self.mean(policy), ".2f")}
+        for other in (self.reference, *self.bounds[:1]):
+            paired = plus_minus(self.difference(policy, other), "+.2f")
+            row[f"vs {other}"] = "" if policy == other else paired
         for metric, heading, digits in _COLUMNS[self.env]:
             row[heading] = plus_minus(self.mean(policy, metric), f".{digits}f")
         row["ms/decision"] = f"{self.mean(policy, 'decision_ms').mean:.3f}"
@@ -212,21 +219,25 @@ def summary_rows(result: Evaluation) -> list[dict[str, Any]]:
         row: dict[str, Any] = {"policy": policy, "reference": result.reference}
         row.update(episodes=len(result.seeds), first_seed=result.seeds[0])
         for metric in METRICS:
-            for name, value in (
-                (metric, result.mean(policy, metric)),
-                (f"{metric}_diff", result.difference(policy, None, metric)),
-            ):
-                row.update(zip((name, f"{name}_low", f"{name}_high"), value, strict=True))
+            row.update(_with_interval(metric, result.mean(policy, metric)))
+            row.update(_with_interval(f"{metric}_diff", result.difference(policy, None, metric)))
         row.update(parameters=describe(result.parameters[policy]), notes="; ".join(result.notes))
-        rows.append(
-            {
-                **row,
-                "format_version": FORMAT_VERSION,
-                "env": result.env,
-                "knows": result.knows[policy],
-            }
-        )
+        row.update(format_version=FORMAT_VERSION, env=result.env, knows=result.knows[policy])
+        row.update(is_bound=policy in result.bounds)
+        row.update(_with_interval("reward_vs_bound", _against_bound(result, policy)))
+        rows.append(row)
     return rows
+
+
+def _with_interval(name: str, value: Estimate) -> dict[str, float]:
+    return {name: value.mean, f"{name}_low": value.low, f"{name}_high": value.high}
+
+
+def _against_bound(result: Evaluation, policy: str) -> Estimate:
+    """The policy's reward less the bound's, paired. NaN where no bound took part."""
+    if not result.bounds:
+        return Estimate(math.nan, math.nan, math.nan)
+    return result.difference(policy, result.bounds[0])
 
 
 def _floats(value: Any) -> Any:

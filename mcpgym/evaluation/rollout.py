@@ -29,6 +29,8 @@ def play(env: SingleEnv, policy: Any, seed: int) -> dict[str, Any]:
         observation, reward, _, _, info = env.step(action)
         rewards.append(float(reward))
         infos.append(info)
+    # The first decision of a process also loads code. But a bound does all its work in the first.
+    timed = seconds if isinstance(policy, Baseline) and policy.is_bound else seconds[1:] or seconds
     return {
         "return": sum(rewards),
         "steps": len(rewards),
@@ -36,8 +38,7 @@ def play(env: SingleEnv, policy: Any, seed: int) -> dict[str, Any]:
         **{key: float(np.mean([info[key] for info in infos])) for key in ("sum_rate", *IN_LINKS)},
         "rate_quantiles": np.quantile([info["user_rates"] for info in infos], LEVELS).tolist(),
         "unconverged": sum(not info["converged"] for info in infos),
-        # The first decision of a process also loads code.
-        "decision_ms": 1e3 * float(np.mean(seconds[1:] or seconds)),
+        "decision_ms": 1e3 * float(np.mean(timed)),
     }
 
 

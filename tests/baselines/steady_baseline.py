@@ -4,7 +4,7 @@ from mcpgym.baselines.base import Baseline, Knowledge
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.envs import make_env
 
-LAM = Parameter(float, low=0.1, high=100, tried=(0.3, 1.0, 3.0))
+LAM = Parameter(float, low=0.1, high=100, tried=(0.3, 1.0, 3.0), beyond=0)
 
 
 class Steady(Baseline):

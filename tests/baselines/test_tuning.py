@@ -1,14 +1,17 @@
 import functools
 import math
+import pkgutil
 
 import numpy as np
 import pytest
-from study_tools import SMALL, rollout, small_env
+from study_tools import QUICK, SMALL, rollout, small_env
 
 import mcpgym
-from mcpgym.baselines import tuning
+from mcpgym.baselines import registry, tuning
 from mcpgym.baselines.backhaul import grid, samples, search
 from mcpgym.baselines.backhaul.constant import Fixed
+from mcpgym.baselines.links.base import climb_axes
+from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.replay import QueueReplay, Table
 
 
@@ -81,6 +84,15 @@ def test_tuning_follows_the_scenario():
     assert tuned("forward", backhaul=dear)["price"] > 10
 
 
+def test_forward_finds_a_price_far_above_that_of_a_link():
+    options = {"channel": {"speed_kmh": 5, "csi_delay_steps": 1}, "backhaul": {"link_price": 1e-3}}
+    largest_on_the_grid = "forward:price=0.08"
+    policies = ["forward", largest_on_the_grid, "no-cooperation"]
+    result = mcpgym.evaluate(policies, SMALL, episodes=6, **QUICK, **options)
+    assert 0.08 < result.parameters["forward"]["price"] < math.inf
+    assert all(result.difference("forward", other).mean > 0 for other in policies[1:])
+
+
 def test_given_parameters_are_kept():
     assert tuned("tracker:margin=1.23")["margin"] == 1.23
     assert tuned("static:n_clusters=2")["n_clusters"] == 2
@@ -126,6 +138,47 @@ def test_climbing_follows_a_diagonal_ridge():
         {"x": 0, "y": 0},
     )
     assert best == {"x": 13, "y": 13}
+
+
+@pytest.mark.parametrize("search", [tuning.climb, climb_axes])
+@pytest.mark.parametrize(("peak", "found"), [(2, 2), (4, 4), (70, 64), (0.12, 0.125), (1e4, 500)])
+def test_tuning_goes_past_the_edge_of_its_grid_while_the_reward_rises(search, peak, found):
+    types = {
+        "x": Parameter(float, high=500, tried=(1, 2, 4)),
+        "y": Parameter(float, tried=(0, 1, 2)),
+    }
+    trials = []
+
+    def reward(values):
+        trials.append((values["x"], values["y"]))
+        return -abs(math.log(values["x"] / peak)) - values["y"]
+
+    axes = {key: parameter.tried for key, parameter in types.items()}
+    assert tuning.tune_on_grid(search, reward, axes, {"x": 1, "y": 1}, types) == {
+        "x": found,
+        "y": 0,
+    }
+    assert len(trials) == len(set(trials)) and {y for _, y in trials} <= {0, 1, 2}
+    if peak == 2:
+        assert {x for x, _ in trials} == {1, 2, 4}
+    assert not types["x"].at_edge(found) and not types["y"].at_edge(0)
+
+
+def test_a_reward_that_never_stops_rising_ends_at_an_edge_that_is_noted():
+    x = Parameter(float, tried=(0, 1, 2), beyond=5)
+    best = tuning.tune_on_grid(tuning.climb, lambda v: v["x"], {"x": x.tried}, {"x": 0}, {"x": x})
+    assert best == {"x": 64} and x.at_edge(64) and not x.at_edge(2)
+
+
+def test_every_grid_goes_on_to_a_natural_limit_or_far_beyond_its_ends():
+    for baseline in map(pkgutil.resolve_name, registry.BASELINES):
+        for key, parameter in baseline.parameter_types.items():
+            wide = parameter.widened()
+            assert list(wide) == sorted(set(wide)), key
+            assert all(parameter.low <= value <= parameter.high for value in wide), key
+            for end in parameter.tried[:1] + parameter.tried[-1:]:
+                natural = end in (0, math.inf) or (key, end) in (("memory", 1), ("restart", True))
+                assert natural or wide[0] < end < wide[-1], key
 
 
 def test_a_large_network_gets_a_coarser_grid_and_fewer_drops():

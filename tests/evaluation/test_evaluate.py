@@ -68,9 +68,11 @@ def test_unpaid_signalling_and_values_at_the_end_of_their_range_are_noted():
     assert note.endswith("unlike the others: greedy:2")
     assert evaluate("tracker:4,1.5,1.2", episodes=1).notes == ()  # given, not tuned
     spec = BaselineSpec(find("tracker", mcpgym.load_scenario()), {})
-    entrant = Entrant("tracker", spec, tuned={"shadow_price": 4.0, "margin": 1.0, "drain": 0.0})
+    furthest = spec.baseline.parameter_types["shadow_price"].widened()[-1]
+    tuned = {"shadow_price": furthest, "margin": 1.5, "drain": 0.0}
+    entrant = Entrant("tracker", spec, tuned=tuned)
     [note] = caveats.notes(mcpgym.load_scenario(), [entrant], range(1), True)
-    assert "shadow_price of tracker was tuned to 4" in note
+    assert f"shadow_price of tracker was tuned to {furthest:g}," in note
 
 
 def test_intervals_are_students(result):

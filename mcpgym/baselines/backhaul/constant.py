@@ -63,6 +63,7 @@ class NoCooperation(Constant):
     """Each site decodes its users from its own antennas."""
 
     name = "no-cooperation"
+    keeps_to_grid = True
 
     def decide(self) -> Any:
         return self.env.encode_action(math.inf, self.env.n_sites)
@@ -72,6 +73,7 @@ class FullCooperation(Constant):
     """The LMMSE equalizer on all antennas, as one cluster or as N_B, whichever loads less."""
 
     name = "full-cooperation"
+    keeps_to_grid = True
 
     def decide(self) -> Any:
         backhaul, n_sites = self.env.episode_scenario.backhaul, self.env.n_sites

@@ -47,12 +47,15 @@ class Samples(Sampler):
             signalling = signalling[nearest]
         return self.replay(table, signalling), *grid_actions(lams, self.n_sites)
 
+    @property
+    def scheme_episodes(self) -> int:
+        """Drops to tune a central scheme on. Its broad optimum needs fewer than the grid does."""
+        return max(min(self._tuner.episodes, 4), self._tuner.episodes // 2)
+
     def table_of(self, baseline: type[Baseline], candidates: Sequence[Parameters]) -> Table:
         """The table of what `baseline` decides with each of these sets of parameters."""
-        # One parameter with a broad optimum needs fewer drops than the grid does.
-        episodes = max(min(self._tuner.episodes, 4), self._tuner.episodes // 2)
         specs = [BaselineSpec(baseline, parameters) for parameters in candidates]
-        return self._sample(baseline.name, episodes, specs)
+        return self._sample(baseline.name, self.scheme_episodes, specs)
 
     def _sample(self, what: str, episodes: int, specs: Sequence[BaselineSpec] | None) -> Table:
         return Table(*self.sample(what, episodes, _sample_drops, specs))

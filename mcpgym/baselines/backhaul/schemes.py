@@ -1,6 +1,8 @@
 """Baselines that compute an equalizer of their own, and hand the env a `Solution`."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -20,6 +22,29 @@ from mcpgym.scenario import Radio
 
 _STATIC_LAMS = np.array([0.0, *np.geomspace(0.03, 1000.0, 11), math.inf])
 _PRICE_FACTORS = (0, 0.5, 1, 1.5, 2.5, 5, 10, 15, 25, 40, 80, math.inf)
+
+
+def _best_value(
+    rewards_of: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    grid: np.ndarray,
+    pick: Callable[[np.ndarray], Any],
+) -> float:
+    """The best value of a rising grid that ends with infinity, or a better one before infinity.
+
+    Args:
+        rewards_of: a grid -> its values, perhaps with more between them, and their rewards.
+        pick: rewards -> the index of the best, which settles ties.
+    """
+    best, most = math.nan, -math.inf
+    while True:
+        values, rewards = rewards_of(grid)
+        if rewards.max() > most:
+            best, most = float(values[pick(rewards)]), rewards.max()
+        # A value that earns what infinity earns has no links left, and nor has a larger one.
+        if rewards[-2:].max() < rewards.max() or math.isclose(*rewards[-2:]):
+            return best
+        larger = grid[-2] * (grid[-2] / grid[-3]) ** np.arange(1, 5)
+        grid = np.r_[grid[:-1], larger, math.inf]
 
 
 class CentralScheme(Baseline):
@@ -83,9 +108,13 @@ class Static(CentralScheme):
         if "lam" in given:
             return {}
         samples = tuner.shared(Samples)
-        table = samples.table_of(cls, [{**given, "lam": lam} for lam in _STATIC_LAMS])
-        lams, table, _ = between_lams(_STATIC_LAMS, table)
-        return {"lam": float(lams[last_best(samples.replay(table).constant_rewards())])}
+
+        def rewards_of(grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            table = samples.table_of(cls, [{**given, "lam": lam} for lam in grid])
+            lams, table, _ = between_lams(grid, table)
+            return lams, samples.replay(table).constant_rewards()
+
+        return {"lam": _best_value(rewards_of, _STATIC_LAMS, last_best)}
 
     def decide(self) -> Solution:
         return sparse_lmmse(
@@ -109,12 +138,15 @@ class Forward(CentralScheme):
         if "price" in given:
             return {}
         samples = tuner.shared(Samples)
+
+        def rewards_of(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            replay = samples.replay(samples.table_of(cls, [{"price": price} for price in prices]))
+            # Each sample stayed within the capacity it met, so no queue belongs in its replay.
+            ample = np.maximum(replay.capacities, replay.samples.load.max())
+            return prices, replay._replace(capacities=ample).constant_rewards()
+
         link_price = tuner.scenario.backhaul.link_price or 0.01
-        options = [{"price": link_price * factor} for factor in _PRICE_FACTORS]
-        replay = samples.replay(samples.table_of(cls, options))
-        # Each sample stayed within the capacity it met, so no queue belongs in its replay.
-        ample = np.maximum(replay.capacities, replay.samples.load.max())
-        return options[replay._replace(capacities=ample).constant_rewards().argmax()]
+        return {"price": _best_value(rewards_of, link_price * np.array(_PRICE_FACTORS), np.argmax)}
 
     def decide(self) -> Solution:
         env, price = self.env, self.parameters["price"]

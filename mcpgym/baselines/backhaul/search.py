@@ -11,7 +11,7 @@ from mcpgym.baselines.backhaul.samples import Samples
 from mcpgym.baselines.base import BACKHAUL_ID, Baseline, Knowledge, Parameters, charges_signalling
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.replay import Queue, Table, pair_bits, regrouped
-from mcpgym.baselines.tuning import Tuner, climb
+from mcpgym.baselines.tuning import Tuner, climb, tune_on_grid
 from mcpgym.envs import MCPBackhaulEnv
 from mcpgym.scenario.channel import imperfectly_known
 
@@ -46,6 +46,7 @@ class OneStep(Baseline):
     env: MCPBackhaulEnv
     env_ids = (BACKHAUL_ID,)
     knows = Knowledge.KNOWN_CHANNEL
+    keeps_to_grid = True
     shares_sweeps = True
 
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:
@@ -69,7 +70,7 @@ class OneStep(Baseline):
         env, backhaul, last = self.env, self.env.episode_scenario.backhaul, self.env.solution
         before = None if last is None else pair_bits(last.clusters, backhaul)
         queue = Queue(backhaul, env.n_sites, env.backlog, env.capacity)
-        table = self.shared_sweep(lambda: sweep_grid(env, truth=False))
+        table = self.shared_sweep(lambda: sweep_grid(env, truth=False), env.elapsed)
         best = scores(self.parameters, queue, table, before).argmax()
         return env.encode_action(float(self._lam[best]), int(self._n_clusters[best]))
 
@@ -95,7 +96,7 @@ class Lookahead(OneStep):
         def reward(values: Parameters) -> float:
             return replay.reward(functools.partial(scores, values | OneStep.tune(tuner, values)))
 
-        best = climb(reward, grid, start)
+        best = tune_on_grid(climb, reward, grid, start, cls.parameter_types)
         return best | OneStep.tune(tuner, best)
 
 
@@ -134,7 +135,8 @@ class Tracker(Baseline):
 
         axes = {"shadow_price": _SHADOW_PRICE, "drain": _DRAIN, "margin": _MARGIN}
         grid = {key: number.tried for key, number in axes.items() if key not in given}
-        best = climb(reward, grid, {"shadow_price": 0.0, "margin": 1.0, "drain": 1.0, **given})
+        start = {"shadow_price": 0.0, "margin": 1.0, "drain": 1.0, **given}
+        best = tune_on_grid(climb, reward, grid, start, axes)
         return {**best, "actions": {key: row.tolist() for key, row in means.items()}}
 
     def decide(self) -> Any:

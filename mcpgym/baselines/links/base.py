@@ -9,17 +9,19 @@ import numpy as np
 from mcpgym.backhaul import link_load
 from mcpgym.baselines.base import BASELINE_MODES, LINKS_ID, Baseline, BaselineSpec, Parameters
 from mcpgym.baselines.parameters import Parameter
-from mcpgym.baselines.tuning import Drop, Tuner
+from mcpgym.baselines.tuning import Drop, Grid, Reward, Tuner, tune_on_grid
 from mcpgym.envs import MCPLinksEnv, make_env
-from mcpgym.scenario import Scenario
+from mcpgym.scenario import Radio, Scenario
 
 # Queues settle well within this many intervals, so tuning plays no more of a longer episode.
 _TUNING_STEPS = 200
+# One episode of so many queues has as many as the four that the default scenario is tuned on.
+_QUEUES_FOR_ONE_EPISODE = 76
 
 # The charge for congestion: its size, its growth with the backlog, and its power of `scarcity`.
 PRICE = Parameter(float, tried=(0, *(float(f"{0.17 * 1.4**k:.2g}") for k in range(-12, 15))))
 GROWTH = Parameter(float, tried=(0, 0.025, 0.05, 0.1, 0.2, 0.35, 0.6, 1, 2, 4, 8, 16))
-SCARCITY = Parameter(float, high=3, tried=(0, 0.3, 0.6, 0.9, 1.2, 1.5, 2, 2.5, 3))
+SCARCITY = Parameter(float, high=10, tried=(0, 0.3, 0.6, 0.9, 1.2, 1.5, 2, 2.5, 3))
 # A factor on the gains that a rule expects of its links.
 GAIN_SCALE = Parameter(
     float, tried=(0.1, 0.2, 0.3, 0.42, 0.56, 0.75, 1, 1.3, 1.8, 2.5, 4, 8, 16, 32)
@@ -47,13 +49,13 @@ class LinksBaseline(Baseline):
     @classmethod
     def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
         grid = {key: tried for key, tried in cls.grid(tuner.scenario).items() if key not in given}
-        count = max(round(tuner.episodes * cls.episode_share), min(tuner.episodes, 2))
+        count = max(round(tuner.episodes * cls.episode_share), _fewest_episodes(tuner))
 
         def reward(values: Parameters) -> float:
             jobs = [(BaselineSpec(cls, values | given), drop) for drop in tuner.drops(count)]
             return sum(tuner.map(f"Tuning {cls.name}", total_reward, jobs))
 
-        return climb_axes(reward, grid, cls.start)
+        return tune_on_grid(climb_axes, reward, grid, cls.start, cls.parameter_types)
 
     def last_levels(self) -> np.ndarray:
         """(N_B, K): the level that each link had in the last interval."""
@@ -78,6 +80,14 @@ class LinksBaseline(Baseline):
         return 4 / (1 + self.env.capacity / self.sites_per_queue())
 
 
+def _fewest_episodes(tuner: Tuner) -> int:
+    """Two if there are two, so that no one drop decides. A large network averages by itself."""
+    scenario = tuner.scenario
+    n_sites = Radio(scenario.network, scenario.channel).n_sites
+    large = scenario.backhaul.topology == "per_site" and n_sites >= _QUEUES_FOR_ONE_EPISODE
+    return 1 if large else min(tuner.episodes, 2)
+
+
 def total_reward(scenario: Scenario, spec: BaselineSpec, drop: Drop) -> float:
     """What a baseline earns in one tuning episode."""
     env = make_env(scenario, **BASELINE_MODES[LINKS_ID])
@@ -85,11 +95,7 @@ def total_reward(scenario: Scenario, spec: BaselineSpec, drop: Drop) -> float:
     return sum(env.step(policy.decide())[1] for _ in range(min(drop.begin(env), _TUNING_STEPS)))
 
 
-def climb_axes(
-    reward: Callable[[Parameters], float],
-    grid: Mapping[str, Sequence[float]],
-    start: Mapping[str, float],
-) -> Parameters:
+def climb_axes(reward: Reward, grid: Grid, start: Mapping[str, float]) -> Parameters:
     """A point of `grid` that no step along one axis improves on, from the point nearest `start`.
 
     `climb` also tries the diagonals, which are too many where each trial plays whole episodes.

@@ -10,7 +10,8 @@ from mcpgym.baselines.links.base import GAIN_SCALE, GROWTH, PRICE, SCARCITY, Lin
 from mcpgym.baselines.links.predicted_gains import MEMORY, PredictedGains
 from mcpgym.baselines.parameters import Parameter
 
-_FEEDBACK = Parameter(float, high=2, tried=(0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.7, 1, 1.5, 2))
+# A feedback above 10 could make the markup overflow.
+_FEEDBACK = Parameter(float, high=10, tried=(0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.7, 1, 1.5, 2))
 # The share of a markup's logarithm that lasts from one interval to the next.
 _PERSISTENCE = 0.95
 # Bounds the logarithm of load over capacity, which is infinite without a limit on capacity.

@@ -34,7 +34,7 @@ class Strongest(LinksBaseline):
         "bits": Parameter(float, infinite=True),
         "margin_db": Parameter(float, low=-math.inf, infinite=True, tried=_MARGINS_DB),
         "fill": Parameter(float, infinite=True, tried=_FILLS),
-        "relative": Parameter(float, low=-1, high=1, tried=tuple(k / 4 for k in range(-4, 5))),
+        "relative": Parameter(float, low=-100, high=100, tried=tuple(k / 4 for k in range(-4, 5))),
     }
     start = {"bits": 4, "margin_db": 50, "fill": 1.1, "relative": -0.5}
     episode_share = 1 / 16

@@ -19,7 +19,7 @@ from mcpgym.baselines.sites.samples import (
     signalling_of,
     sweep_sites,
 )
-from mcpgym.baselines.tuning import Tuner, climb
+from mcpgym.baselines.tuning import Tuner, climb, tune_on_grid
 from mcpgym.envs import MCPSitesEnv
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.channel import imperfectly_known
@@ -83,7 +83,7 @@ class Lookahead(Baseline):
             samples.replay_of(table, functools.partial(cls.candidates, found, tuner.scenario))
         )
         start = {key: given.get(key, 0.0) for key in _PRICES}
-        return found | climb(functools.partial(_reward, replay), grid, start)
+        return found | tune_on_grid(climb, functools.partial(_reward, replay), grid, start, _PRICES)
 
     @classmethod
     def tune_candidates(cls, tuner: Tuner, known: Parameters) -> Parameters:
@@ -92,7 +92,7 @@ class Lookahead(Baseline):
 
     def decide(self) -> Any:
         env, scenario = self.env, self.env.episode_scenario
-        table = self.shared_sweep(lambda: sweep_sites(env, truth=False))
+        table = self.shared_sweep(lambda: sweep_sites(env, truth=False), env.elapsed)
         table = _believed(self.parameters, scenario, table)
         levels = self.candidates(self.parameters, scenario, table)
         queue = Queue(scenario.backhaul, env.n_sites, env.backlog, env.capacity)
@@ -135,7 +135,8 @@ class Scaled(Lookahead):
             short = replay.with_samples(*samples.totals_of(table, levels))
             return _reward(_thinned(short._replace(capacities=capacities)), no_queue)
 
-        return climb(reward, grid, {key: known.get(key, 0.0) for key in _SLOPES})
+        start = {key: known.get(key, 0.0) for key in _SLOPES}
+        return tune_on_grid(climb, reward, grid, start, _SLOPES)
 
 
 class Search(Lookahead):
