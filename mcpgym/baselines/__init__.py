@@ -18,16 +18,22 @@ _recent: collections.deque[Tuner] = collections.deque(maxlen=2)
 def make_baseline(name: str, env: gym.Env, *, tuning_episodes: int | None = None) -> Baseline:
     """A baseline policy for `env`, tuned for its scenario on seeds from 2,000,000.
 
+    The policy reads the state of `env`, so it serves no other env. It works in a loop of your own
+    and in Stable-Baselines3's `evaluate_policy`.
+
     Args:
-        name: A baseline of the env's task; the manual lists them. "no-cooperation" and "random"
-            play in every task. Values after a colon are not tuned:
-            "fixed:lam=6,n_clusters=19", "greedy:cluster_size=4", "lookahead:shadow_price=0.1".
-        env: The env that the policy will read its state from. Tuning does not touch it.
-        tuning_episodes: Episodes to tune on. Default: 192 up to 19 antennas, fewer beyond.
+        name: A baseline of the env's task, as the manual lists them. "no-cooperation" and "random"
+            play in every task. Values after a colon are not tuned, as in
+            "fixed:lam=6,n_clusters=19", "greedy:cluster_size=4" or "lookahead:shadow_price=0.1".
+            The bound "hindsight" must play each episode from its first step.
+        env: One env from `gym.make`, with or without wrappers. Tuning does not touch it.
+        tuning_episodes: The number of episodes to tune on. Default: 192 for a network of up to 19
+            antennas, and fewer for a larger one.
 
     Returns:
-        An object with Stable-Baselines3's ``predict`` and the dict ``parameters``. Its action is
-        a `Solution` where the baseline is no (λ, N_C) pair; ``env.step`` takes both.
+        An object with Stable-Baselines3's `predict`, and with its given and tuned values in the
+            dict `parameters`. A baseline that computes its own equalizer gives a `Solution` as its
+            action, which `env.step` takes too.
     """
     core = core_of(env)
     spec, count = parse(name, core), episode_count(core.scenario, tuning_episodes)

@@ -48,26 +48,34 @@ def evaluate(
 ) -> Evaluation:
     """Tune the baselines among `policies`, and return the `Evaluation` of every policy.
 
-    All play the same episodes. Only the decision time depends on the number of workers.
+    All policies play the same episodes. Only the decision time depends on the number of workers.
 
     Args:
         policies: One policy, a list, or a dict from names of your choice to policies. A policy is
-            a baseline's name ("all" in a list stands for every one), a run's folder, an object
-            with Stable-Baselines3's ``predict``, or a factory. A factory is called with the env
-            before each episode and returns such an object or a function of the observation.
-        scenario: As for `load_scenario`, to which `overrides` also go. Default: the scenario
-            that the runs and models among `policies` were trained on, or else the default one.
-            The override ``env="MCPSites-v0"`` or ``env="MCPLinks-v0"`` moves it to that task.
-        episodes: For each policy. Episode k is that of ``reset(seed=first_seed + k)``.
-        first_seed: Training keeps below the default, and tuning keeps clear of these episodes.
+            a baseline's name, a run's folder, "shipped:NAME", an object with Stable-Baselines3's
+            `predict`, or a factory. A factory is called with the env before each episode, and
+            returns such an object or a function of the observation. Outside a dict, "all" stands
+            for the task's baselines except "fixed", "forward-queue" and "hindsight".
+        scenario: Anything that `load_scenario` takes. Default: the scenario that the runs and
+            models among `policies` were trained on, or else the default one.
+        episodes: The number of episodes that each policy plays.
+        first_seed: Episode k is that of `reset(seed=first_seed + k)`. Training uses seeds below
+            the default, and tuning keeps clear of the seeds that you choose.
         reference: The policy that paired differences are taken from. Default: "best-fixed", or in
-            MCPLinks-v0 "posted-price", if it takes part, else the first.
-        tuning_episodes: Episodes to tune on. Default: 192 up to 19 antennas, fewer beyond.
-        workers: Processes. Default: one for each core.
+            MCPLinks-v0 "posted-price", if it takes part. Otherwise the first policy.
+        tuning_episodes: The number of episodes on which baselines are tuned. Default: 192 for a
+            network of up to 19 antennas, and fewer for a larger one.
+        workers: The number of processes. Default: one for each core.
         ray_address: "auto" or the HOST:PORT of a Ray cluster to run on instead.
-        cache: A folder in which to keep, and look for, tuned parameters and finished episodes of
-            baselines and runs.
-        progress: Whether to show progress bars.
+        cache: A folder that keeps the tuned parameters and the finished episodes of baselines and
+            runs, so that a later call does only what is new. It is not used for a scenario that
+            holds your own code.
+        progress: Whether to show progress bars, on standard error.
+        **overrides: Options of `load_scenario`, such as `channel={"snr_db": 6}`. `env` chooses the
+            task, as in `env="MCPSites-v0"`. A policy that was made for another task is refused.
+
+    Returns:
+        Each policy's figures in each episode. Print it for the table.
     """
     if not (policies := listed(policies)):
         raise ValueError("there is no policy to evaluate; name one, or 'all' for the baselines")

@@ -38,27 +38,36 @@ _COLUMNS = {
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Evaluation:
-    """What `evaluate` measured. ``print`` it for the table.
+    """What `evaluate` measured. `print` it for the table.
 
-    The metrics of an episode are "return"; the means per step "reward", "sum_rate", "inter_links",
-    "intra_links", "load", "backlog", "overflow" and "decision_ms" (CPU time of the policy alone);
-    "steps"; and "unconverged", the steps whose solver missed its stopping rule. "user_rate_p5" is
-    the 5th percentile over the users and steps of all episodes together; its values for single
-    episodes are jackknife values, which serve only for its mean and interval. Rewards and rates
-    are in bit/s/Hz; load, backlog and overflow in links.
+    Each metric is one number for each episode. Rewards and rates are in bit/s/Hz.
+
+    - "return" is the sum of the rewards, and "steps" the episode's length.
+    - "reward" and "sum_rate" are means per step.
+    - "inter_links", "intra_links", "load", "backlog" and "overflow" are means per step, in links,
+      summed over the queues. Only MCPBackhaul-v0 has clusters. In the other tasks "intra_links" is
+      0, and the table calls "inter_links" "links".
+    - "user_rate_p5" is the 5th percentile of the user rates of all steps and episodes together,
+      interpolated from 201 quantiles of each episode. Its numbers for single episodes are
+      jackknife values: they give the percentile and its interval, but are no rates themselves.
+    - "unconverged" counts the steps whose solver missed its stopping rule. The table shows it if
+      there are any.
+    - "decision_ms" is the policy's CPU time per decision, without the first decision. The env's
+      solve is not in it, so it includes solving only for policies that search or return a
+      `Solution`. For a bound it is the time for the whole episode, divided by the steps.
 
     Attributes:
-        scenario: every value of the scenario.
-        seeds: each episode's seed.
-        reference: the policy that paired differences are taken from.
-        parameters: by policy, the tuned or given values of a baseline, or a run's algorithm.
-        knows: by policy, the most that its decisions may depend on: a baseline's own statement,
+        scenario: Every value of the scenario.
+        seeds: Each episode's seed.
+        reference: The policy that paired differences are taken from.
+        parameters: By policy, the tuned or given values of a baseline, or a run's algorithm.
+        knows: By policy, the most that its decisions may depend on: a baseline's own statement,
             the observation mode of a trained agent or model, or "not declared". The files of
             release 1.0.0 give "not recorded".
-        bounds: those of `policies` that are bounds and no policies, as "hindsight" is.
-        tuning: first seed and number of the tuning episodes; None if nothing was tuned.
-        notes: what a reader of the figures should know, such as episodes that repeat.
-        version: of the mcpgym that measured.
+        bounds: The names in `policies` that are bounds and no policies, as "hindsight" is.
+        tuning: The "first_seed" and the number of "episodes" of tuning. None if nothing was tuned.
+        notes: What a reader of the figures should know, such as that episodes repeat.
+        version: The version of mcpgym that measured.
     """
 
     scenario: dict[str, Any]
@@ -92,16 +101,22 @@ class Evaluation:
         return np.array(measured[_checks.choice("metric", metric, METRICS)])
 
     def mean(self, policy: str, metric: str = "reward") -> Estimate:
-        """``(mean, low, high)``: the mean over episodes and its 95 % Student interval."""
+        """`(mean, low, high)`: the mean of `metric` over the episodes, and its 95 % interval.
+
+        The interval is Student's. With a single episode, its ends are NaN.
+        """
         return estimate(self.values(policy, metric))
 
     def difference(self, policy: str, other: str | None = None, metric: str = "reward") -> Estimate:
-        """``(mean, low, high)`` of `policy` less `other` (the reference), episode by episode."""
+        """`(mean, low, high)` of the paired difference: `policy` less `other`, episode by episode.
+
+        `other` is the reference unless you name it.
+        """
         other = self.reference if other is None else other
         return estimate(self.values(policy, metric) - self.values(other, metric))
 
     def table(self, *, markdown: bool = False) -> str:
-        """Means with the half-widths of their intervals, then tuned values and notes."""
+        """The printed table: means ± half their intervals, then the tuned values and the notes."""
         cells = [self._row(policy) for policy in self.policies]
         rows = [list(cells[0]), *(list(row.values()) for row in cells)]
         remarks = [formats.printable(remark) for remark in self._remarks()]
@@ -109,7 +124,13 @@ class Evaluation:
         return formats.aligned(rows, markdown) + "\n\n" + separator.join(remarks)
 
     def to_json(self, path: PathLike) -> None:
-        """Write everything, every episode included. `Evaluation.load` reads it back."""
+        """Write everything, every episode included. `Evaluation.load` reads it back.
+
+        In the file, `policies[NAME]` holds `returns`, `parameters`, `knows`, `is_bound` and
+        `reward_vs_bound`, which is the reward's paired difference from the bound. It also holds
+        `mean`, `difference` and `episodes`, each by metric. Infinity is written as "inf", and a
+        missing number as `null`.
+        """
         policies = {
             policy: {
                 "returns": self._values[policy]["return"],
@@ -128,7 +149,14 @@ class Evaluation:
         write_text(check_output(path, RESULTS_JSON), formats.json_text(content))
 
     def to_csv(self, path: PathLike) -> None:
-        """Write one row a policy: each metric's mean and paired difference, with intervals."""
+        """Write one row for each policy.
+
+        The column `METRIC` is a metric's mean, and `METRIC_diff` its paired difference from the
+        reference. `reward_vs_bound` is the reward's from the bound, and is empty without one. Each
+        of these has its interval in `_low` and `_high`. The other columns are `policy`,
+        `reference`, `episodes`, `first_seed`, `parameters`, `notes`, `format_version`, `env`,
+        `knows` and `is_bound`.
+        """
         write_text(check_output(path, RESULTS_CSV), formats.csv_text(summary_rows(self)))
 
     @classmethod

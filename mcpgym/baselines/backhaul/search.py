@@ -150,7 +150,7 @@ def _mean_scores(parameters: Parameters, queue: Queue, means: dict[str, np.ndarr
     """The score of `lookahead`, from each action's mean outcome.
 
     ``margin`` scales the expected load, which leaves room for its fluctuation, and ``drain`` is
-    the share of the backlog that the policy tries to clear in one interval.
+    how much of the backlog the policy tries to clear in one interval. It may exceed 1.
     """
     queue = queue._replace(backlog=parameters["drain"] * np.asarray(queue.backlog))
     load = parameters["margin"] * means["load"]
