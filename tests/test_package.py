@@ -54,4 +54,4 @@ def test_every_public_name_is_documented():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
     for name in {*mcpgym.__all__, *mcpgym._LAZY} - {"__version__"}:
         assert getattr(mcpgym, name).__doc__, name
-        assert f"`{name}" in reference, name
+        assert f"`{name}`" in reference or f"`mcpgym.{name}`" in reference, name
