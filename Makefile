@@ -8,11 +8,14 @@ PYTHON_NEWEST ?= python3.13
 # What `test-newest` and `test-oldest` run. Tests that need torch are skipped there.
 CORE_TESTS ?= -n 2 tests/test_package.py $(addprefix tests/,_numba algorithms baselines envs io radio rendering scenario)
 
-.PHONY: demo test test-newest test-oldest lint
+.PHONY: demo docs test test-newest test-oldest lint
 
 demo: $(VENV)/.agents
 	$(BIN)/mcpgym train --out runs/demo --steps 320000 --resume
 	$(BIN)/mcpgym evaluate --policy runs/demo all
+
+docs: $(VENV)/.docs
+	$(BIN)/python docs/_site/build.py
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2
@@ -28,7 +31,7 @@ lint: $(VENV)/.dev
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.agents $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.agents $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(TORCH)
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

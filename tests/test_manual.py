@@ -5,9 +5,13 @@ import runpy
 from pathlib import Path
 
 import pytest
+from PIL import Image
+
+import mcpgym
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 PAGES += sorted([*ROOT.glob("agents/**/*.md"), *ROOT.glob("baselines/**/*.md")])
 
 
@@ -16,9 +20,22 @@ def relative(path):
 
 
 def python_blocks(page):
-    text = page.read_text(encoding="utf-8")
-    blocks = re.findall(r"^(<!-- not run -->\n+)?```python\n(.*?)^```", text, re.S | re.M)
-    return [code for skipped, code in blocks if not skipped]
+    """Each block's code, and what the page says that it prints ("" if it does not say)."""
+    code = r"^(<!-- not run -->\n+)?```python\n(.*?)^```\n"
+    output = r"(?:\n<!-- output -->\n```text\n(.*?)^```)?"
+    blocks = re.findall(code + output, page.read_text(encoding="utf-8"), re.S | re.M)
+    return [(code, printed) for skipped, code, printed in blocks if not skipped]
+
+
+def run_page(page, capsys):
+    """Run a page's blocks in order, and return the names that they define."""
+    namespace = {"__name__": "__main__"}
+    for code, printed in python_blocks(page):
+        capsys.readouterr()
+        exec(compile(code, relative(page), "exec"), namespace)
+        if printed:
+            assert capsys.readouterr().out == printed
+    return namespace
 
 
 @pytest.fixture
@@ -28,11 +45,34 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if python_blocks(page)], ids=relative)
-def test_python_blocks_run(page, scratch):
-    namespace = {"__name__": "__main__"}
-    for code in python_blocks(page):
-        exec(compile(code, relative(page), "exec"), namespace)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if python_blocks(page) and page != TUTORIAL], ids=relative
+)
+def test_python_blocks_run(page, scratch, capsys):
+    run_page(page, capsys)
+
+
+def test_the_tutorial_shows_what_it_promises(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)  # nothing of the repository is at hand, as with a wheel
+    assert sum(bool(printed) for _, printed in python_blocks(TUTORIAL)) == 5
+    names = run_page(TUTORIAL, capsys)
+    gain, result, agent = names["curve"]["gain"], names["result"], names["agent"]
+    assert gain[0] < -10 and gain[-1] > 10
+    by_hand = names["play"](names["follow_the_queue"], seed=0)
+    trained = names["play"](lambda observation: agent.predict(observation)[0], seed=0)
+    assert first_number(trained) > first_number(by_hand)
+    assert result.difference("mine", "best-fixed").low > 5
+    assert -4 < result.difference("mine", "tracker").mean < 0
+    assert abs(result.difference("shipped:ppo", "tracker").mean) < 1
+    assert Image.open("agent.gif").n_frames == 20
+
+
+def first_number(text):
+    return float(re.search(r"[\d.]+", text)[0])
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {mcpgym.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=relative)
