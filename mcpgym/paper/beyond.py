@@ -12,7 +12,6 @@ from mcpgym.paper import claims
 from mcpgym.paper.charts import CELL_RATE, LINKS, Outcome, Panel, chart, mean_curve
 from mcpgym.paper.distributed import COMPARED, FRACTIONS, SIZE_NAMES, greedy_rates
 from mcpgym.paper.drops import Drop, Sampler, at_links, network
-from mcpgym.rendering.style import GREY
 
 FORWARD, REFIT, PAPER = "forward selection", "the paper, refitted", "the paper"
 GREEDY = ("greedy", "greedy by net gain")
@@ -67,14 +66,11 @@ def frontiers(sampler: Sampler) -> Outcome:
     budgets = [*few, *(links for links in BUDGETS if links > few[-1])]
     marked = [budgets.index(links) for links in BUDGETS]
     mesh = data["greedy", "mesh"]
-    faint = {"color": GREY, "linewidth": 0.8, "marker": ""}
     curves = [
         mean_curve(FORWARD, budgets, by_budget, markevery=marked),
         *(mean_curve(name, BUDGETS, data[name]) for name in (REFIT, PAPER)),
         mean_curve("greedy clusters", mesh, data["greedy"], SIZE_NAMES),
-        mean_curve(
-            "greedy clusters by net gain", mesh, data["greedy by net gain"], SIZE_NAMES, **faint
-        ),
+        mean_curve("greedy clusters by net gain", mesh, data["greedy by net gain"], SIZE_NAMES),
     ]
     title = f"19 cells at 11.8 dB, mean of {sampler.count} drops"
     return chart([Panel(title, LINKS, CELL_RATE, curves)], found)

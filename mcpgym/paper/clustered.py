@@ -1,9 +1,11 @@
 """The paper's experiments on static and dynamic clusters."""
 
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from mcpgym.algorithms.functions import (
     dynamic_clustering,
@@ -13,14 +15,30 @@ from mcpgym.algorithms.functions import (
 )
 from mcpgym.algorithms.solution import Solution
 from mcpgym.paper import claims
-from mcpgym.paper.charts import CELL_RATE, LINKS, Outcome, Panel, chart, mean_curve, rate_cdf
+from mcpgym.paper.charts import (
+    CELL_RATE,
+    LINKS,
+    Outcome,
+    Panel,
+    add_legend,
+    cdf_curve,
+    cdf_panels,
+    chart,
+    draw_panel,
+    look_of,
+    mean_curve,
+    points_of,
+    variant,
+)
 from mcpgym.paper.distributed import COMPARED, fairness_claims, greedy_curves, greedy_rates
 from mcpgym.paper.drops import GREEDY_READINGS, N_SITES, Drop, Sampler, at_links, network
+from mcpgym.rendering.style import new_figure
 
 STATIC_LINKS = {0.05: 28.5, 0.01: 124}
 DYNAMIC_FRACTIONS = (1.0, 0.3, 0.1)
 COUNTS = np.arange(1, N_SITES + 1)
 MODELS = {"mesh": "Mesh links inside clusters", "head": "Cluster heads"}
+_NOTED_COUNTS = (2, 3, 4, 5, 7, 10, 13, 19)  # the values of N_C that the picture writes out
 
 
 def dynamic_path(drop: Drop, n_clusters: int, fractions: tuple[float, ...]) -> list[Solution]:
@@ -71,11 +89,11 @@ def static_cdf(sampler: Sampler) -> Outcome:
         found += [claims.equals(quantity, stated, data[name][:, index], name) for name in data]
         found += fairness_claims(f"{fraction} lam_max minus lam_max", rates[:, index], rates[:, 0])
     links = data["lam_max of these clusters"].mean(axis=0)
-    shown = {
-        f"{_lam_label(fraction)}: {links[index]:.0f} links between": rates[:, index]
-        for index, fraction in enumerate(fractions)
-    }
-    return chart(rate_cdf("Seven static clusters at 11.8 dB", shown), found)
+    curves = []
+    for index, fraction in enumerate(fractions):
+        name = f"{_lam_label(fraction)}: {links[index]:.0f} links between"
+        curves.append(cdf_curve(name, variant("static", name, index), rates[:, index]))
+    return chart(cdf_panels("Seven static clusters at 11.8 dB", curves), found)
 
 
 def dynamic_rates(sampler: Sampler) -> Outcome:
@@ -96,10 +114,11 @@ def dynamic_rates(sampler: Sampler) -> Outcome:
     settings = [f"{count} clusters" for count in COUNTS]
     found, panels = [], []
     for model, title in MODELS.items():
-        curves = [
-            mean_curve(f"dynamic, {_lam_label(f)}", data[f, model], data[f, "rate"], settings)
-            for f in DYNAMIC_FRACTIONS
-        ]
+        curves = []
+        for index, fraction in enumerate(DYNAMIC_FRACTIONS):
+            look = variant("dynamic", _lam_label(fraction), index)
+            points = data[fraction, model], data[fraction, "rate"]
+            curves.append(mean_curve(look.label, *points, settings, look))
         curves += greedy_curves(data, model)
         panels.append(Panel(f"{title}, 11.8 dB", LINKS, CELL_RATE, curves))
         closed = data[1.0, model], data[1.0, "rate"]
@@ -120,7 +139,32 @@ def dynamic_rates(sampler: Sampler) -> Outcome:
             claims.always("runs within 3 iterations", (iterations <= 3).mean(axis=1), reading),
             claims.measured("iterations", iterations.mean(axis=1), reading),
         ]
-    return chart(panels, found)
+    return Outcome(_dynamic_figure(*panels), points_of(panels), found)
+
+
+def _dynamic_figure(mesh: Panel, heads: Panel) -> Figure:
+    """Seven curves hide each other, so each of the paper's two comparisons gets its own row."""
+    figure, axes = new_figure(2, 2, size=(9.4, 7.8), sharey=True)
+    notes = {count - 1: str(count) for count in _NOTED_COUNTS} | {0: "$N_C$ = 1"}
+    # The notes go to the side of a curve that the other curves leave free.
+    for (upper, lower), panel, side in zip(axes.T, (mesh, heads), ((3, -7), (-4, 6)), strict=True):
+        closed, some_links, more_links, *greedy = panel.curves
+        closed = replace(closed, notes=notes, note_offset=side, style={"linewidth": 2, "zorder": 3})
+        some_links = replace(some_links, style={"marker": "s", "mfc": "white", "linewidth": 1})
+        more_links = replace(more_links, style={"marker": "o", "mfc": "white", "linewidth": 1})
+        rows = (
+            (upper, "against greedy", [closed, *greedy]),
+            (lower, "with links between clusters", [closed, some_links, more_links]),
+        )
+        for ax, subject, curves in rows:
+            draw_panel(ax, replace(panel, title=f"{panel.title}:\n{subject}", curves=curves))
+            ax.locator_params(axis="x", integer=True)
+    for ax in axes[:, 0]:
+        ax.set_xlim(right=399)  # room for the last note
+        add_legend(ax)
+    for ax in axes[:, 1]:
+        ax.set(ylabel="", xlim=(-0.09 * ax.get_xlim()[1], None))  # room for the first note
+    return figure
 
 
 def dynamic_cdf(sampler: Sampler) -> Outcome:
@@ -151,8 +195,9 @@ def dynamic_cdf(sampler: Sampler) -> Outcome:
         claims.measured("mesh links of 7 dynamic clusters", data["dynamic", "links"]),
         claims.measured("sites in the largest of 7 dynamic clusters", data["largest"]),
     ]
-    shown = {
-        f"{name}: {data[name, 'links'].mean():.0f} mesh links": data[name]
-        for name in ("dynamic", "static", "greedy", "greedy by net gain")
-    }
-    return chart(rate_cdf("Seven clusters, no link between them, 11.8 dB", shown), found)
+    curves = []
+    for name in ("dynamic", "static", "greedy", "greedy by net gain"):
+        links, look = f"{data[name, 'links'].mean():.0f} mesh links", look_of(name)
+        look = look._replace(label=f"{look.label}: {links}")
+        curves.append(cdf_curve(f"{name}: {links}", look, data[name]))
+    return chart(cdf_panels("Seven clusters, no link between them, 11.8 dB", curves), found)

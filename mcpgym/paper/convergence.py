@@ -10,6 +10,8 @@ from mcpgym.algorithms.links import block_norms
 from mcpgym.paper import claims
 from mcpgym.paper.charts import Curve, Outcome, Panel, chart
 from mcpgym.paper.drops import N_SITES, Drop, Sampler, network
+from mcpgym.rendering.schemes import Look
+from mcpgym.rendering.style import BLACK, GREY, LINE_STYLES
 
 STEPS = 1000
 N_VECTORS = 9
@@ -32,10 +34,12 @@ def _relative_error(iterates: np.ndarray, exact: Any) -> np.ndarray:
     return np.pad(errors, (0, STEPS - len(errors)), mode="edge")
 
 
-def _quantile_curve(label: str, errors: np.ndarray, quantile: float = 0.5) -> Curve:
+def _quantile_curve(name: str, index: int, errors: np.ndarray, quantile: float = 0.5) -> Curve:
+    """Colours stand for schemes, and these curves are none: the first is black, the rest grey."""
     shown = np.unique(np.geomspace(1, STEPS, 60).round().astype(int))
     values = np.quantile(errors[:, shown - 1], quantile, axis=0)
-    return Curve(label, shown, values, style={"marker": ""})
+    look = Look(name.replace("rho", "ρ"), GREY if index else BLACK, "", LINE_STYLES[index])
+    return Curve(name, look, shown, values)
 
 
 def _log_panel(title: str, steps: str, curves: list[Curve]) -> Panel:
@@ -86,7 +90,7 @@ def admm_convergence(sampler: Sampler) -> Outcome:
     found, panels = [], []
     for what, title in (("the objective", "Sum of the sites' objectives"), ("W", "Equalizer")):
         errors = {name: values for (kind, name), values in data.items() if kind == what}
-        curves = [_quantile_curve(name, values) for name, values in errors.items()]
+        curves = [_quantile_curve(name, index, errors[name]) for index, name in enumerate(errors)]
         panels.append(_log_panel(f"{title}, median of {sampler.count} drops", "round", curves))
         for name, values in errors.items():
             found += _convergence_claims(what, values, name)
@@ -127,7 +131,10 @@ def eigenvector_convergence(sampler: Sampler) -> Outcome:
     quantiles = {f"median of {sampler.count} drops": 0.5, "90th percentile": 0.9}
     found, panels = [], []
     for title, (what, errors) in zip(titles, data.items(), strict=True):
-        curves = [_quantile_curve(label, errors, level) for label, level in quantiles.items()]
+        curves = [
+            _quantile_curve(name, index, errors, quantiles[name])
+            for index, name in enumerate(quantiles)
+        ]
         panels.append(_log_panel(title, "iteration", curves))
         found += _convergence_claims(what, errors)
     return chart(panels, found)

@@ -9,8 +9,22 @@ import numpy as np
 
 from mcpgym.algorithms.functions import lambda_max, regularization_path, sparse_lmmse, user_mse
 from mcpgym.paper import claims
-from mcpgym.paper.charts import CELL_RATE, LINKS, Curve, Outcome, Panel, chart, mean_curve, rate_cdf
+from mcpgym.paper.charts import (
+    CELL_RATE,
+    LINKS,
+    Curve,
+    Outcome,
+    Panel,
+    cdf_curve,
+    cdf_panels,
+    chart,
+    look_of,
+    mean_curve,
+    variant,
+)
 from mcpgym.paper.drops import GREEDY_READINGS, N_SITES, Drop, Sampler, network
+from mcpgym.rendering.schemes import Look
+from mcpgym.rendering.style import BLACK
 from mcpgym.scenario import Channel
 
 FRACTIONS = np.r_[np.geomspace(1, 1e-4, 25), 0]
@@ -53,11 +67,12 @@ def mse_against_links(sampler: Sampler) -> Outcome:
 
     data = sampler.measure(radio, measure)
     found, curves = [], []
-    for edge in EDGES_DB:
+    for index, edge in enumerate(EDGES_DB):
         mse, at_40 = data[edge, "mse"], data[edge, "mse at 40"]
         alone, full = mse[:, 0], mse[:, -1]
         share = 100 * (alone - at_40) / (alone - full)
-        curves.append(mean_curve(edge, data[edge, "links"], mse, FRACTION_NAMES))
+        look = variant("distributed", edge, index)._replace(label=edge, marker="")
+        curves.append(mean_curve(edge, data[edge, "links"], mse, FRACTION_NAMES, look))
         found += [
             claims.equals("MSE without cooperation", 8.9, alone, edge),
             claims.equals("MSE with full cooperation", 3.6, full, edge),
@@ -73,8 +88,8 @@ def mse_against_links(sampler: Sampler) -> Outcome:
         claims.always("no link at lam_max and all 342 at 0", (ends == [0, 342]).all(axis=1)),
     ]
     stated = np.array([[0, 40, 342], [8.9, 7.0, 3.6]])
-    marks = {"linestyle": "", "marker": "*", "markersize": 11, "color": "black"}
-    curves.append(Curve("values in the paper's text", stated[0], stated[1], style=marks))
+    stars = Look("values in the paper's text", BLACK, "*", "")
+    curves.append(Curve(stars.label, stars, stated[0], stated[1], style={"markersize": 11}))
     title = "Distributed cooperation at 6.2 dB, by reading of the SNR"
     return chart([Panel(title, LINKS, "mean total MSE (symbol power 1)", curves)], found)
 
@@ -91,10 +106,16 @@ def greedy_rates(drop: Drop, readings: Iterable[str] = GREEDY_READINGS) -> dict[
 
 
 def greedy_curves(data: dict[Any, np.ndarray], model: str = "mesh") -> list[Curve]:
-    return [
-        mean_curve(reading, data["greedy", model], data[reading], SIZE_NAMES)
-        for reading in GREEDY_READINGS
-    ]
+    """A curve for each reading. The two blind ones are thin, to leave the eye to the others."""
+    curves = []
+    for reading, options in GREEDY_READINGS.items():
+        style: dict[str, Any] = {"markersize": 3}
+        if "outside_interference" in options:
+            style = {"marker": "", "linewidth": 1.1}
+        curves.append(
+            mean_curve(reading, data["greedy", model], data[reading], SIZE_NAMES, **style)
+        )
+    return curves
 
 
 def rate_against_links(sampler: Sampler) -> Outcome:
@@ -112,7 +133,9 @@ def rate_against_links(sampler: Sampler) -> Outcome:
     found, panels, leads = [], [], {}
     for antennas, name in ((1, "1 antenna"), (2, "2 antennas")):
         data = sampler.measure(network(antennas=antennas), measure)
-        ours = mean_curve("distributed", data["links"], data["sparse"], FRACTION_NAMES)
+        ours = mean_curve(
+            "distributed", data["links"], data["sparse"], FRACTION_NAMES, linewidth=2.2, zorder=3
+        )
         title = f"{name} a site, 11.8 dB"
         panels.append(Panel(title, LINKS, CELL_RATE, [ours, *greedy_curves(data)]))
         for rate, (size, links) in zip(data["equal"].T, COMPARED.items(), strict=True):
@@ -159,12 +182,15 @@ def distributed_cdf(sampler: Sampler) -> Outcome:
 
     data = sampler.measure(network(), measure)
     found = []
-    shown: dict[str, np.ndarray] = {}
-    for links in (18, 54):
-        shown |= {f"{name}, {links} links": data[name, links] for name in ("distributed", "greedy")}
+    curves = []
+    for links, width in ((18, 1.1), (54, 2.2)):
+        for scheme in ("distributed", "greedy"):
+            name = f"{scheme}, {links} links"
+            look = look_of(scheme)._replace(label=name)
+            curves.append(cdf_curve(name, look, data[scheme, links], linewidth=width))
         for reading in GREEDY_READINGS:
             comparison = f"distributed minus greedy, {links} links"
             found += fairness_claims(
                 comparison, data["distributed", links], data[reading, links], reading
             )
-    return chart(rate_cdf("Distributed cooperation at 11.8 dB", shown), found)
+    return chart(cdf_panels("Distributed cooperation at 11.8 dB", curves), found)

@@ -12,6 +12,7 @@ from mcpgym.paper.clustered import dynamic_path
 from mcpgym.paper.drops import N_SITES, Drop, Sampler, network
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
+from mcpgym.rendering.cluster_numbers import number_clusters
 from mcpgym.rendering.frame import links_between
 
 _COLUMNS = ("panel", "item", "site", "to site", "cluster", "x (m)", "y (m)", "rate (bit/s/Hz)")
@@ -55,7 +56,7 @@ def cluster_maps(sampler: Sampler) -> Outcome:
         "Dynamic: no shadowing or fading, 11.2 dB": plain,
         "Dynamic: shadowing and fading, 16.2 dB": shadowed,
     }
-    figure, axes = style.new_figure(1, 3, size=(13, 4.7))
+    figure, axes = style.new_figure(1, 3, size=(11.5, 4.15), sharey=True)
     cells = cells_of(sites_m)
     rows: list[tuple[Any, ...]] = []
     for ax, (title, radio) in zip(axes, panels.items(), strict=True):
@@ -70,8 +71,10 @@ def cluster_maps(sampler: Sampler) -> Outcome:
         ax.set(**style.map_limits(cells, drop.users_m))
         style.draw_clusters(ax, cells, labels)
         style.draw_links(ax, cells, links)
+        number_clusters(ax, cells, labels, links, drop.users_m)
         dots = style.draw_users(ax, cells, drop.users_m, sites, rates)
         ax.set_title(title, fontsize=10)
+        ax.label_outer()
         rows += [(title, "site", b, "", labels[b], *sites_m[b], "") for b in sites]
         rows += [(title, "user", b, "", labels[b], *drop.users_m[b], rates[b]) for b in sites]
         rows += [(title, "link", a, b, "", "", "", "") for a, b in links]

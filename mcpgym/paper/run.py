@@ -135,8 +135,9 @@ def _write_png(outcome: Outcome, path: Path) -> None:
     drawn = io.BytesIO()
     outcome.figure.savefig(drawn, format="png")
     with Image.open(drawn) as image, atomic_writer(path) as file:
+        # k-means moves the palette onto the colours of large areas, which would else get a tint.
         small = image.convert("RGB").quantize(
-            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+            256, Image.Quantize.MAXCOVERAGE, kmeans=1000, dither=Image.Dither.NONE
         )
         small.save(file, "png", optimize=True)
 

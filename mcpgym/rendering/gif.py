@@ -51,7 +51,7 @@ def _palette(task: str) -> Image.Image:
         own += [blends(style.PURPLE, "white", 4), blends(style.OVERFLOW_COLOUR, "black", 6)]
     parts = [
         blends("white", "black", 7),
-        np.array([colors.to_rgb(style.LONE_SITE_COLOUR)]),
+        np.array([colors.to_rgb(fill) for fill in (style.LONE_SITE_COLOUR, style.CAPACITY_COLOUR)]),
         colormaps[style.COLORMAP](np.linspace(0, 1, 32))[:, :3],
         *own,
         *(blends(line, "white", 4)[:-1] for line in (style.BLUE, style.VERMILION)),

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from matplotlib import cm, colors
+from matplotlib.patches import Patch
 
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
@@ -14,9 +15,9 @@ Box = tuple[float, float, float, float]  # left, bottom, width and height, as sh
 
 _DPI = 100
 _LINES: dict[str, dict[str, Any]] = {
-    "capacity": {"color": style.BLACK, "linestyle": "--", "linewidth": 1.2},
-    "load": {"color": style.BLUE, "linewidth": 1.4},
-    "backlog": {"color": style.VERMILION, "linewidth": 1.4},
+    "capacity": {"color": style.GREY, "linewidth": 0.8},
+    "load": {"color": style.BLUE, "linewidth": 1.8},
+    "backlog": {"color": style.VERMILION, "linewidth": 1.8},
     "overflow": {"color": style.PURPLE, "linewidth": 1.4},
     "buffer": style.BUFFER_LINE,
 }
@@ -83,8 +84,9 @@ class Picture:
         for name in _TRAFFIC + self.queue_lines:
             chart = self._traffic if name in _TRAFFIC else self._queue
             (self._lines[name],) = chart.plot([], [], label=name, animated=True, **_LINES[name])
+        capacity = Patch(fc=style.CAPACITY_COLOUR, ec=style.GREY, lw=0.8, label="capacity")
         self._traffic.legend(
-            handles=list(self._lines.values()),
+            handles=[capacity, *list(self._lines.values())[1:]],
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
             title=None if self.setup.shared_queue else "all senders together",
@@ -122,6 +124,8 @@ class Picture:
         self.draw_step(frame)
         rates = frame.info["user_rates"] if frame.info else None
         style.draw_users(self.map, self.cells, frame.users_m, frame.serving, rates)
+        steps = np.arange(1, frame.step + 1)
+        self._traffic.fill_between(steps, frame.history["capacity"], fc=style.CAPACITY_COLOUR, lw=0)
         added = [artist for artist in self._marks() if artist not in fixed]
         for artist in sorted(added, key=lambda artist: artist.get_zorder()):
             self.figure.draw_artist(artist)
@@ -131,10 +135,10 @@ class Picture:
             if name == "buffer":
                 line.set_data([0, self.setup.steps], [self.setup.buffer] * 2)
             else:
-                line.set_data(np.arange(1, frame.step + 1), frame.history[name])
+                line.set_data(steps, frame.history[name])
                 line.set(marker="." if frame.step == 1 else "")  # one point makes no line
             self.figure.draw_artist(line)
-        phrases = headline(self.setup, frame, "λ", "clusters")
+        phrases = headline(self.setup, frame, "λ")
         self._title.set_text("     ".join(phrases).replace("= inf", "= ∞"))
         self.figure.draw_artist(self._title)
         canvas: Any = self.figure.canvas

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib import cm, colors, patheffects
+from matplotlib import cm, colors
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -14,8 +14,6 @@ from matplotlib.figure import Figure
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import Cells
 from mcpgym.rendering.picture import Box
-
-_HALO = [patheffects.withStroke(linewidth=2, foreground="white")]
 
 
 def draw_sites(
@@ -29,7 +27,7 @@ def draw_sites(
     ax.scatter(x, y, 40 * scale**2, faces, marker="^", ec=style.BLACK, lw=0.8 * scale, zorder=4)
     if len(cells.sites) <= style.MOST_LABELS:
         for (x, y), label in zip(cells.sites + (0, 0.14 * cells.spacing), labels, strict=True):
-            ax.text(x, y, label, ha="center", size=4 + 4 * scale, zorder=6, path_effects=_HALO)
+            ax.text(x, y, label, ha="center", size=4 + 4 * scale, zorder=6, path_effects=style.HALO)
 
 
 def arrow_weight(n_links: int, cells: Cells) -> float:

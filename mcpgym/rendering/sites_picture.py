@@ -47,9 +47,9 @@ class SitesPicture(Picture):
         draw_sites(self.map, self.cells, fills, has_users(self.setup, frame), map(_label, lams))
         if frame.W is not None:
             links = links_between(frame.W, frame.serving, np.arange(len(lams)), self.setup.antennas)
-            # Black arrows also fade in a crowd, and would vanish if they got any thinner.
-            weight = max(arrow_weight(len(links), self.cells), 0.6)
-            style.draw_links(self.map, self.cells, links, weight)
+            # Grey, so that the sites' black labels stand out from a crowd of arrows.
+            weight = 0.8 * arrow_weight(len(links), self.cells)
+            style.draw_links(self.map, self.cells, links, weight, style.GREY)
 
 
 def _label(lam: float) -> str:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -26,27 +27,31 @@ LINE_STYLES = ("-", "--", "-.", ":")
 COLORMAP = "viridis"
 MAX_RATE = 10.0  # bit/s/Hz, the top of the colour scale
 
-# Paul Tol's light scheme, for areas that carry black marks.
+# Pale, and none of them blue as most users are, so that users and black marks stand out.
 CLUSTER_COLOURS = (
-    "#77AADD",
-    "#EE8866",
-    "#EEDD88",
-    "#44BB99",
-    "#FFAABB",
-    "#99DDFF",
-    "#BBCC33",
-    "#AAAA00",
+    "#FBCB9B",
+    "#CFE5B4",
+    "#F7C6D9",
+    "#F6EEA9",
+    "#D9CCF0",
+    "#D9C8B4",
+    "#B9E8E0",
+    "#F2A9A0",
 )
 LONE_SITE_COLOUR = "#F2F2F2"
 
 # Scales of one hue each, so that their order shows without colour vision too.
-LAM_SHADES = ("#3D8FD1", "#EEF4FA")  # from λ = 0 to λ = ∞
+LAM_SHADES = ("#EE8F8A", "#FDF3F1")  # from λ = 0 to λ = ∞
 BACKLOG_SHADES = ("#FBF8F3", "#F7B267")  # from an empty buffer to a full one
 BITS_SHADES = ("#8CC4E8", BLUE, "#04122B")  # from the fewest bits to the most
 OVERFLOW_COLOUR = "#E3A6CB"
 NO_CANDIDATE_COLOUR = "#DDDDDD"
+CAPACITY_COLOUR = "#E6E6E6"
 
 MOST_LABELS = 61  # a map of more sites has no room for text
+HALO = [
+    patheffects.withStroke(linewidth=2.5, foreground="white")
+]  # sets a mark off from its ground
 BUFFER_LINE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.4}
 LEGEND_STRIP: dict[str, Any] = {
     "loc": "upper center",
@@ -59,7 +64,7 @@ LEGEND_STRIP: dict[str, Any] = {
 
 
 def series(index: int) -> dict[str, Any]:
-    """Keywords for ``ax.plot`` that set line ``index`` apart by colour, dashes and marker."""
+    """Keywords for ``ax.plot`` that set line ``index`` apart. A scheme's line is in `SCHEMES`."""
     return {
         "color": PALETTE[index % len(PALETTE)],
         "linestyle": LINE_STYLES[index % len(LINE_STYLES)],
@@ -138,7 +143,7 @@ def add_legend(ax: Axes) -> None:
     handles = [
         *map_marks(),
         Patch(facecolor=CLUSTER_COLOURS[0], edgecolor=BLACK, label="cluster"),
-        Patch(facecolor=LONE_SITE_COLOUR, edgecolor=GREY, label="lone site"),
+        Patch(facecolor=LONE_SITE_COLOUR, edgecolor=GREY, label="site alone"),
     ]
     ax.legend(handles=handles, bbox_to_anchor=(0.5, -0.13), ncols=len(handles), **LEGEND_STRIP)
 
@@ -148,16 +153,18 @@ def mark_scale(cells: Cells) -> float:
     return float(np.clip(np.sqrt(19 / len(cells.sites)), 0.3, 1.0))
 
 
-def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
-    """Fill and outline each cluster of several sites, and mark the sites.
+def cluster_ranks(clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each site, its cluster's place by size from 0, and whether that has other sites too.
 
-    A cluster need not be one piece and colours repeat, so its sites also carry its number.
+    Going by size, the largest cluster keeps its colour and number from step to step.
     """
-    labels = np.arange(len(cells.sites)) if clusters is None else np.asarray(clusters)
-    _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    # Numbered by size, so that the largest cluster keeps its colour from step to step.
-    rank = np.argsort(np.argsort(-sizes, kind="stable"))[labels]
-    joined = sizes[labels] > 1
+    _, labels, sizes = np.unique(clusters, return_inverse=True, return_counts=True)
+    return np.argsort(np.argsort(-sizes, kind="stable"))[labels], sizes[labels] > 1
+
+
+def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
+    """Fill and outline each cluster of several sites, and mark the sites."""
+    rank, joined = cluster_ranks(np.arange(len(cells.sites)) if clusters is None else clusters)
     fills = [
         CLUSTER_COLOURS[r % len(CLUSTER_COLOURS)] if j else LONE_SITE_COLOUR
         for r, j in zip(rank, joined, strict=True)
@@ -165,16 +172,12 @@ def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
     scale = mark_scale(cells)
     ax.add_collection(PolyCollection(cells.outlines, fc=fills, ec="#B8B8B8", lw=0.5 * scale))
     own, other = cells.edge_sites.T
-    border = joined[own] & ((labels[own] != labels[other]) | (own == other))
+    border = joined[own] & ((rank[own] != rank[other]) | (own == other))
     ax.add_collection(
         LineCollection(list(cells.edges[border]), color="#333333", lw=1.4 * scale, capstyle="round")
     )
     x, y = cells.sites.T
     ax.scatter(x, y, marker="^", s=34 * scale**2, color=BLACK, lw=0, zorder=4)
-    if np.count_nonzero(sizes > 1) > 1 and len(labels) <= MOST_LABELS:
-        for b in np.flatnonzero(joined):
-            x, y = cells.sites[b] + (0, 0.14 * cells.spacing)
-            ax.text(x, y, str(rank[b] + 1), ha="center", fontsize=4 + 4 * scale, zorder=6)
 
 
 def draw_links(
@@ -208,17 +211,22 @@ def draw_links(
     )
 
 
+def user_places(cells: Cells, users_m: np.ndarray | None, serving: np.ndarray) -> np.ndarray:
+    """Where to draw the users. Without positions they circle their site."""
+    if users_m is not None:
+        return users_m
+    nth = np.tril(serving[:, None] == serving, k=-1).sum(axis=1)
+    angle = 2 * np.pi * nth / np.bincount(serving)[serving] - np.pi / 2
+    return cells.sites[serving] + 0.25 * cells.spacing * directions(angle)
+
+
 def draw_users(
     ax: Axes, cells: Cells, users_m: np.ndarray | None, serving: np.ndarray, rates: Any
 ) -> PathCollection:
-    """Users as dots, coloured by ``rates`` if given. Without positions they circle their site."""
-    if users_m is None:
-        nth = np.tril(serving[:, None] == serving, k=-1).sum(axis=1)
-        angle = 2 * np.pi * nth / np.bincount(serving)[serving] - np.pi / 2
-        users_m = cells.sites[serving] + 0.25 * cells.spacing * directions(angle)
+    """Users as dots, coloured by ``rates`` if given."""
     colour: dict[str, Any] = {"color": "white"}
     if rates is not None:
         colour = {"c": rates, "cmap": COLORMAP, "vmin": 0, "vmax": MAX_RATE}
-    size = 38 * mark_scale(cells) ** 2
-    x, y = users_m.T
-    return ax.scatter(x, y, s=size, edgecolors=BLACK, lw=0.6, zorder=5, **colour)
+    size = 50 * mark_scale(cells) ** 2
+    x, y = user_places(cells, users_m, serving).T
+    return ax.scatter(x, y, s=size, ec=BLACK, lw=0.6, zorder=5, path_effects=HALO, **colour)

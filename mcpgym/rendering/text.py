@@ -24,7 +24,7 @@ _MOST_LINKS = 40
 _GAUGE_WIDTH = 10
 
 
-def headline(setup: Setup, frame: Frame, lam_name: str, clusters_name: str) -> list[str]:
+def headline(setup: Setup, frame: Frame, lam_name: str) -> list[str]:
     """The step, its action and its outcome, as short phrases."""
     parts = [f"step {frame.step}/{setup.steps}"]
     if (info := frame.info) is None:
@@ -32,7 +32,7 @@ def headline(setup: Setup, frame: Frame, lam_name: str, clusters_name: str) -> l
     if setup.task == BACKHAUL:
         if not np.isnan(info["lam"]):  # a step that was given an equalizer has no lambda
             parts.append(f"{lam_name} = {info['lam']:.3g}")
-        parts.append(f"{clusters_name} = {int(info['n_clusters'])}")
+        parts.append(f"N_C = {int(info['n_clusters'])}")
     else:
         parts.append(f"{info['inter_links']} link{'s' * (info['inter_links'] != 1)}")
     parts.append(f"sum rate {info['sum_rate']:.1f} bit/s/Hz")
@@ -49,7 +49,7 @@ def lam_label(lam: float) -> str:
 
 def describe(setup: Setup, frame: Frame) -> str:
     """The headline, what the task's action decided, user rates and the backhaul's history."""
-    lines = ["  ".join(headline(setup, frame, "lam", "N_C"))]
+    lines = ["  ".join(headline(setup, frame, "lam"))]
     if (info := frame.info) is not None:
         decided = {BACKHAUL: _clusters, SITES: _lams, LINKS: _senders}[setup.task]
         lines += decided(setup, frame, info)

@@ -1,16 +1,18 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from PIL import Image
+from PIL import Image, ImageColor
 
 import mcpgym
 from mcpgym.cli import main
 from mcpgym.paper import EXPERIMENTS, claims, convergence
 from mcpgym.paper.drops import ALL_BLIND, Sampler, at_links, network
+from mcpgym.rendering.style import SCHEMES
 
 KEPT = Path(__file__).resolve().parents[2] / "baselines" / "paper"
 
@@ -50,6 +52,35 @@ def test_each_experiment_leaves_a_plot_its_data_and_its_claims(run, name):
     assert all(c["low"] <= c["mean"] <= c["high"] for c in results[name])
     assert name in CliRunner().invoke(main, ["reproduce", "--help"]).output
     assert f'"{name}"' in mcpgym.reproduce.__doc__
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_curves_keep_the_names_of_the_kept_files(run, name):
+    def names(folder):  # some names hold a measured number of links
+        curves = {row.get("curve", "") for row in table(folder / f"{name}.csv")}
+        return {re.sub(r"\d+", "", curve) for curve in curves}
+
+    assert names(run[0]) == names(KEPT)
+
+
+@pytest.mark.parametrize(
+    ("name", "schemes"),
+    [
+        ("rate-distributed", ["distributed", "greedy", "greedy:net_gain=true"]),
+        ("cdf-distributed", ["distributed", "greedy"]),
+        ("cdf-static", ["static"]),
+        ("rate-dynamic", ["dynamic", "greedy", "greedy:net_gain=true"]),
+        ("cdf-dynamic", ["dynamic", "greedy"]),
+        ("frontiers", ["forward", "distributed", "distributed, refitted", "greedy"]),
+        ("optimum", ["forward", "distributed", "distributed, refitted"]),
+    ],
+)
+def test_a_scheme_has_its_own_colour_in_every_picture(run, name, schemes):
+    with Image.open(run[0] / f"{name}.png") as image:
+        pixels = np.asarray(image.convert("RGB"), int)
+    for scheme in schemes:
+        colour = ImageColor.getrgb(SCHEMES[scheme].colour)
+        assert (np.abs(pixels - colour).max(axis=2) < 10).sum() > 100, scheme
 
 
 def test_the_ends_of_the_mse_curve_are_the_closed_forms(run):

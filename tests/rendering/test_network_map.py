@@ -7,7 +7,9 @@ from matplotlib.quiver import Quiver
 
 from mcpgym import count_links
 from mcpgym.rendering import style
+from mcpgym.rendering.backhaul_picture import caption
 from mcpgym.rendering.cells import cells_of
+from mcpgym.rendering.cluster_numbers import number_clusters
 from mcpgym.rendering.frame import links_between
 from mcpgym.scenario import Channel, Network, Radio
 
@@ -68,6 +70,52 @@ def test_cells_share_a_colour_exactly_when_they_share_a_cluster():
     fills = ax.collections[0].get_facecolor()
     same_colour = (fills[:, None] == fills).all(axis=2)
     np.testing.assert_array_equal(same_colour, clusters[:, None] == clusters)
+
+
+def numbers_on_the_map(clusters, links, users_m):
+    """Each number's text, the site of its cell, and its place."""
+    _, ax = style.new_figure()
+    number_clusters(ax, cells_of(HEXAGONS), clusters, links, users_m)
+    places = [np.array(text.get_position()) for text in ax.texts]
+    sites = [np.linalg.norm(HEXAGONS - place, axis=1).argmin() for place in places]
+    return list(zip([text.get_text() for text in ax.texts], sites, places, strict=True))
+
+
+def test_each_piece_of_a_cluster_has_one_number_if_there_are_several_clusters():
+    clusters, no_links = np.arange(19), np.zeros((0, 2), int)
+    clusters[[0, 1, 2]] = 0
+    assert numbers_on_the_map(clusters, no_links, HEXAGONS) == []
+    clusters[[7, 13]] = 7  # on opposite rims
+    found = sorted(
+        (text, site) for text, site, _ in numbers_on_the_map(clusters, no_links, HEXAGONS)
+    )
+    assert found[0][0] == "1" and found[0][1] in (0, 1, 2)
+    assert found[1:] == [("2", 7), ("2", 13)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_numbers_keep_clear_of_arrows_and_users(seed):
+    rng = np.random.default_rng(seed)
+    links = np.array([rng.choice(19, 2, replace=False) for _ in range(20)])
+    users_m = HEXAGONS + rng.uniform(-300, 300, (19, 2))
+    on_arrows = np.linspace(*HEXAGONS[links.T], 200).reshape(-1, 2)
+    found = numbers_on_the_map(Radio(Network(), Channel()).static_clusters(), links, users_m)
+    assert len(found) == 6
+    for *_, place in found:  # a digit reaches about 100 m from its centre
+        assert np.linalg.norm(np.vstack([on_arrows, users_m]) - place, axis=1).min() > 130
+
+
+@pytest.mark.parametrize(
+    ("clusters", "n_links", "words"),
+    [
+        ([0, 1, 2], 0, "No site shares its samples"),
+        ([0, 1, 2], 1, "The sites share samples over 1 link"),
+        ([0, 0, 0], 0, "All 3 sites share their samples in one cluster"),
+        ([0, 1, 0, 2, 2], 3, "4 of 5 sites share their samples in 2 clusters, plus 3 links"),
+    ],
+)
+def test_the_caption_says_who_cooperates(clusters, n_links, words):
+    assert caption(np.array(clusters), n_links) == words
 
 
 def test_users_beyond_the_cells_stay_on_the_map():
