@@ -19,9 +19,10 @@ from mcpgym.algorithms.problem import SOLVERS
 from mcpgym.algorithms.schemes import SCHEMES
 from mcpgym.baselines.registry import baselines_for
 from mcpgym.envs import make_batch, make_env
+from mcpgym.envs.batch import alternatives_in
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, load_scenario
-from mcpgym.scenario.tasks import TASKS
+from mcpgym.scenario.tasks import DEFAULT_ENV, TASKS
 
 Job = Callable[[], None]
 
@@ -105,6 +106,8 @@ def _play(scenario: Scenario) -> None:
     batch.action_space.seed(0)
     batch.reset(seed=0)
     batch.step(batch.action_space.sample())
+    if scenario.env != DEFAULT_ENV:
+        alternatives_in(batch, batch.action_space.sample())
 
 
 def _play_baselines(scenario: Scenario) -> None:

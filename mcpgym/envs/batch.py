@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from mcpgym import _checks
 from mcpgym._threads import usable_cores
+from mcpgym.envs.alternatives import Alternatives, alternatives
 from mcpgym.envs.display import Display
 from mcpgym.envs.single import Simulated, SingleEnv
 from mcpgym.envs.state import State
@@ -162,3 +163,8 @@ class BatchEnv(Simulated, VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         for display in getattr(self, "_displays", ()):
             display.close()
+
+
+def alternatives_in(batch: BatchEnv, actions: Any) -> Alternatives:
+    """`alternatives` in a batch of MCPSites-v0 or MCPLinks-v0. It is no public member."""
+    return alternatives(batch._simulator, actions)

@@ -99,13 +99,19 @@ class SchemeReceivers:
 
     def sweep(self, choices: Choices, on_truth: bool) -> Iterator[tuple[Outcomes, Outcomes | None]]:
         """The outcomes of many choices in env 0, in parts: on the known and the true channel."""
-        true_measure, size = self.state.measure, max(_SWEEP_BYTES // self.state.H[0].nbytes, 1)
-        for first in range(0, max(len(choices.lam), 1), size):
-            lam, counts = (column[first : first + size].copy() for column in choices)
-            jobs = new_jobs(self.channels, np.zeros(len(lam), np.int64), lam, counts)
-            self._sweep_algorithm.solve_jobs(self.channels, jobs, [None], 1)
+        true_measure = self.state.measure
+        for jobs in self.solved_natively(np.zeros(len(choices.lam), np.int64), choices, 1):
             known = self.measured(jobs, true_measure._replace(H=self.state.H_known), 1)
             yield known, self.measured(jobs, true_measure, 1) if on_truth else None
+
+    def solved_natively(self, envs: np.ndarray, choices: Choices, threads: int) -> Iterator[Jobs]:
+        """Each choice, solved in its env by the central solver. They come in parts."""
+        size = max(_SWEEP_BYTES // self.state.H[0].nbytes, 1)
+        for first in range(0, max(len(envs), 1), size):
+            part = (column[first : first + size].copy() for column in (envs, *choices))
+            jobs = new_jobs(self.channels, *part)
+            self._sweep_algorithm.solve_jobs(self.channels, jobs, [None] * self.state.n, threads)
+            yield jobs
 
     def blank(self) -> Outcomes:
         W, clusters = np.zeros(self.extremes.full.shape, complex), np.zeros_like(self.clusters)

@@ -5,12 +5,8 @@ that it tells of that user, and the `residual` that the site can neither predict
 distortion d each of its antennas adds log2(1 + signal / (residual + d)) to the user's rate. The
 numbers come from a model, and are corrected by what the link was worth when the site last had it.
 
-The model is Gaussian belief propagation on powers, with no phases. Each antenna that the site
-hears tells it of each user with a precision: that user's power over the noise and over what the
-other antennas leave unknown of the other users. By the chain rule of mutual information, a link
-adds to a user's rate the logarithm of a ratio: the part of its sample that the site cannot predict,
-over the same if that user's symbol were known. So each site has one *run* of the model with all
-users unknown, and one more for each of its own users.
+The model is that of `algorithms.quantised.powers`. Each site has one *run* of it with all users
+unknown, and one more for each of its own users, in which that user's symbol counts as known.
 """
 
 from typing import NamedTuple
@@ -20,6 +16,7 @@ import numpy as np
 from mcpgym._numba import kernel
 from mcpgym.algorithms.linear import members
 from mcpgym.algorithms.quantised.plain import distortion
+from mcpgym.algorithms.quantised.powers import PowerModel, listen, unpredictable_shares
 from mcpgym.algorithms.utility import RATE_FLOOR
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.envs import MCPLinksEnv
@@ -27,8 +24,6 @@ from mcpgym.envs import MCPLinksEnv
 MEMORY = Parameter(float, high=1, tried=(0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.97, 1))
 # Passes over a site's antennas: at first, and then after each change of a link.
 _FIRST_PASSES, _PASSES = 4, 1
-# That of 8 bits. One antenna of a candidate helps to predict the next as if it arrived with this.
-_USUAL_DISTORTION = 1 / 255
 # Keeps the ratio of a remembered signal to a modelled one finite.
 _LEAST_SIGNAL = 1e-12
 
@@ -168,62 +163,19 @@ def _describe_links(
 def _run(
     model: Model, run: int, site: int, distortions: np.ndarray, passes: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(K,) each: the share of a candidate's power that the site cannot predict without the link.
-
-    The first is for its first antenna. The second is the geometric mean over its antennas, where
-    each is also predicted from those before it.
-    """
-    powers, told, precision = model.powers[run], model.told[run], model.precision[run]
-    antennas = len(powers) - len(distortions)
-    for _ in range(passes):
-        for row in range(len(powers)):
-            noise, copies = model.noise[site, row], 1
-            if row >= antennas:
-                noise += distortions[row - antennas] * model.sample_power[site, row - antennas]
-                copies = antennas
-            _listen(powers[row], noise, copies, told[row], precision)
+    """The two results of `unpredictable_shares`, after more `passes` of a run."""
+    own = PowerModel(
+        model.powers[run],
+        model.noise[site],
+        model.sample_power[site],
+        model.told[run],
+        model.precision[run],
+        np.empty(model.precision.shape[1]),
+    )
     first, mean = np.empty(len(distortions)), np.empty(len(distortions))
-    left = np.empty(len(precision))  # of each user's power at the candidate
-    for k in range(len(distortions)):
-        row, power = antennas + k, model.sample_power[site, k]
-        noise = model.noise[site, row]
-        for user in range(len(left)):
-            left[user] = powers[row, user] / max(precision[user] - antennas * told[row, user], 1.0)
-        first[k] = (noise + left.sum()) / power
-        mean[k] = first[k] if antennas == 1 else _mean_over_antennas(left, noise, power, antennas)
+    listen(own, distortions, passes)
+    unpredictable_shares(own, first, mean)
     return first, mean
-
-
-@kernel
-def _mean_over_antennas(left: np.ndarray, noise: float, power: float, antennas: int) -> float:
-    """The geometric mean of the unpredictable share, as each antenna reduces what is `left`."""
-    mean = 1.0
-    for _ in range(antennas):
-        total = noise + left.sum() + _USUAL_DISTORTION * power
-        mean *= (total / power) ** (1 / antennas)
-        for user in range(len(left)):
-            left[user] *= 1 - left[user] / total
-    return max(mean - _USUAL_DISTORTION, noise / power)
-
-
-@kernel
-def _listen(
-    powers: np.ndarray, noise: float, copies: int, told: np.ndarray, precision: np.ndarray
-) -> None:
-    """Update what `copies` like antennas tell of each user. Infinite noise is no link."""
-    if noise == np.inf:
-        for user in range(len(powers)):
-            precision[user] -= copies * told[user]
-            told[user] = 0.0
-        return
-    total = noise
-    for user in range(len(powers)):
-        total += powers[user] / max(precision[user] - told[user], 1.0)
-    for user in range(len(powers)):
-        own = powers[user] / max(precision[user] - told[user], 1.0)
-        now = powers[user] / max(total - own, noise)
-        precision[user] += copies * (now - told[user])
-        told[user] = now
 
 
 @kernel

@@ -74,7 +74,7 @@ class MCPLinksEnv(SingleEnv):
 
     ## Observations
 
-    The mode "local" gives float32 of shape (N_B, K, 24), clipped to ±5: a row for each site and
+    The mode "local" gives float32 of shape (N_B, K, 29), clipped to ±5: a row for each site and
     candidate.
 
     - The site has A antennas and U users.
@@ -100,15 +100,23 @@ class MCPLinksEnv(SingleEnv):
     | `backlog`                   | asinh(b / 2)                                                 |
     | `free_capacity`             | asinh((c − b) / 2)                                           |
     | `sender_last_load`          | asinh(the load of all that the candidate last sent / 2)      |
+    | `sender_pressure`           | 6 × the running mean of ln((1 + that load) / (1 + c))        |
     | `last_load`                 | The load of this link in the last interval                   |
     | `freshness`                 | 1 / the intervals since the site last had it, or 0 if never  |
     | `worth`                     | √(the utility that the link then added to the other links)   |
     | `exact_worth`               | The same, had the link been exact                            |
     | `predictable_bits`          | ¼ of the bits of its sample that the site could then predict |
+    | `expected_gain`             | √(the rate that the site expects an exact link to add)       |
+    | `expected_predictable_bits` | ¼ of the bits of its sample that the site expects to predict |
+    | the last two with `_then`   | Their values when the site last had the link, or 0 if never  |
 
     The overlap estimates the part of the site's MSE that this link alone would remove. In it, e_v
     is the part of that MSE that comes from user v's symbol, and m_v is the MSE with which the site
     could estimate that symbol.
+
+    The running mean begins at 0 and gives the last interval the weight 0.05. The expected values
+    hold beside the site's other last links. They come from the model that `posted-price` uses,
+    which reads the powers at the site's own antennas and all long-term gains at its candidates.
 
     The mode "global" adds 8 features from the whole known channel. They describe three settings:
     in `alone` the site has no other link, in `given_last` it has its last links, and in `given_all`

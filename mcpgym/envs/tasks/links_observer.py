@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mcpgym._numba import inlined, kernel, next_job
+from mcpgym._numba.arrays import total
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import covariance, full_lmmse, members
 from mcpgym.algorithms.quantised.kernels import (
@@ -20,6 +21,7 @@ from mcpgym.envs.features import largest, queue_features
 from mcpgym.envs.observations import BOUND, CHANNEL_BOUND, Observer, clip_features, feature_record
 from mcpgym.envs.state import Measure
 from mcpgym.envs.tasks.links_beliefs import Beliefs
+from mcpgym.envs.tasks.links_expectations import expected_links
 from mcpgym.envs.tasks.links_receivers import LinksReceivers, SenderQueues
 
 INTERFERERS = 4
@@ -37,11 +39,16 @@ LOCAL = feature_record(
     "backlog",
     "free_capacity",
     "sender_last_load",
+    "sender_pressure",
     "last_load",
     "freshness",
     "worth",
     "exact_worth",
     "predictable_bits",
+    "expected_gain",
+    "expected_predictable_bits",
+    "expected_gain_then",
+    "expected_predictable_bits_then",
 )
 # What the modes "global" and "channel" add.
 GLOBAL = feature_record(
@@ -62,6 +69,7 @@ class Backhauls(NamedTuple):
     capacity: np.ndarray  # (n, N_B) by sender
     backlog: np.ndarray  # (n, N_B)
     sender_load: np.ndarray  # (n, N_B) in the last interval
+    sender_pressure: np.ndarray  # (n, N_B)
     links: np.ndarray  # (n, N_B, K) of LINK
 
 
@@ -95,7 +103,8 @@ class LinksObserver(Observer):
     def update(self, rows: np.ndarray, threads: int) -> None:
         receivers, queues = self._receivers, self._queues
         capacity, backlog = queues.by_sender(queues.capacity), queues.by_sender(queues.backlog)
-        backhauls = Backhauls(capacity, backlog, receivers.sender_load, receivers.links)
+        loads = (receivers.sender_load, receivers.sender_pressure)
+        backhauls = Backhauls(capacity, backlog, *loads, receivers.links)
         inputs = (rows, receivers.beliefs, self.state.measure)
         run_on_threads(threads, _observe_locally, *inputs, backhauls, self.features)
         if self._global:
@@ -126,7 +135,8 @@ def _observe_locally(
         if job >= len(rows):
             return
         env = rows[job]
-        senders = _sender_features(beliefs.gains[env], backhauls, env)
+        powers = _long_term_powers(beliefs.gains[env])
+        senders = _sender_features(powers, backhauls, env)
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(measure.serving[env], site), backhauls.links[env, site]
             own = slice(site * measure.antennas, (site + 1) * measure.antennas)
@@ -134,6 +144,7 @@ def _observe_locally(
             interferers = largest(alone.interferer_shares, INTERFERERS)
             n_users = np.log2(1 + len(users) / measure.antennas) - 1
             rate, last_load = np.arcsinh(alone.rate - 3), np.arcsinh(_total_load(links) / 2)
+            expected = expected_links(beliefs, env, site, users, _distortions(links), powers)
             for k, link in enumerate(links):
                 row, sender = features[env, site, k, :_N_LOCAL], senders[sources[k + 1]]
                 x = row.view(LOCAL)[0]
@@ -142,10 +153,24 @@ def _observe_locally(
                 _hearing(x, beliefs.gains[env, sources[k + 1]], users, interferers, alone)
                 x.capacity, x.backlog, x.free_capacity = sender[0], sender[1], sender[2]
                 x.sender_last_load, x.candidate_power = sender[3], sender[4]
+                x.sender_pressure = sender[5]
                 x.last_load, x.freshness = link.load, 1 / link.age
                 x.worth, x.exact_worth = _gain_feature(link.worth), _gain_feature(link.exact_worth)
                 x.predictable_bits = link.predictable_bits / 4
+                _keep_expectation(x, link.age)
+                x.expected_gain = _gain_feature(expected.gain[k])
+                x.expected_predictable_bits = expected.predictable_bits[k] / 4
                 clip_features(row)
+
+
+@inlined
+def _keep_expectation(x: Any, age: float) -> None:
+    """Note what the site expected when it last had the link. `x` is still the last interval's."""
+    if age == 1:
+        x.expected_gain_then = x.expected_gain
+        x.expected_predictable_bits_then = x.expected_predictable_bits
+    elif age == np.inf:
+        x.expected_gain_then = x.expected_predictable_bits_then = 0.0
 
 
 @kernel
@@ -155,21 +180,39 @@ def _gain_feature(gain: float) -> float:
 
 @kernel
 def _total_load(links: np.ndarray) -> float:
-    total = 0.0
+    load = 0.0
     for link in links:
-        total += link.load
-    return total
+        load += link.load
+    return load
 
 
 @kernel
-def _sender_features(gains: np.ndarray, backhauls: Backhauls, env: int) -> np.ndarray:
-    """(N_B, 5): capacity, backlog, free_capacity, sender_last_load and candidate_power."""
-    senders = np.empty((len(gains), 5))
+def _distortions(links: np.ndarray) -> np.ndarray:
+    distortions = np.empty(len(links))
+    for k, link in enumerate(links):
+        distortions[k] = link.distortion
+    return distortions
+
+
+@kernel
+def _long_term_powers(gains: np.ndarray) -> np.ndarray:
+    """(N_B,): what an antenna of each site receives, with noise."""
+    powers = np.empty(len(gains))
+    for site in range(len(gains)):
+        powers[site] = 1 + total(gains[site])
+    return powers
+
+
+@kernel
+def _sender_features(powers: np.ndarray, backhauls: Backhauls, env: int) -> np.ndarray:
+    """(N_B, 6): the queue's three features, sender_last_load, candidate_power, sender_pressure."""
+    senders = np.empty((len(powers), 6))
     for site, x in enumerate(senders):
         capacity, backlog = backhauls.capacity[env, site], backhauls.backlog[env, site]
         x[0], x[1], x[2] = queue_features(capacity, backlog, 1)
         x[3] = np.arcsinh(backhauls.sender_load[env, site] / 2)
-        x[4] = np.log10(1 + gains[site].sum()) - 2
+        x[4] = np.log10(powers[site]) - 2
+        x[5] = 6 * backhauls.sender_pressure[env, site]
     return senders
 
 
@@ -242,7 +285,7 @@ def _observe_globally(
     features: np.ndarray,
 ) -> None:
     n_links, fair = links.shape[2], measure.fair
-    exact, none, last = np.zeros(n_links), np.full(n_links, np.inf), np.empty(n_links)
+    exact, none = np.zeros(n_links), np.full(n_links, np.inf)
     while True:
         job = next_job(counter)
         if job >= len(rows):
@@ -251,8 +294,7 @@ def _observe_globally(
         for site, sources in enumerate(beliefs.sources[env]):
             users = members(measure.serving[env], site)
             local = gather_site(beliefs.H[env], beliefs.R[env], measure.antennas, sources, users)
-            for k in range(n_links):
-                last[k] = links[env, site, k].distortion
+            last = _distortions(links[env, site])
             found = (decode(local, none), decode(local, last), decode(local, exact))
             gains = [link_gains(local, each, exact, fair) for each in found]
             bits = [predictable_bits(local, each) for each in found]

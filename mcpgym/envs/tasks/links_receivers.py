@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import kernel, next_job, row_product, subtract_row
+from mcpgym._numba import kernel, next_job
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import members
 from mcpgym.algorithms.quantised.kernels import (
@@ -18,11 +18,14 @@ from mcpgym.algorithms.quantised.plain import distortion
 from mcpgym.algorithms.solution import Solution
 from mcpgym.algorithms.utility import rates_and_utility
 from mcpgym.backhaul import Backhaul, link_load
+from mcpgym.envs.alternatives import LevelEffects
 from mcpgym.envs.by_site import SiteOutcomes, SiteQueues, sum_users
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.outcome import Bill, Outcomes
 from mcpgym.envs.state import Measure, State
 from mcpgym.envs.tasks.links_beliefs import Beliefs, load_beliefs, new_beliefs, update_beliefs
+from mcpgym.envs.tasks.links_levels import level_utilities
+from mcpgym.envs.tasks.links_truth import on_true_channel, received_power, sample_noise
 from mcpgym.scenario import Radio
 
 # What a site knows of one link. The last three are from when it last had the link.
@@ -37,6 +40,8 @@ LINK = np.dtype(
     ]
 )
 _NEVER_USED = (0.0, np.inf, np.inf, 0.0, 0.0, 0.0)
+_PRESSURE_WEIGHT = 0.05  # of the last interval, in `sender_pressure`
+_LEAST_USE = 0.01  # keeps it finite under an unlimited capacity
 # The level of `backhaul.bits` that an action names.
 _LEVEL = np.dtype([("bits", np.float64), ("load", np.float64), ("distortion", np.float64)])
 
@@ -87,7 +92,7 @@ class SenderQueues(SiteQueues):
 
 
 class LinksReceivers:
-    """`beliefs` describes the present intervals; `links` and `sender_load` the earlier ones."""
+    """`beliefs` describes the present intervals; the other arrays tell of the earlier ones."""
 
     def __init__(self, state: State) -> None:
         self.state, n, n_sites = state, state.n, state.radio.n_sites
@@ -95,6 +100,7 @@ class LinksReceivers:
         self.beliefs = new_beliefs(state, self.n_candidates)
         self.links = np.zeros((n, n_sites, self.n_candidates), LINK)
         self.sender_load = np.zeros((n, n_sites))
+        self.sender_pressure = np.zeros((n, n_sites))  # a running mean of log load over capacity
         self._levels = np.zeros((n, len(state.scenario.backhaul.bits)), _LEVEL)
         self._episodes: dict[int, Episode] = {}
         self._envs = np.arange(n)
@@ -108,6 +114,7 @@ class LinksReceivers:
         self.beliefs.sources[row] = np.column_stack([np.arange(len(candidates)), candidates])
         self._levels[row] = list(zip(bits, link_load(bits), distortion(bits), strict=True))
         self.links[row], self.sender_load[row], self._episodes[row] = _NEVER_USED, 0.0, episode
+        self.sender_pressure[row] = 0.0
 
     def prepare(self, rows: np.ndarray, threads: int) -> None:
         for row in rows.tolist():
@@ -140,6 +147,16 @@ class LinksReceivers:
         outcomes.arrays["clusters"][:] = np.arange(bits.shape[1])
         return outcomes
 
+    def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:
+        """What each link would add and load at each resolution, beside the other `levels`."""
+        measure, (_, n_sites, n_candidates) = self.state.measure, self.links.shape
+        chosen, distortions = levels.reshape(self.links.shape), self._levels["distortion"].copy()
+        utility = level_utilities(self.beliefs, measure, chosen, distortions, threads)
+        has_users = np.array([np.bincount(own, minlength=n_sites) > 0 for own in measure.serving])
+        load = has_users.repeat(n_candidates, axis=1)[..., None] * self._levels["load"][:, None]
+        senders = self.beliefs.sources[:, :, 1:].reshape(levels.shape)
+        return LevelEffects(utility.reshape(load.shape), load, senders)
+
     def adopt(self, solution: Solution) -> Outcomes:
         raise ValueError(
             "MCPLinks-v0 takes no Solution, which would not say how many bits a link has; "
@@ -148,6 +165,9 @@ class LinksReceivers:
 
     def remember(self, outcomes: Outcomes) -> None:
         self.links, self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
+        use = (1 + self.sender_load) / (1 + outcomes.arrays["sender_capacity"])
+        pressure = np.log(np.maximum(use, _LEAST_USE))
+        self.sender_pressure += _PRESSURE_WEIGHT * (pressure - self.sender_pressure)
 
 
 def _copy_of(records: np.ndarray) -> np.ndarray:
@@ -174,7 +194,7 @@ def _prepare(
                 beliefs.H[env], beliefs.R[env], measure.antennas, sources[:1], users
             )
             W = decode(local, no_links).W
-            _on_true_channel(measure.H[env], local, users, W, np.ones(measure.antennas), sinr, mse)
+            on_true_channel(measure.H[env], local, users, W, np.ones(measure.antennas), sinr, mse)
         rates = measure.reference_rates[env]
         measure.reference_utility[env] = rates_and_utility(sinr, measure.fair, rates)
 
@@ -190,16 +210,14 @@ def _receive(
         if env >= len(bill.env):
             return
         H, record = measure.H[env], bill.records[env]
-        sinr, mse, power = np.zeros(n_users), np.zeros(n_users), _received_power(H)
+        sinr, mse, power = np.zeros(n_users), np.zeros(n_users), received_power(H)
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(measure.serving[env], site), requests.links[env, site]
             distortions = _grant(requests, env, sources, len(users) > 0, record)
             local = gather_site(beliefs.H[env], beliefs.R[env], measure.antennas, sources, users)
             W = _decode_and_value(local, distortions, measure.fair, links)
-            noise = np.ones(len(local.rows))
-            for i in range(measure.antennas, len(noise)):
-                noise[i] += power[local.rows[i]] * distortions[i // measure.antennas - 1]
-            _on_true_channel(H, local, users, W, noise, sinr, mse)
+            noise = sample_noise(local, power, distortions)
+            on_true_channel(H, local, users, W, noise, sinr, mse)
             for u, user in enumerate(users):
                 for i, row in enumerate(local.rows):
                     requests.W[env, user, row] = W[u, i]
@@ -246,38 +264,3 @@ def _decode_and_value(
             link.worth, link.exact_worth = worth[k], exact_worth[k]
             link.predictable_bits = predictable[k]
     return found.W
-
-
-@kernel
-def _received_power(H: np.ndarray) -> np.ndarray:
-    """(N_A,): the diagonal of H Hᴴ + I."""
-    power = np.ones(len(H))
-    for a in range(len(H)):
-        for user in range(H.shape[1]):
-            power[a] += H[a, user].real ** 2 + H[a, user].imag ** 2
-    return power
-
-
-@kernel
-def _on_true_channel(
-    H: np.ndarray,
-    local: Site,
-    users: np.ndarray,
-    W: np.ndarray,
-    noise: np.ndarray,
-    sinr: np.ndarray,
-    mse: np.ndarray,
-) -> None:
-    """Fill in `sinr` and `mse` of `users`, whose samples arrive with `noise` of these variances."""
-    for u, user in enumerate(users):
-        response, disturbance = np.zeros((1, H.shape[1]), np.complex128), 0.0
-        for i, row in enumerate(local.rows):
-            w = W[u, i]
-            if w != 0:
-                disturbance += (w.real**2 + w.imag**2) * noise[i]
-                subtract_row(response, 0, -w, H, row, H.shape[1])
-        own, response[0, user] = response[0, user], 0.0
-        disturbance += row_product(response, 0, response, 0, 0, H.shape[1]).real
-        if disturbance > 0:
-            sinr[user] = (own.real**2 + own.imag**2) / disturbance
-        mse[user] = disturbance + (1 - own.real) ** 2 + own.imag**2

@@ -12,6 +12,7 @@ from mcpgym._numba import kernel
 from mcpgym.algorithms.links import used_links
 from mcpgym.algorithms.schemes.interface import Jobs
 from mcpgym.envs.actions import Actions, LamScale
+from mcpgym.envs.alternatives import LevelEffects
 from mcpgym.envs.batch import BatchEnv
 from mcpgym.envs.by_site import SiteOutcomes, SiteQueues, sum_users
 from mcpgym.envs.outcome import Outcomes
@@ -81,6 +82,21 @@ class SitesReceivers(SchemeReceivers):
         outcomes.arrays["site_lam"][:] = jobs.lam
         outcomes.records["lam"] = np.sort(jobs.lam)[:, jobs.lam.shape[1] // 2]
         return outcomes
+
+    def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:
+        """What each site achieves at each λ. That does not depend on the others' `levels`."""
+        (n, n_sites), grid = levels.shape, self.state.scenario.cooperation.lam_grid
+        envs, lam = np.arange(n).repeat(len(grid)), np.tile(grid, n)[:, None].repeat(n_sites, 1)
+        choices = Choices(lam, np.full(len(lam), n_sites))
+        parts = [
+            self.measured(jobs, self.state.measure, threads).arrays
+            for jobs in self.solved_natively(envs, choices, threads)
+        ]
+        utility, links = (
+            np.concatenate([part[name] for part in parts]).reshape(n, -1, n_sites).swapaxes(1, 2)
+            for name in ("site_utility", "site_links")
+        )
+        return LevelEffects(utility, links.astype(float), np.zeros_like(levels))
 
 
 @kernel
