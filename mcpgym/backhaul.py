@@ -192,6 +192,11 @@ def queue_interval(
 compiled_queue_interval = kernel(queue_interval)
 
 
+def scarcity(capacity_per_site: np.ndarray) -> np.ndarray:
+    """1 at the default median capacity of 3 links a site, more below it, and 0 without a limit."""
+    return 4 / (1 + capacity_per_site)
+
+
 def settle(
     backhaul: Backhaul,
     n_sites: int,

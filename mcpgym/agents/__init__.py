@@ -1,6 +1,7 @@
 """Training with Stable-Baselines3, and trained policies. torch loads only for training."""
 
-from mcpgym.agents.policy import TrainedPolicy, load_policy
+from mcpgym.agents.loading import load_policy
+from mcpgym.agents.policy import TrainedPolicy
 from mcpgym.agents.recipe import ALGORITHMS
 from mcpgym.agents.training import load_model, train
 

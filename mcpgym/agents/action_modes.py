@@ -55,7 +55,8 @@ def recipe_changes(
 
 def warn_of_saved_box(request: Request, recipes_mode: str) -> None:
     """Say so if a saved scenario reads "box" and the run will not."""
-    if request.saved and request.action_mode is None and recipes_mode != "box":
+    is_box = request.scenario.action_mode == "box"
+    if request.saved and request.action_mode is None and is_box and recipes_mode != "box":
         _warn(
             "a saved scenario names every option, so its action_mode 'box' counts as the default, "
             f"and the run trains in the recipe's {recipes_mode!r}; to choose, give "

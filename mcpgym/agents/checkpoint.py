@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 
-from mcpgym.agents.policy import FLAT
-from mcpgym.agents.recipe import ACTIVATIONS
+from mcpgym.agents.backhaul_policy import FLAT
+from mcpgym.agents.recipe import ACTIVATIONS, SharedRecipe, network_name
 from mcpgym.agents.storage import flatten
 
 Arrays = dict[str, np.ndarray]
@@ -114,8 +114,19 @@ def export_actor(model: Any) -> tuple[dict[str, Any], Arrays]:
     return {"layers": layers, "clip_observations": normaliser.clip_obs if moments else None}, arrays
 
 
+def export_shared(model: Any, recipe: SharedRecipe) -> tuple[dict[str, Any], Arrays]:
+    """The same for a policy that all sites share."""
+    entries = {
+        "network": network_name(recipe.network),
+        "activation": recipe.activation,
+        "levels": int(model.action_space.nvec[0]),
+    }
+    arrays = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
+    return entries, arrays | {"steps": np.asarray(model.num_timesteps)}
+
+
 def restore_actor(model: Any, arrays: Arrays) -> None:
-    """Put the arrays of ``export_actor`` into a new model of the same recipe."""
+    """Put the exported arrays into a new model of the same recipe."""
     weights = {name: torch.tensor(array) for name, array in arrays.items() if "." in name}
     model.policy.load_state_dict(weights, strict=False)
     if isinstance(model, DQN):

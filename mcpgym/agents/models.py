@@ -1,5 +1,6 @@
 """From a recipe to a Stable-Baselines3 model."""
 
+import functools
 import inspect
 import math
 from typing import Any
@@ -12,7 +13,12 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from mcpgym import _checks
-from mcpgym.agents.recipe import ACTIVATIONS, Recipe
+from mcpgym.agents.policy import scenario_of
+from mcpgym.agents.recipe import ACTIVATIONS, POOLED, BackhaulRecipe, SharedRecipe
+from mcpgym.agents.shared.network import PooledNetwork
+from mcpgym.agents.shared.pooling import sender_columns
+from mcpgym.agents.shared.ppo import SharedPolicy, SharedPPO
+from mcpgym.envs import make_env
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 
@@ -24,16 +30,17 @@ _NOT_OFFERED = {
     *("lr_schedule", "net_arch", "activation_fn", "optimizer_class", "normalize_images"),
     *("features_extractor_class", "features_extractor_kwargs"),
 }
-_SCHEDULED = ("learning_rate", "clip_range", "clip_range_vf")
+_SCHEDULED: tuple[str, ...] = ("learning_rate", "clip_range", "clip_range_vf")
 _FRACTIONS = ("gamma", "gae_lambda", "tau", "exploration_initial_eps", "exploration_final_eps")
 _LEAST = {"learning_starts": 0, "gradient_steps": -1, "sde_sample_freq": -1}
+_NO_LINK = {"MCPLinks-v0": 0, "MCPSites-v0": -1}  # the level of 0 bits, and that of λ = ∞
 _SIGNED = ("log_std_init", "target_entropy")
 
 
-def _checked(name: str, value: Any, default: Any) -> Any:
+def _checked(name: str, value: Any, default: Any, scheduled: tuple[str, ...]) -> Any:
     """One argument, held to the type of its default: SB3 would notice only during training."""
     key = name.rpartition(".")[2]
-    if isinstance(value, dict) and key in _SCHEDULED:
+    if isinstance(value, dict) and key in scheduled:
         _checks.known_keys(f"key of the schedule {name}", value, ("start", "end"))
         ends = (_checks.number(f"{name}.{end}", value.get(end), 0) for end in ("start", "end"))
         return LinearSchedule(next(ends), next(ends), end_fraction=1.0)
@@ -56,14 +63,17 @@ def _checked(name: str, value: Any, default: Any) -> Any:
 def _arguments(prefix: str, given: dict[str, Any], target: Any) -> dict[str, Any]:
     """The recipe's values for the constructor of ``target``."""
     parameters = inspect.signature(target).parameters
-    _checks.known_keys(f"{prefix} argument", given, sorted(set(parameters) - _NOT_OFFERED))
+    scheduled, offered = _SCHEDULED, set(parameters) - _NOT_OFFERED
+    if target is SharedPPO:
+        scheduled, offered = (*scheduled, "ent_coef"), offered - {"policy_kwargs"}
+    _checks.known_keys(f"{prefix} argument", given, sorted(offered))
     return {
-        key: _checked(f"{prefix}.{key}", value, parameters[key].default)
+        key: _checked(f"{prefix}.{key}", value, parameters[key].default, scheduled)
         for key, value in given.items()
     }
 
 
-def make_model(recipe: Recipe, env: VecEnv, seed: int) -> BaseAlgorithm:
+def make_model(recipe: BackhaulRecipe, env: VecEnv, seed: int) -> BaseAlgorithm:
     """An untrained model on ``env``, which is normalised as the recipe says."""
     algorithm = _CLASSES[recipe.algo]
     policy = "MultiInputPolicy" if isinstance(env.observation_space, spaces.Dict) else "MlpPolicy"
@@ -86,3 +96,25 @@ def make_model(recipe: Recipe, env: VecEnv, seed: int) -> BaseAlgorithm:
         return algorithm(policy, env, policy_kwargs=network, seed=seed, device="cpu", **arguments)
     except (AssertionError, TypeError, ValueError, MemoryError) as error:
         raise ValueError(f"Stable-Baselines3 refuses the recipe's sb3 values: {error}") from error
+
+
+def make_shared_model(recipe: SharedRecipe, env: VecEnv, seed: int) -> SharedPPO:
+    """An untrained shared policy on ``env``."""
+    scenario, network = scenario_of(env), recipe.network
+    if not math.prod(env.action_space.shape or ()):
+        raise ValueError("a network of one site has no link to choose; train on more sites")
+    if network == POOLED:
+        features = make_env(scenario).feature_names
+        network = functools.partial(
+            PooledNetwork,
+            widths=recipe.net_arch,
+            activation=recipe.activation,
+            idle_level=_NO_LINK[scenario.env],
+            sender_columns=sender_columns(scenario.observation_mode, features),
+        )
+    arguments = _arguments("sb3", recipe.sb3, SharedPPO)
+    arguments["policy_kwargs"] = {"network": network, "local": scenario.observation_mode == "local"}
+    model = SharedPPO(SharedPolicy, env, seed=seed, device="cpu", **arguments)
+    # A network that does not fit must fail now, before the run has a folder.
+    model.predict(env.reset(), deterministic=True)  # type: ignore[arg-type]
+    return model

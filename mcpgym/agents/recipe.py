@@ -1,7 +1,8 @@
 """Recipes: everything about a training run but its scenario and seed."""
 
+import functools
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,19 @@ from mcpgym._files import PathLike, read_toml, user_path
 from mcpgym.agents.storage import FORMAT
 from mcpgym.envs import make_env
 from mcpgym.scenario import Scenario
+from mcpgym.scenario.tasks import DEFAULT_ENV
 
 ALGORITHMS = ("ppo", "sac", "dqn")
 ACTION_MODES = {"ppo": ("box", "multidiscrete", "discrete"), "sac": ("box",), "dqn": ("discrete",)}
 ACTIVATIONS = {"tanh": "Tanh", "relu": "ReLU", "elu": "ELU", "silu": "SiLU"}  # in torch.nn
+POOLED = "pooled"  # the default network of a shared policy
+_SHARED_RECIPES = {"MCPSites-v0": "sites", "MCPLinks-v0": "links"}
 _PRICING_DROPS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """The keys of a recipe file.
+    """The keys that the recipe files of all tasks have.
 
     Attributes:
         algo: "ppo", "sac" or "dqn".
@@ -30,12 +34,7 @@ class Recipe:
         action_mode: used unless the scenario asks for one.
         net_arch: widths of the hidden layers, of the policy and of each value network.
         activation: a key of ``ACTIVATIONS``.
-        normalize_observations: standardise them by running statistics, saved with the policy.
-        normalize_rewards: divide them by the running spread of the discounted return.
-        subtract_reference: learn from reward - info["reference_utility"].
-        backlog_price: also charge this much for each link that the backlog grows by. In a
-            file it may be "auto", which `make_recipe` measures on the scenario.
-        reward_scale: a factor on the reward that the agent learns from.
+        backlog_price: a charge for each link of backlog, in the reward that the agent learns from.
         sb3: keyword arguments of the Stable-Baselines3 class.
     """
 
@@ -46,16 +45,11 @@ class Recipe:
     action_mode: str
     net_arch: list[int]
     activation: str = option(MISSING, _checks.choice, ACTIVATIONS)
-    normalize_observations: bool = option(MISSING, _checks.flag)
-    normalize_rewards: bool = option(MISSING, _checks.flag)
-    subtract_reference: bool = option(MISSING, _checks.flag)
     backlog_price: float = option(MISSING, _checks.number, 0)
-    reward_scale: float = option(MISSING, _checks.number, 0, strict=True)
     sb3: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _checks.check_options(self)
-        check_action_mode(self.algo, self.action_mode)
         if not isinstance(self.net_arch, list | tuple):
             raise TypeError(f"net_arch={self.net_arch!r} must list layer widths, such as [64, 64]")
         widths = [_checks.integer("a width in net_arch", n, 1, 8192) for n in self.net_arch]
@@ -63,11 +57,91 @@ class Recipe:
         if not isinstance(self.sb3, dict):
             raise TypeError(f"sb3={self.sb3!r} must be a table of keyword arguments")
 
+    def stored(self) -> dict[str, Any]:
+        """The values as a run keeps them."""
+        return asdict(self)
 
-def check_action_mode(algo: str, action_mode: str) -> None:
+
+@dataclass(frozen=True, kw_only=True)
+class BackhaulRecipe(Recipe):
+    """For MCPBackhaul-v0.
+
+    Attributes:
+        normalize_observations: standardise them by running statistics, saved with the policy.
+        normalize_rewards: divide them by the running spread of the discounted return.
+        subtract_reference: learn from reward - info["reference_utility"].
+        backlog_price: is charged for the backlog's growth. In a file it may be "auto", which
+            `make_recipe` measures on the scenario.
+        reward_scale: a factor on the reward that the agent learns from.
+    """
+
+    normalize_observations: bool = option(MISSING, _checks.flag)
+    normalize_rewards: bool = option(MISSING, _checks.flag)
+    subtract_reference: bool = option(MISSING, _checks.flag)
+    reward_scale: float = option(MISSING, _checks.number, 0, strict=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_action_mode(DEFAULT_ENV, self.algo, self.action_mode)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedRecipe(Recipe):
+    """For a policy that all sites share.
+
+    A backlog b is charged backlog_price · s^scarcity · (1 + price_growth · b per site) · b, where
+    s is the `scarcity` of its queue's capacity.
+
+    Attributes:
+        network: "pooled", or a user's (n_features, n_levels) -> torch module.
+        net_arch, activation: those of the pooled network.
+    """
+
+    network: Any
+    price_growth: float = option(MISSING, _checks.number, 0)
+    scarcity: float = option(MISSING, _checks.number, 0, 10)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.net_arch:
+            raise ValueError("net_arch=[] must hold at least one width, such as [48, 48, 48]")
+        if self.network != POOLED and not _makes_networks(self.network):
+            raise ValueError(
+                f"network={self.network!r} must be {POOLED!r} or the class of a torch network. A "
+                "file holds only its name, so pass it from Python: recipe={'network': TheClass}"
+            )
+
+    def stored(self) -> dict[str, Any]:
+        return asdict(replace(self, network=POOLED)) | {"network": network_name(self.network)}
+
+
+def _makes_networks(value: Any) -> bool:
+    """A torch module can be called too, but each run must make its own from its seed."""
+    return callable(value) and (isinstance(value, type) or not hasattr(value, "state_dict"))
+
+
+def network_name(network: Any) -> str:
+    """How a run knows its network. The module is left out, as a script's changes on import."""
+    while isinstance(network, functools.partial):
+        network = network.func
+    if isinstance(network, str):
+        return network
+    name = getattr(network, "__name__", type(network).__name__)
+    return f"{name} (your own)" if name == POOLED else name
+
+
+def check_algorithm(env: str, algo: str) -> None:
+    """Refuse an algorithm that the task has no recipe for."""
+    if _checks.choice("algo", algo, ALGORITHMS) != "ppo" and env != DEFAULT_ENV:
+        raise ValueError(f"algo={algo!r} cannot train in {env}; give 'ppo'")
+
+
+def check_action_mode(env: str, algo: str, action_mode: str) -> None:
     """Refuse an action space that the algorithm cannot act in."""
-    if action_mode not in ACTION_MODES[algo]:
-        usable = " or ".join(map(repr, ACTION_MODES[algo]))
+    check_algorithm(env, algo)
+    modes = ACTION_MODES[algo] if env == DEFAULT_ENV else ("multidiscrete",)
+    if action_mode not in modes:
+        usable = " or ".join(map(repr, modes))
         raise ValueError(f"{algo} cannot use action_mode={action_mode!r}; it needs {usable}")
 
 
@@ -109,9 +183,10 @@ def read_recipe(source: PathLike | Mapping[str, Any] | None) -> dict[str, Any]:
     return values
 
 
-def default_recipe(algo: str) -> dict[str, Any]:
-    """The values of the recipe that ships for an algorithm."""
-    name = _checks.choice("algo", algo, ALGORITHMS)
+def default_recipe(algo: str, env: str = DEFAULT_ENV) -> dict[str, Any]:
+    """The values of the recipe that ships for an algorithm and a task."""
+    check_algorithm(env, algo)
+    name = _SHARED_RECIPES.get(env, algo)
     return read_recipe(Path(__file__).with_name("recipes") / f"{name}.toml")
 
 
@@ -120,17 +195,18 @@ def make_recipe(base: Mapping[str, Any], changes: Mapping[str, Any], scenario: S
 
     Changes that name every key stand alone, so a run's own recipe inherits no later default.
     """
-    known = [entry.name for entry in fields(Recipe)]
+    kind = BackhaulRecipe if scenario.env == DEFAULT_ENV else SharedRecipe
+    known = [entry.name for entry in fields(kind)]
     for key in changes:
         if key not in known:
             raise ValueError(
-                f"unknown recipe key {key!r} (an argument of Stable-Baselines3 is written "
-                f"sb3.{key}); {_checks.suggestion(key, known)}"
+                f"unknown recipe key {key!r} for {scenario.env} (an argument of "
+                f"Stable-Baselines3 is written sb3.{key}); {_checks.suggestion(key, known)}"
             )
     values = merged({} if len(changes) == len(known) else base, changes)
-    if values["backlog_price"] == "auto":
+    if values["backlog_price"] == "auto" and kind is BackhaulRecipe:
         values["backlog_price"] = worth_of_a_link(scenario)
-    return Recipe(**values)
+    return kind(**values)
 
 
 def worth_of_a_link(scenario: Scenario) -> float:

@@ -6,7 +6,6 @@ envs nor the generators, and a resumed run is the very run that was interrupted.
 """
 
 import contextlib
-import dataclasses
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -23,10 +22,13 @@ from torch.utils.tensorboard import SummaryWriter
 from mcpgym._files import write_text
 from mcpgym._progress import progress_bar
 from mcpgym.agents import checkpoint, run, storage
-from mcpgym.agents.models import make_model
-from mcpgym.agents.policy import DESCRIPTION, SCENARIO, WEIGHTS, interface
-from mcpgym.agents.recipe import Recipe
+from mcpgym.agents.backhaul_policy import interface
+from mcpgym.agents.models import make_model, make_shared_model
+from mcpgym.agents.policy import DESCRIPTION, SCENARIO, WEIGHTS
+from mcpgym.agents.recipe import BackhaulRecipe, Recipe, SharedRecipe
 from mcpgym.agents.rewards import INFO_KEYS, TrainingReward
+from mcpgym.agents.shared.policy import shared_interface
+from mcpgym.agents.shared.rewards import LevelRewardsVecEnv
 from mcpgym.agents.vec_env import MCPBackhaulVecEnv
 from mcpgym.baselines import seeds
 from mcpgym.scenario import Scenario, scenario_dict
@@ -89,11 +91,20 @@ class Trainer:
 
     def __init__(self, recipe: Recipe, scenario: Scenario, seed: int, threads: int | None) -> None:
         self._recipe, self._scenario, self._seed = recipe, scenario, seed
-        envs = MCPBackhaulVecEnv(recipe.n_envs, scenario, threads=threads, info_keys=INFO_KEYS)
-        self._env = TrainingReward(
-            envs, recipe.subtract_reference, recipe.reward_scale, recipe.backlog_price
-        )
-        self.model: Any = make_model(recipe, self._env, segment_seeds(seed, 0, recipe.n_envs)[0])
+        first_seed = segment_seeds(seed, 0, recipe.n_envs)[0]
+        self.model: Any
+        envs: MCPBackhaulVecEnv
+        if isinstance(recipe, SharedRecipe):
+            envs = LevelRewardsVecEnv(recipe, scenario, threads)
+            self._env = TrainingReward(envs, subtract_reference=False, scale=1, backlog_price=0)
+            self.model = make_shared_model(recipe, self._env, first_seed)
+        else:
+            assert isinstance(recipe, BackhaulRecipe)
+            envs = MCPBackhaulVecEnv(recipe.n_envs, scenario, threads=threads, info_keys=INFO_KEYS)
+            self._env = TrainingReward(
+                envs, recipe.subtract_reference, recipe.reward_scale, recipe.backlog_price
+            )
+            self.model = make_model(recipe, self._env, first_seed)
         self._curve: list[list[float]] = []
         self._env_seeds: list[int] = []
         self._started = time.monotonic()
@@ -186,7 +197,7 @@ class Trainer:
                     f"resuming {folder} with other libraries: {'; '.join(changed)}",
                     stacklevel=4,
                 )
-        record["recipe"] = dataclasses.asdict(self._recipe)
+        record["recipe"] = self._recipe.stored()
         storage.write_json(folder / run.RECORD, record)
         self._scenario.save(folder / SCENARIO)
         # The whole recipe, so that the run can be repeated whatever the defaults become.
@@ -219,9 +230,13 @@ class Trainer:
 
     def _save_results(self, folder: Path, record: dict[str, Any]) -> None:
         """Write the policy, the learning curve and, last, the record that counts them as done."""
-        network, arrays = checkpoint.export_actor(self.model)
+        if isinstance(self._recipe, SharedRecipe):
+            network, arrays = checkpoint.export_shared(self.model, self._recipe)
+            meanings = shared_interface(self._scenario)
+        else:
+            (network, arrays), meanings = checkpoint.export_actor(self.model), interface(self._env)
         description = {"algo": self._recipe.algo, "seed": self._seed} | network
-        description |= {"interface": interface(self._env), "scenario": record["scenario"]}
+        description |= {"interface": meanings, "scenario": record["scenario"]}
         snapshot = folder / run.CHECKPOINTS / str(self.model.num_timesteps)
         for place in (snapshot, folder):
             storage.write_arrays(place / WEIGHTS, arrays)

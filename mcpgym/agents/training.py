@@ -1,20 +1,28 @@
 """``train`` and ``load_model``: settle what a run is, before any work is done."""
 
-import dataclasses
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mcpgym import _checks
 from mcpgym._files import PathLike, check_writable, writing_to
 from mcpgym.agents import action_modes, run, storage
-from mcpgym.agents.policy import SCENARIO, WEIGHTS, load_policy, scenario_of
-from mcpgym.agents.recipe import Recipe, check_action_mode, default_recipe, make_recipe, read_recipe
+from mcpgym.agents.loading import load_policy
+from mcpgym.agents.policy import SCENARIO, WEIGHTS, scenario_of
+from mcpgym.agents.recipe import (
+    POOLED,
+    Recipe,
+    SharedRecipe,
+    check_action_mode,
+    default_recipe,
+    make_recipe,
+    read_recipe,
+)
 from mcpgym.agents.shipped import policy_folder
 from mcpgym.agents.users_models import TRAINED_ON
 from mcpgym.scenario import Scenario, differences, load_scenario, plug_ins
-from mcpgym.scenario.tasks import DEFAULT_ENV
+from mcpgym.scenario.tasks import DEFAULT_ENV, env_of
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -34,22 +42,24 @@ def train(
 ) -> Path:
     """Train an agent with Stable-Baselines3, and return the folder of the run.
 
-    A seed repeats a run exactly on the same machine and libraries, however often it is
-    interrupted and resumed. On resuming, every argument left at None is the run's own.
+    In MCPSites-v0 and MCPLinks-v0 the agent is one policy that all sites share. A seed repeats a
+    run exactly on the same machine and libraries, however often it is interrupted and resumed. On
+    resuming, every argument left at None is the run's own.
 
     Args:
-        out: a new or empty folder. A run that exists is never overwritten.
-        scenario: a name, a TOML file, a dict or a ``Scenario``; None is the default scenario.
-            An ``action_mode`` that it names goes before the recipe's. But in a file from
-            ``Scenario.save``, "box" cannot be told from the default: give it in `recipe`.
-        algo: "ppo" (the default), "sac" or "dqn".
-        steps: env steps in all, by default the recipe's. More steps extend a resumed run.
-        seed: decides the first weights, the exploration and the episodes; 0 by default.
-        recipe: a TOML file or a dict with changes to the algorithm's default recipe.
-        resume: go on from the last checkpoint. A finished run is left as it is, and a run
-            that does not exist yet is started.
-        threads: for stepping the envs; None takes all cores. Results do not depend on it.
-        progress: show a progress bar.
+        out: A new or empty folder. A run that exists is never overwritten.
+        scenario: A name, a TOML file, a dict or a `Scenario`. Its `env` chooses the task, as in
+            `{"env": "MCPLinks-v0"}`. None is the default scenario of MCPBackhaul-v0.
+        algo: "ppo", which is the default. MCPBackhaul-v0 also takes "sac" and "dqn".
+        steps: The env steps of all envs together, rounded up to whole rollouts. Default: the
+            recipe's. A larger number extends a resumed run.
+        seed: Decides the first weights, the exploration and the episodes. Default: 0.
+        recipe: A TOML file or a dict with changes to the default hyperparameters.
+        resume: Whether to go on from the last checkpoint. A finished run is left as it is, and a
+            run that does not exist yet is started.
+        threads: The threads that step the envs. Default: one for each core. Results do not depend
+            on it. torch uses one thread.
+        progress: Whether to show a progress bar.
     """
     run.require_agents_extra()
     folder, resume = run.output_folder(out), _checks.flag("resume", resume)
@@ -64,32 +74,38 @@ def train(
         seed = _checks.integer("seed", seed, 0)
 
     if record is None:
-        base = default_recipe(changes.get("algo", "ppo"))
         seed = seed or 0
     else:
         if changes.get("algo", record["algo"]) != record["algo"]:
             raise _not_the_same(folder, [f"algo: {record['algo']} against {changes['algo']}"])
-        base = record["recipe"]
         seed = record["seed"] if seed is None else seed
         if scenario is None:
             scenario = folder / SCENARIO if (folder / SCENARIO).is_file() else record["scenario"]
     request = action_modes.request_of(scenario, {})
-    require_trainable(request.scenario)
+    task = request.scenario.env
+    if record is None:
+        base = default_recipe(changes.get("algo", "ppo"), task)
+    elif task != env_of(record["scenario"]):
+        raise _not_the_same(folder, [f"env: {env_of(record['scenario'])} against {task}"])
+    else:
+        base = record["recipe"]
     plan = make_recipe(
         base, action_modes.recipe_changes(request, changes, record), request.scenario
     )
     setting = request.scenario
-    if setting.action_mode == "box":
+    if setting.action_mode == "box" and task == DEFAULT_ENV:
         setting = load_scenario(setting, action_mode=plan.action_mode)
     if record is None and "action_mode" not in changes:
         action_modes.warn_of_saved_box(request, plan.action_mode)
-    check_action_mode(plan.algo, setting.action_mode)
+    for mode in (plan.action_mode, setting.action_mode):
+        check_action_mode(task, plan.algo, mode)
     if record is not None:
         _check_resumable(folder, record, plan, setting, seed)
         if record["trained_steps"] >= plan.steps:
             return folder
 
     check_writable(folder)
+    _warn_of_unpriced_signalling(plan, setting)
 
     from mcpgym.agents.trainer import Trainer, training_torch_settings
 
@@ -104,14 +120,12 @@ def train(
     return folder
 
 
-def require_trainable(scenario: Scenario) -> None:
-    """Refuse a task that `train` has no recipe for."""
-    if scenario.env != DEFAULT_ENV:
-        raise ValueError(
-            f"mcpgym trains agents only for {DEFAULT_ENV}, not for {scenario.env}; use "
-            "Stable-Baselines3 directly, as in "
-            f"model = PPO('MlpPolicy', gym.make({scenario.env!r})).learn(100_000), "
-            f"then mcpgym.evaluate([model, 'all'], env={scenario.env!r})"
+def _warn_of_unpriced_signalling(recipe: Recipe, scenario: Scenario) -> None:
+    if isinstance(recipe, SharedRecipe) and scenario.backhaul.signalling_price:
+        warnings.warn(
+            f"backhaul.signalling_price={scenario.backhaul.signalling_price} counts in the scores, "
+            "but a shared policy learns from the central solver and so takes no account of it",
+            stacklevel=3,
         )
 
 
@@ -127,11 +141,12 @@ def _check_resumable(
 ) -> None:
     phrases = storage.changes(
         record["recipe"] | {"seed": record["seed"], "steps": recipe.steps},
-        dataclasses.asdict(recipe) | {"seed": seed},
+        recipe.stored() | {"seed": seed},
     ) + differences(record["scenario"], scenario)
     if phrases:
         raise _not_the_same(folder, phrases)
-    if own := plug_ins(scenario):
+    has_own_network = isinstance(recipe, SharedRecipe) and recipe.network != POOLED
+    if own := plug_ins(scenario) + ["its network"] * has_own_network:
         warnings.warn(
             f"the run in {folder} is taken up again, and knows {', '.join(own)} by name only; "
             "if that code or its settings have changed, train in another folder",
@@ -149,22 +164,25 @@ def _check_resumable(
         )
 
 
-def load_model(folder: PathLike, env: Any = None) -> "BaseAlgorithm":
+def load_model(
+    folder: PathLike, env: Any = None, *, network: Callable[..., Any] | None = None
+) -> "BaseAlgorithm":
     """The Stable-Baselines3 model of a run, rebuilt without unpickling anything.
 
-    From a run it has the critic, the optimiser and the replay buffer too; from a published policy
-    only the actor is trained. ``model.get_env()`` shapes rewards and normalises observations as in
-    training. If the recipe normalises observations, ``model.predict`` needs them normalised:
-    ``model.get_vec_normalize_env().normalize_obs(observation)``.
+    From a run's folder it has all its networks, its optimiser and any replay buffer. From a shipped
+    agent only the policy is trained. `model.get_env()` shapes rewards and normalises observations
+    as in training. If the recipe normalises observations, `model.predict` needs them normalised:
+    `model.get_vec_normalize_env().normalize_obs(observation)`.
 
     Args:
-        folder: a folder that ``train`` wrote, or an agent of the package, such as "shipped:ppo".
-        env: an env on whose scenario the model is to go on, in the run's action mode; None is the
+        folder: A folder that `train` wrote, or an agent of the package, such as "shipped:ppo".
+        env: An env on whose scenario the model is to go on, in the run's action mode. Default: the
             run's own scenario.
+        network: The class of your own torch network, if the run was trained with one.
     """
     run.require_agents_extra()
     path = policy_folder(folder)
-    policy = load_policy(path, env)
+    policy = load_policy(path, env, network=network)
     record = run.read_record(path)
     if record is None:
         raise FileNotFoundError(f"{path} holds no {run.RECORD}; name the run's own folder")
@@ -176,7 +194,8 @@ def load_model(folder: PathLike, env: Any = None) -> "BaseAlgorithm":
         policy.scenario if env is None else scenario_of(env),
         action_mode=record["scenario"]["action_mode"],
     )
-    trainer = Trainer(make_recipe(record["recipe"], {}, scenario), scenario, record["seed"], None)
+    recipe = make_recipe(record["recipe"], {"network": network} if network else {}, scenario)
+    trainer = Trainer(recipe, scenario, record["seed"], None)
     if (path / run.STATE).is_file():
         checkpoint.restore(trainer.model, storage.read_arrays(path / run.STATE))
     else:

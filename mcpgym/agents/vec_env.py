@@ -26,18 +26,21 @@ Options = dict[str, Any] | list[dict[str, Any]] | None
 
 
 class MCPBackhaulVecEnv(VecEnv):
-    """``num_envs`` episodes stepped as one batch, for Stable-Baselines3.
+    """A batch of envs of any task, as a `VecEnv` of Stable-Baselines3.
 
-    It behaves as a ``DummyVecEnv`` of single envs: ``seed(s)`` gives env i the seed s + i at the
-    next reset, and a finished env restarts within the step, leaving ``terminal_observation`` and
-    ``TimeLimit.truncated`` in its info. Wrap it in ``VecMonitor`` for episode statistics.
+    It gives the results of a `DummyVecEnv` of single envs, in less time. `seed(s)` gives env i the
+    seed s + i at the next reset. A finished env restarts within the step, and leaves
+    `terminal_observation` and `TimeLimit.truncated` in its info. Wrap the batch in `VecMonitor` for
+    episode statistics.
 
     Args:
-        num_envs: the size of the batch.
-        scenario: as for the single env, and so are ``render_mode`` and ``overrides``.
-            The override ``env="MCPSites-v0"`` or ``env="MCPLinks-v0"`` chooses that task.
-        threads: for stepping the batch; None takes all cores.
-        info_keys: the entries to copy into a step's infos; None copies all, which takes longer.
+        num_envs: The size of the batch.
+        scenario: As for the single env.
+        threads: The threads that step the batch. Default: one for each core.
+        info_keys: The entries to copy into a step's infos. None copies all, which takes longer.
+        render_mode: As for the single env.
+        **overrides: As for the single env. `env="MCPSites-v0"` or `env="MCPLinks-v0"` chooses that
+            task.
     """
 
     def __init__(

@@ -37,6 +37,8 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3.
 
+    With --env MCPSites-v0 or --env MCPLinks-v0, PPO trains one policy that all sites share.
+
     Ctrl-C or a kill loses only the work since the last checkpoint. To go on, give the same
     command with --resume, or just --out and --resume.
     """

@@ -187,7 +187,7 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
         lambda env: policy,
         policy.modes,
         {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
-        identity=["run", policy.digest()],
+        identity=(digest := policy.digest()) and ["run", digest],
         trained_on=[policy.trained_on],
     )
     if record := read_record(policy.folder):

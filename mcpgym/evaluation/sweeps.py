@@ -19,9 +19,8 @@ from mcpgym._files import (
     write_text,
 )
 from mcpgym.agents.action_modes import Request, request_of
-from mcpgym.agents.recipe import check_action_mode
+from mcpgym.agents.recipe import check_action_mode, check_algorithm
 from mcpgym.agents.run import read_record, refuse_to_overwrite
-from mcpgym.agents.training import require_trainable
 from mcpgym.baselines.seeds import EVALUATION, trace_part
 from mcpgym.evaluation.comparison import EPISODES, Comparison
 from mcpgym.evaluation.policies import listed, named
@@ -101,8 +100,8 @@ def sweep(
         check_output(folder / name / "results.json", RESULTS_JSON)
         request = request_of(scenario, overrides)
         scored = trace_part(request.scenario, "eval")
-        if runs:
-            require_trainable(scored)
+        for algo, _ in runs.values():
+            check_algorithm(scored.env, algo)
         given = named(policies, scored)
         if taken := sorted(given.keys() & runs):
             raise ValueError(f"the policy {taken[0]!r} has the name of one of the runs; rename it")
@@ -112,7 +111,7 @@ def sweep(
         for run, (algo, seed) in runs.items():
             refuse_to_overwrite(folder / name / run, resume=True)
             if request.action_mode and read_record(folder / name / run) is None:
-                check_action_mode(algo, request.action_mode)
+                check_action_mode(scored.env, algo, request.action_mode)
             options = {"algo": algo, "seed": seed, "steps": steps, "recipe": recipe}
             training_jobs.append((folder / name / run, training, options))
 
@@ -123,7 +122,7 @@ def sweep(
         with tempfile.NamedTemporaryFile(dir=folder / ".jobs", suffix=".shared") as witness:
             pool.map("Training runs", _train, Path(witness.name), training_jobs)
         for name, comparison in comparisons.items():
-            comparison.enter({run: folder / name / run for run in runs})
+            comparison.enter({run: _trained(folder / name / run, recipe) for run in runs})
             results[name] = comparison.run(pool, store)
             results[name].to_json(folder / name / "results.json")
     rows = [{"scenario": name, **row} for name in results for row in summary_rows(results[name])]
@@ -162,6 +161,12 @@ def _train(witness: Path, run: Path, request: Request, options: dict[str, Any]) 
             "folder on a file system that every node mounts at that path"
         )
     agents.train(run, request, resume=True, threads=1, progress=False, **options)
+
+
+def _trained(run: Path, recipe: Any) -> Any:
+    """A run as a policy to score. Its folder alone will not do if it has a user's network."""
+    network = recipe.get("network") if isinstance(recipe, Mapping) else None
+    return agents.load_policy(run, network=network) if callable(network) else run
 
 
 def _over_seeds(

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcpgym.backhaul import link_load
+from mcpgym.backhaul import link_load, scarcity
 from mcpgym.baselines.base import BASELINE_MODES, LINKS_ID, Baseline, BaselineSpec, Parameters
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.tuning import Drop, Grid, Reward, Tuner, tune_on_grid
@@ -77,7 +77,7 @@ class LinksBaseline(Baseline):
 
     def scarcity(self) -> np.ndarray:
         """Of each queue: 1 at the default median capacity of 3 links a site, 0 without a limit."""
-        return 4 / (1 + self.env.capacity / self.sites_per_queue())
+        return scarcity(self.env.capacity / self.sites_per_queue())
 
 
 def _fewest_episodes(tuner: Tuner) -> int:
