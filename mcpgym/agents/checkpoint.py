@@ -7,8 +7,11 @@ import torch
 from stable_baselines3 import DQN, PPO
 
 from mcpgym.agents.backhaul_policy import FLAT
-from mcpgym.agents.recipe import ACTIVATIONS, SharedRecipe, network_name
+from mcpgym.agents.recipe import ACTIVATIONS, POOLED, SharedRecipe, network_name
+from mcpgym.agents.shared import own_network
 from mcpgym.agents.storage import flatten
+from mcpgym.envs import make_batch
+from mcpgym.scenario import Scenario
 
 Arrays = dict[str, np.ndarray]
 
@@ -114,7 +117,9 @@ def export_actor(model: Any) -> tuple[dict[str, Any], Arrays]:
     return {"layers": layers, "clip_observations": normaliser.clip_obs if moments else None}, arrays
 
 
-def export_shared(model: Any, recipe: SharedRecipe) -> tuple[dict[str, Any], Arrays]:
+def export_shared(
+    model: Any, recipe: SharedRecipe, scenario: Scenario
+) -> tuple[dict[str, Any], Arrays]:
     """The same for a policy that all sites share."""
     entries = {
         "network": network_name(recipe.network),
@@ -122,6 +127,10 @@ def export_shared(model: Any, recipe: SharedRecipe) -> tuple[dict[str, Any], Arr
         "levels": int(model.action_space.nvec[0]),
     }
     arrays = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
+    if recipe.network != POOLED:
+        observations = make_batch(1, scenario).reset(seed=0)[0]
+        local = scenario.observation_mode == "local"
+        arrays |= own_network.probe(model.policy.network, observations, local)
     return entries, arrays | {"steps": np.asarray(model.num_timesteps)}
 
 

@@ -15,10 +15,11 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from mcpgym import _checks
 from mcpgym.agents.policy import scenario_of
 from mcpgym.agents.recipe import ACTIVATIONS, POOLED, BackhaulRecipe, SharedRecipe
+from mcpgym.agents.shared import own_network
 from mcpgym.agents.shared.network import PooledNetwork
 from mcpgym.agents.shared.pooling import sender_columns
 from mcpgym.agents.shared.ppo import SharedPolicy, SharedPPO
-from mcpgym.envs import make_env
+from mcpgym.envs import make_batch, make_env
 
 _CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "dqn": DQN}
 
@@ -113,8 +114,11 @@ def make_shared_model(recipe: SharedRecipe, env: VecEnv, seed: int) -> SharedPPO
             sender_columns=sender_columns(scenario.observation_mode, features),
         )
     arguments = _arguments("sb3", recipe.sb3, SharedPPO)
-    arguments["policy_kwargs"] = {"network": network, "local": scenario.observation_mode == "local"}
+    local = scenario.observation_mode == "local"
+    arguments["policy_kwargs"] = {"network": network, "local": local}
     model = SharedPPO(SharedPolicy, env, seed=seed, device="cpu", **arguments)
-    # A network that does not fit must fail now, before the run has a folder.
-    model.predict(env.reset(), deterministic=True)  # type: ignore[arg-type]
+    if recipe.network != POOLED:  # it must fail now, before the run has a folder
+        observations = make_batch(2, scenario).reset(seed=0)[0]
+        model.predict(observations, deterministic=True)
+        own_network.check_new(network, model.policy, observations, local)
     return model

@@ -105,7 +105,12 @@ class SharedRecipe(Recipe):
         super().__post_init__()
         if not self.net_arch:
             raise ValueError("net_arch=[] must hold at least one width, such as [48, 48, 48]")
-        if self.network != POOLED and not _makes_networks(self.network):
+        if hasattr(self.network, "state_dict") and not isinstance(self.network, type):
+            raise TypeError(
+                f"network is an instance of {type(self.network).__name__}; give the class, so "
+                "that the run's seed decides the first weights"
+            )
+        if self.network != POOLED and not callable(self.network):
             raise ValueError(
                 f"network={self.network!r} must be {POOLED!r} or the class of a torch network. A "
                 "file holds only its name, so pass it from Python: recipe={'network': TheClass}"
@@ -113,11 +118,6 @@ class SharedRecipe(Recipe):
 
     def stored(self) -> dict[str, Any]:
         return asdict(replace(self, network=POOLED)) | {"network": network_name(self.network)}
-
-
-def _makes_networks(value: Any) -> bool:
-    """A torch module can be called too, but each run must make its own from its seed."""
-    return callable(value) and (isinstance(value, type) or not hasattr(value, "state_dict"))
 
 
 def network_name(network: Any) -> str:

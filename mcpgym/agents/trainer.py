@@ -231,7 +231,7 @@ class Trainer:
     def _save_results(self, folder: Path, record: dict[str, Any]) -> None:
         """Write the policy, the learning curve and, last, the record that counts them as done."""
         if isinstance(self._recipe, SharedRecipe):
-            network, arrays = checkpoint.export_shared(self.model, self._recipe)
+            network, arrays = checkpoint.export_shared(self.model, self._recipe, self._scenario)
             meanings = shared_interface(self._scenario)
         else:
             (network, arrays), meanings = checkpoint.export_actor(self.model), interface(self._env)

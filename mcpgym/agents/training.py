@@ -9,7 +9,7 @@ from mcpgym import _checks
 from mcpgym._files import PathLike, check_writable, writing_to
 from mcpgym.agents import action_modes, run, storage
 from mcpgym.agents.loading import load_policy
-from mcpgym.agents.policy import SCENARIO, WEIGHTS, scenario_of
+from mcpgym.agents.policy import DESCRIPTION, WEIGHTS, scenario_of
 from mcpgym.agents.recipe import (
     POOLED,
     Recipe,
@@ -80,7 +80,7 @@ def train(
             raise _not_the_same(folder, [f"algo: {record['algo']} against {changes['algo']}"])
         seed = record["seed"] if seed is None else seed
         if scenario is None:
-            scenario = folder / SCENARIO if (folder / SCENARIO).is_file() else record["scenario"]
+            scenario = run.stored_scenario(folder, record)
     request = action_modes.request_of(scenario, {})
     task = request.scenario.env
     if record is None:
@@ -145,8 +145,10 @@ def _check_resumable(
     ) + differences(record["scenario"], scenario)
     if phrases:
         raise _not_the_same(folder, phrases)
-    has_own_network = isinstance(recipe, SharedRecipe) and recipe.network != POOLED
-    if own := plug_ins(scenario) + ["its network"] * has_own_network:
+    network: Any = recipe.network if isinstance(recipe, SharedRecipe) else POOLED
+    if network != POOLED and (folder / DESCRIPTION).is_file():
+        load_policy(folder, network=network)  # refuses one that has changed
+    if own := plug_ins(scenario):
         warnings.warn(
             f"the run in {folder} is taken up again, and knows {', '.join(own)} by name only; "
             "if that code or its settings have changed, train in another folder",

@@ -45,14 +45,17 @@ def train(
     from mcpgym import agents
     from mcpgym.agents.action_modes import request_of
     from mcpgym.agents.recipe import merged, read_recipe
-    from mcpgym.agents.run import output_folder, read_record
+    from mcpgym.agents.run import output_folder, read_record, stored_scenario
 
-    if overrides or settings["scenario"] is not None:
-        settings["scenario"] = request_of(settings["scenario"], overrides)
     changes = merged(read_recipe(recipe), parse_assignments("--param", param))
     folder = output_folder(out or f"runs/{settings['algo'] or changes.get('algo', 'ppo')}")
-    described = changes or any(value is not None for value in settings.values())
+    described = changes or overrides or any(value is not None for value in settings.values())
     before = read_record(folder) if resume else None
+    source = settings["scenario"]
+    if source is None and overrides and before is not None:
+        source = stored_scenario(folder, before)  # what is left out is the run's own
+    if overrides or source is not None:
+        settings["scenario"] = request_of(source, overrides)
     if resume and before is None and not described:
         raise FileNotFoundError(f"{folder} holds no run to resume; leave out --resume to start one")
     if resume and before is None and progress:

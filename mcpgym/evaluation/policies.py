@@ -182,12 +182,14 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
     env = make_env(scenario, **policy.modes)
     with warnings.catch_warnings(action="ignore"):  # the result's notes say what differs
         policy.check(env)
+    digest = policy.digest()  # None if it has a user's network
     entrant = Entrant(
         name,
         lambda env: policy,
         policy.modes,
         {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
-        identity=(digest := policy.digest()) and ["run", digest],
+        identity=digest and ["run", digest],
+        portable=digest is not None or _can_travel(lambda env: policy),
         trained_on=[policy.trained_on],
     )
     if record := read_record(policy.folder):

@@ -1,5 +1,6 @@
 """Training and playing one policy that all sites share."""
 
+import functools
 import json
 import shutil
 import subprocess
@@ -90,6 +91,36 @@ class Nosy(RowByRow):
 
     def forward(self, rows):
         return self.layer(rows + 100 * rows.mean(dim=1, keepdim=True))
+
+
+class Scaled(RowByRow):
+    def __init__(self, n_features, n_levels, scale=1.0):
+        super().__init__(n_features, n_levels)
+        self.scale = scale
+
+    def forward(self, rows):
+        return self.scale * super().forward(rows)
+
+
+class Unrepeatable(Scaled):
+    def __init__(self, n_features, n_levels):
+        super().__init__(n_features, n_levels, torch.randn(n_levels))
+
+
+class Mixing(RowByRow):
+    def forward(self, rows):
+        return self.layer(rows - rows.mean(dim=0))
+
+
+class Masked(RowByRow):
+    """Never takes the last level, and cannot be pickled."""
+
+    def __init__(self, n_features, n_levels):
+        super().__init__(n_features, n_levels)
+        torch.nn.utils.parametrizations.weight_norm(self.layer)
+
+    def forward(self, rows):
+        return self.layer(rows).index_fill(-1, torch.tensor(5), -torch.inf)
 
 
 class Flat(RowByRow):
@@ -210,6 +241,7 @@ def test_the_command_line_trains_and_scores(tmp_path):
     for command, said in (
         (f"train --env {LINKS} -o {run} --steps 16 --param n_envs=4 {small}", "after 16 steps"),
         (f"train -o {run} --resume --steps 32", "after 32 steps"),
+        (f"train -o {run} --resume --env {LINKS} --set observation_mode=local", "already holds"),
         (f"evaluate --policy {run} no-cooperation --episodes 2 --workers 1", "local observation"),
         (f"render --policy {run} --steps 1 --out {tmp_path / 'one.gif'}", "1 frame"),
     ):
@@ -237,7 +269,7 @@ def test_a_network_of_ones_own_is_never_imported_by_name(runs, tmp_path):
     run = train(tmp_path / "run", recipe={"network": RowByRow})
     assert json.loads((run / "policy.json").read_text())["network"] == "RowByRow"
     for use, message in (
-        (lambda: mcpgym.load_policy(run), "load_policy\\(folder, network=RowByRow\\)"),
+        (lambda: mcpgym.load_policy(run), "load_policy\\(folder, network=THE_CLASS\\)"),
         (lambda: mcpgym.load_policy(run, network=Nosy), "network=Nosy, but .* RowByRow"),
         (lambda: mcpgym.load_policy(runs["local"], network=Nosy), "leave it out"),
         (lambda: mcpgym.load_policy("shipped:ppo", network=Nosy), "leave out network="),
@@ -245,9 +277,28 @@ def test_a_network_of_ones_own_is_never_imported_by_name(runs, tmp_path):
     ):
         with pytest.raises(ValueError, match=message):
             use()
-    with pytest.warns(UserWarning, match="knows its network by name only"):
-        mcpgym.train(run, resume=True, steps=128, recipe={"network": RowByRow}, progress=False)
+    mcpgym.train(run, resume=True, steps=128, recipe={"network": RowByRow}, progress=False)
     assert mcpgym.load_policy(run, network=RowByRow).steps == 128
+
+
+@pytest.mark.parametrize("kind", ["local", "channel"])
+def test_a_network_that_has_changed_is_refused(tmp_path, kind):
+    network = functools.partial(Scaled, scale=-5.0)
+    run = train(tmp_path / "run", kind, recipe={"network": network})
+    assert mcpgym.load_policy(run, network=network).steps == 96
+    with pytest.raises(ValueError, match="Scaled gives other scores"):
+        mcpgym.load_policy(run, network=Scaled)
+    with pytest.raises(ValueError, match="Scaled gives other scores"):
+        mcpgym.train(run, resume=True, steps=128, recipe={"network": Scaled})
+
+
+def test_a_network_may_rule_out_levels_and_need_not_be_picklable(tmp_path):
+    policy = mcpgym.load_policy(train(tmp_path, recipe={"network": Masked}), network=Masked)
+    assert policy.predict(observed(make_env(**SMALL, env=LINKS)))[0].max() < 5
+    scores = [
+        mcpgym.evaluate({"own": policy}, episodes=2, workers=n, progress=False) for n in (1, 2)
+    ]
+    assert scores[0].mean("own") == scores[1].mean("own")
 
 
 def test_a_policy_plays_without_torch(runs):
@@ -324,8 +375,11 @@ def test_bad_observations_are_named(runs):
         ("local", {}, {"net_arch": []}, "at least one width"),
         ("local", {}, {"backlog_price": "auto"}, "backlog_price='auto'"),
         ("local", {}, {"network": "os:system"}, "must be 'pooled' or the class"),
-        ("local", {}, {"network": RowByRow(29, 6)}, "must be 'pooled' or the class"),
-        ("sites", {}, {"network": Flat}, "shape \\(4, 84\\); it must give .* \\(4, 7, 12\\)"),
+        ("local", {}, {"network": RowByRow(29, 6)}, "instance of RowByRow; give the class"),
+        ("local", {}, {"network": Unrepeatable}, "a parameter or a registered buffer"),
+        ("local", {}, {"network": Mixing}, "depend on the others in its batch"),
+        ("global", {}, {"network": Mixing}, "depend on the others in its batch"),
+        ("sites", {}, {"network": Flat}, "shape \\(2, 84\\); it must give .* \\(2, 7, 12\\)"),
         ("local", {"network": {"rings": 0}}, {}, "one site"),
     ],
 )

@@ -1,12 +1,13 @@
 """A trained policy that all sites share. It plays on a network of any size."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcpgym.agents.policy import TrainedPolicy, action_meaning, scenario_of
+from mcpgym.agents import storage
+from mcpgym.agents.policy import WEIGHTS, TrainedPolicy, action_meaning, scenario_of
 from mcpgym.agents.recipe import POOLED, network_name
 from mcpgym.agents.shared.pooling import pooled_scores, sender_columns
 from mcpgym.envs import make_env
@@ -40,6 +41,7 @@ class SitePolicy(TrainedPolicy):
         self._n_features, self._n_levels = len(self._interface["features"]), stored["levels"]
         # A row belongs to a site, or to a site and a candidate.
         self._row_axes = 2 if env_of(self.trained_on) == "MCPLinks-v0" else 1
+        self._local = self.modes["observation_mode"] == "local"
         self._levels_in_box: np.ndarray | None = None
         if self._network_name == POOLED:
             trial = self._scores(np.zeros((1, 1, 1, self._n_features), np.float32))
@@ -52,7 +54,7 @@ class SitePolicy(TrainedPolicy):
         if network is None and name != POOLED:
             raise ValueError(
                 f"the policy in {self.folder} has the network {name}, and a run stores no code; "
-                f"load it with mcpgym.load_policy(folder, network={name}), and give the result "
+                f"load it with mcpgym.load_policy(folder, network=THE_CLASS), and give the result "
                 "to mcpgym.evaluate or play it yourself"
             )
         if network is None:
@@ -62,7 +64,12 @@ class SitePolicy(TrainedPolicy):
                 f"network={network_name(network)}, but the policy in {self.folder} has the "
                 f"network {name}; " + ("leave it out" if name == POOLED else "pass that one")
             )
-        return _restored(network, self._n_features, self._n_levels, self._weights)
+        from mcpgym.agents.shared import own_network
+
+        arrays = storage.read_arrays(self.folder / WEIGHTS)
+        return own_network.restored(
+            network, (self._n_features, self._n_levels), arrays, self._local
+        )
 
     def digest(self) -> str | None:
         return None if self._module is not None else super().digest()
@@ -87,21 +94,23 @@ class SitePolicy(TrainedPolicy):
             raise self._refusal("a Dict" if isinstance(observation, Mapping) else "an array")
         rows = np.asarray(observation["summary"] if mode == "channel" else observation, np.float32)
         missing_axes = self._row_axes + 2 - rows.ndim  # of a batch
-        allowed = (0, 1, 2) if mode == "local" else (0, 1)
+        allowed = (0, 1, 2) if self._local else (0, 1)
         if missing_axes not in allowed or rows.shape[-1] != self._n_features:
             raise self._refusal(f"the shape {rows.shape}")
-        batch = _with_axes(rows, missing_axes)
+        if not np.isfinite(rows).all():
+            raise ValueError("the observation contains NaN or infinity")
+        batch: Any = _with_axes(rows, missing_axes)
         if self._module is None:
             scores = self._scores(batch)
-        elif mode == "channel":
-            parts = {key: _with_axes(part, missing_axes) for key, part in observation.items()}
-            scores = _own_scores(self._module, parts)
-        elif mode == "local":  # each site by itself, as in training
-            scores = _own_scores(self._module, batch.reshape(-1, 1, *batch.shape[2:]))
         else:
-            scores = _own_scores(self._module, batch)
-        if not np.isfinite(scores).all():
-            raise ValueError("the observation contains NaN or infinity")
+            from mcpgym.agents.shared.own_network import scores_of
+
+            if mode == "channel":
+                batch = {key: _with_axes(part, missing_axes) for key, part in observation.items()}
+            scores = scores_of(self._module, batch, self._local)
+        # A network may rule out a level with a score of −∞.
+        if not np.isfinite(scores.max(axis=-1)).all():
+            raise ValueError(f"the network {self._network_name} gave a row no finite best score")
         levels = scores.argmax(axis=-1)
         levels = levels.ravel() if missing_axes else levels.reshape(len(rows), -1)
         return levels if self._levels_in_box is None else self._levels_in_box[levels]
@@ -121,28 +130,3 @@ class SitePolicy(TrainedPolicy):
 
 def _with_axes(array: Any, count: int) -> np.ndarray:
     return np.asarray(array)[(np.newaxis,) * count]
-
-
-def _restored(network: Callable[..., Any], n_features: int, n_levels: int, weights: Arrays) -> Any:
-    """A user's torch module with the stored weights."""
-    import torch
-
-    with torch.random.fork_rng(devices=[]):  # loading must not move the user's own draws
-        module = network(n_features, n_levels)
-    try:
-        module.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
-    except RuntimeError as error:
-        raise ValueError(
-            f"the stored weights do not fit {network_name(network)}; give the class as it was in "
-            f"training: {' '.join(str(error).split())}"
-        ) from None
-    return module.eval()
-
-
-def _own_scores(module: Any, batch: Any) -> np.ndarray:
-    import torch
-
-    with torch.no_grad():
-        if isinstance(batch, dict):
-            return module({key: torch.tensor(part) for key, part in batch.items()}).numpy()
-        return module(torch.tensor(batch)).numpy()
