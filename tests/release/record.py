@@ -1,8 +1,7 @@
 """Record what the importable mcpgym does, into ``recorded/VERSION`` beside this file.
 
 Run ``python tests/release/record.py`` once on the commit of a release, and commit the folder. The
-tests here hold every later commit to every such folder. Only public names are used, so with
-PYTHONPATH on an older checkout the script records that release.
+tests here hold every later commit to every such folder. Only public names are used.
 
 A recording is never edited to make a test pass. The exception is a result that was wrong in the
 release: correct that entry alone, and say why in the commit.

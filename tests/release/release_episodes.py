@@ -198,6 +198,28 @@ def batch(autoreset_mode, **changes):
     return play_batch(gym.make_vec(ENV_ID, 2, autoreset_mode=autoreset_mode, threads=1, **options))
 
 
+def site_task(env_id, **changes):
+    """Three steps of MCPSites-v0 or MCPLinks-v0 on five sites, whose distances have no ties."""
+    env = gym.make(env_id, **SMALL | {"network": {"sites": SITES_M}} | changes)
+    observation, info = env.reset(seed=SEED)
+    levels, entries = env.action_space.nvec, np.arange(env.action_space.nvec.size)
+    seen = {
+        "spaces": [describe_space(env.observation_space), describe_space(env.action_space)],
+        "features": env.unwrapped.feature_names,
+        "reset": typed({"observation": observation, "info": info}),
+    }
+    for step in range(1, 4):
+        seen[f"step {step}"] = describe_step(*env.step((entries**2 + 5 * step) % levels))
+    return seen
+
+
+def many_agents():
+    env = mcpgym.parallel_env("MCPLinks-v0", reward="own", network={"sites": SITES_M})
+    env.reset(seed=SEED)
+    observations, rewards, *_ = env.step({agent: [3, 0, 1, 5] for agent in env.agents})
+    return typed({"observation": observations["site_2"], "rewards": rewards})
+
+
 def functions_on_arrays():
     H = rayleigh(np.random.default_rng(3), (5, 5)) + 3 * np.eye(5)
     lam = 0.3 * mcpgym.lambda_max(H)
@@ -279,6 +301,11 @@ PROGRAMS = {
     "batch-forward": partial(batch, "NextStep", cooperation=FORWARD),
     "admm-batch": partial(batch, "NextStep", cooperation={"solver": "admm"}),
     "functions-on-arrays": functions_on_arrays,
+    "sites-task": partial(site_task, "MCPSites-v0"),
+    "links-task": partial(site_task, "MCPLinks-v0"),
+    "links-global": partial(site_task, "MCPLinks-v0", observation_mode="global", channel=IMPERFECT),
+    "links-shared": partial(site_task, "MCPLinks-v0", backhaul={"topology": "shared"}),
+    "many-agents": many_agents,
 }
 
 

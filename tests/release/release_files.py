@@ -38,6 +38,16 @@ RECIPES = {
 }
 RUNS = ("ppo", "sac", "dqn", "ppo-on-a-trace")
 
+# Runs of one policy that all sites share.
+SHARED_RUNS = {
+    "sites": {"env": "MCPSites-v0"},
+    "links-local": {"env": "MCPLinks-v0"},
+    "links-global": {"env": "MCPLinks-v0", "observation_mode": "global"},
+}
+_SHARED_RECIPE = RECIPES["ppo"] | {"net_arch": [4, 4], "activation": "tanh"}
+# So high that two updates already make the choices differ from row to row.
+_SHARED_RECIPE["sb3"] = _SHARED_RECIPE["sb3"] | {"learning_rate": 0.3}
+
 _QUIET = {"workers": 1, "progress": False}
 SCORING = {"episodes": 2, "tuning_episodes": 2} | _QUIET
 BASELINES = ["best-fixed", "tracker", "fixed:lam=inf"]
@@ -113,6 +123,8 @@ def _write_runs(folder):
     traced = {"channel": {"trace": small_trace()}, "observation_mode": "channel"}
     normalised = RECIPES["ppo"] | {"action_mode": "box", "normalize_observations": True}
     train(folder / "ppo-on-a-trace", traced | {"episode_steps": 4}, recipe=normalised)
+    for name, task in SHARED_RUNS.items():
+        train(folder / name, small() | task, recipe=_SHARED_RECIPE)
 
 
 def rewards(scenario):
@@ -165,6 +177,18 @@ def open_policy(run, folder):
             "actions": typed(policy.predict(observations)[0]),
         }
         for name, policy in policies.items()
+    }
+
+
+def open_shared_policy(run, folder):
+    """Its actions on rows from all over the space."""
+    policy = mcpgym.load_policy(folder / "runs" / run)
+    env = gym.make(policy.scenario.env, scenario=policy.scenario)
+    policy.check(env)
+    numbers = np.arange(np.prod(env.observation_space.shape)).reshape(env.observation_space.shape)
+    return {
+        "facts": [policy.algo, policy.seed, policy.steps, policy.modes],
+        "actions": typed(policy.predict(3 * np.sin(numbers**2))[0]),
     }
 
 
@@ -258,6 +282,8 @@ READERS = {
     **{f"policy-{run}": partial(open_policy, run) for run in RUNS},
     **{f"resume-{run}": partial(resume, run) for run in RUNS},
     **{f"repeat-{run}": partial(repeat, run) for run in RECIPES},
+    **{f"policy-{run}": partial(open_shared_policy, run) for run in SHARED_RUNS},
+    **{f"resume-{run}": partial(resume, run) for run in SHARED_RUNS},
     "partial-recipe": train_on_partial_recipe,
     "results": partial(open_results, "results.json"),
     "sweep-results": partial(open_results, "sweep/small/results.json"),

@@ -22,6 +22,8 @@ NOT_CONSTRUCTED = ("ChannelModel", "CostModel", "Evaluation")
 MEMBERS = {
     "MCPBackhaulEnv": "reset step render close H H_known serving capacity backlog solution scenario"
     " n_sites antennas n_users elapsed encode_action decode_action preview sweep record_episode",
+    "MCPSitesEnv": "feature_names episode_scenario encode_action decode_action sweep",
+    "MCPLinksEnv": "feature_names candidates gains belief link_history encode_action decode_action",
     "MCPBackhaulVectorEnv": "reset step render close num_envs",
     "Scenario": "save",
     "ChannelTrace": "n_episodes n_sites antennas n_users H serving episode episodes lengths"
@@ -29,7 +31,7 @@ MEMBERS = {
     "Solution": "W clusters inter_links intra_links converged iterations rounds disagreement"
     " signalling history",
     "Evaluation": "values mean difference table to_json load to_csv policies seeds scenario"
-    " reference parameters tuning notes version",
+    " reference parameters tuning notes version knows env bounds",
     "baseline": "predict parameters",
     "eigenvectors": "values vectors shift converged iterations signalling history",
 }
@@ -39,14 +41,16 @@ def public_names():
     return sorted({*mcpgym.__all__, "MCPBackhaulVecEnv"} - {"__version__"})
 
 
-def started_env():
-    env = mcpgym.MCPBackhaulEnv(**small())
+def started_env(name="MCPBackhaulEnv"):
+    env = getattr(mcpgym, name)(**small())
     env.reset(seed=0)
     return env
 
 
 INSTANCES = {
     "MCPBackhaulEnv": started_env,
+    "MCPSitesEnv": lambda: started_env("MCPSitesEnv"),
+    "MCPLinksEnv": lambda: started_env("MCPLinksEnv"),
     "MCPBackhaulVectorEnv": lambda: mcpgym.MCPBackhaulVectorEnv(2, threads=1, **small()),
     "Scenario": mcpgym.Scenario,
     "ChannelTrace": small_trace,
