@@ -56,7 +56,7 @@ def cluster_maps(sampler: Sampler) -> Outcome:
         "Dynamic: no shadowing or fading, 11.2 dB": plain,
         "Dynamic: shadowing and fading, 16.2 dB": shadowed,
     }
-    figure, axes = style.new_figure(1, 3, size=(11.5, 4.15), sharey=True)
+    figure, axes = style.new_figure(1, 3, size=(11.5, 4.5), sharey=True)
     cells = cells_of(sites_m)
     rows: list[tuple[Any, ...]] = []
     for ax, (title, radio) in zip(axes, panels.items(), strict=True):
