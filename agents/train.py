@@ -1,163 +1,145 @@
 """Train, score and publish the agents in this folder.
 
-Each job trains a recipe of the package over several seeds, picks the seed that does best on
-validation episodes, scores every seed on the evaluation episodes, and copies the small files of
-the picked one here. Run it again after an interruption: finished work is kept.
+A job trains its seeds, picks the one that does best on validation episodes, scores every seed on
+the evaluation episodes, and copies the small files of the picked one here. jobs.py has each job's
+settings. Run it again after an interruption: finished runs and episodes are kept.
 """
 
 import json
-import shlex
 import sys
 from pathlib import Path
 from typing import Any
 
 import click
+import curves
 import numpy as np
-import plots
+import policy_maps
+from agent_page import agent_page
+from jobs import HERE, JOBS, Job
 
 import mcpgym
 from mcpgym._files import atomic_writer, write_text
 from mcpgym.agents.run import read_record
-from mcpgym.evaluation.formats import aligned
-from mcpgym.evaluation.result import plus_minus
-from mcpgym.scenario.scenario import scenario_names
 
-HERE = Path(__file__).resolve().parent
-ALGORITHMS = ("ppo", "sac", "dqn")
-JOBS = (*ALGORITHMS, *(name for name in scenario_names() if name != "default"))
+RUNS = HERE.parent / "runs"
 VALIDATION_SEED = 3_000_000  # apart from the episodes of training, evaluation and tuning
+VALIDATION_EPISODES = 24
 PUBLISHED = ("policy.npz", "policy.json", "run.json", "recipe.toml", "scenario.toml")
 
 
-def score(runs: dict[str, Path], against: tuple[str, ...], episodes: int, **shared: Any) -> dict:
-    """Pick a run on validation episodes, and only then score them all."""
-    validation = mcpgym.evaluate(runs, episodes=episodes, first_seed=VALIDATION_SEED, **shared)
-    picked = max(runs, key=lambda name: validation.mean(name).mean)
-    result = mcpgym.evaluate(runs | {name: name for name in against}, episodes=episodes, **shared)
+def train(name: str, seeds: int, work: Path, threads: int | None) -> dict[str, Path]:
+    """The finished runs of a job, by their names in tables."""
+    job = JOBS[name]
+    return {
+        f"seed {seed}": mcpgym.train(
+            work / name / f"seed-{seed}",
+            job.scenario(**job.modes),
+            steps=job.steps,
+            seed=seed,
+            recipe=job.recipe,
+            resume=True,
+            threads=threads,
+        )
+        for seed in range(seeds)
+    }
+
+
+def validate(job: Job, runs: dict[str, Path], **shared: Any) -> dict[str, float | None]:
+    """Each run's reward on the validation episodes. A single run leaves nothing to choose."""
+    if len(runs) == 1:
+        return dict.fromkeys(runs)
+    result = mcpgym.evaluate(
+        runs, job.scenario(), episodes=VALIDATION_EPISODES, first_seed=VALIDATION_SEED, **shared
+    )
+    return {name: result.mean(name).mean for name in runs}
+
+
+def score(job: Job, runs: dict[str, Path], **shared: Any) -> dict[str, Any]:
+    """Pick a run on validation episodes, and only then score them all.
+
+    An estimate is stored as its mean and the ends of its 95 % interval.
+    """
+    validation = validate(JOBS[job.runs_of] if job.runs_of else job, runs, **shared)
+    picked = max(runs, key=validation.get)
+    rules = {name: name for name in ("no-cooperation", *job.rules)}
+    result = mcpgym.evaluate(runs | rules, job.scenario(), episodes=job.episodes, **shared)
     rewards = [result.mean(name).mean for name in runs]
     return {
         "format_version": 1,
         "picked": picked,
-        "episodes": episodes,
+        "episodes": job.episodes,
         "first_seed": result.seeds[0],
+        "validation_episodes": VALIDATION_EPISODES,
         "first_validation_seed": VALIDATION_SEED,
         "mean_over_seeds": float(np.mean(rewards)),
         "sd_over_seeds": float(np.std(rewards, ddof=1)) if len(runs) > 1 else None,
-        "baselines": {name: result.mean(name) for name in against},
+        "baselines": {name: result.mean(name) for name in rules},
         "runs": {
             name: {
                 "steps": read_record(run)["trained_steps"],
                 "seconds": read_record(run)["seconds"],
-                "validation": validation.mean(name).mean,
+                "validation": validation[name],
                 "reward": result.mean(name),
-                "against": {other: result.difference(name, other) for other in against},
+                "against": {rule: result.difference(name, rule) for rule in job.rules},
             }
             for name, run in runs.items()
         },
     }
 
 
-def report(title: str, command: str, scores: dict) -> str:
-    """The page of one published agent."""
-    rows = [["run", "steps", "minutes", "validation", "reward"]]
-    rows[0] += [f"vs {name}" for name in scores["baselines"]]
-    for name, run in scores["runs"].items():
-        rows.append(
-            [
-                name + " (published)" * (name == scores["picked"]),
-                f"{run['steps']:,}",
-                f"{run['seconds'] / 60:.1f}",
-                f"{run['validation']:.2f}",
-                plus_minus(run["reward"], ".2f"),
-                *(plus_minus(gain, "+.2f") for gain in run["against"].values()),
-            ]
-        )
-    spread = ""
-    if scores["sd_over_seeds"] is not None:
-        spread = (
-            f"Over the {len(scores['runs'])} training seeds the mean reward is "
-            f"{scores['mean_over_seeds']:.2f}, with a standard deviation of "
-            f"{scores['sd_over_seeds']:.2f}.\nThe published seed is the best on the validation "
-            f"episodes, which start at seed {VALIDATION_SEED:,}.\n\n"
-        )
-    return (
-        f"# {title}\n\nMade by `{command}`, with the settings in [recipe.toml](recipe.toml).\n\n"
-        f"Reward per step (bit/s/Hz) on {scores['episodes']} episodes from seed "
-        f"{scores['first_seed']:,}, ± 95 % intervals; differences are paired.\n\n"
-        f"{aligned(rows, True)}\n\n{spread}"
-        "![Learning curves](learning_curves.png)\n\n"
-        "![The policy's choices against capacity and backlog](policy_map.png)\n\n"
-        "With one cluster there is no link between clusters, so λ has no effect there.\n"
-    )
-
-
-def publish(folder: Path, title: str, command: str, runs: dict[str, Path], scores: dict) -> None:
-    """Copy the picked run without its checkpoints, and add the plots and the scores."""
-    picked = runs[scores["picked"]]
+def publish(job: Job, folder: Path, runs: dict[str, Path], scores: dict[str, Any]) -> None:
+    """Copy the picked run without its checkpoints, and add the scores and every run's curve."""
     for name in PUBLISHED:
         with atomic_writer(folder / name) as file:
-            file.write((picked / name).read_bytes())
-    plots.learning_curves(runs, title, folder / "learning_curves.png")
-    plots.policy_map(picked, title, VALIDATION_SEED, scores["episodes"], folder / "policy_map.png")
-    write_text(folder / "scores.json", json.dumps({"command": command} | scores, indent=1) + "\n")
-    page = report(title, command, scores)
+            file.write((runs[scores["picked"]] / name).read_bytes())
+    if job.runs_of:
+        job.scenario(**mcpgym.load_policy(folder).modes).save(folder / "scenario.toml")
+    write_text(folder / "scores.json", json.dumps(scores, indent=1) + "\n")
+    curves.write_curves(runs, folder / "learning_curves.csv")
+
+
+def present(job: Job, folder: Path) -> None:
+    """Make the page and the pictures of a published folder, from that folder alone."""
+    scores = json.loads((folder / "scores.json").read_bytes())
+    curves.draw_curves(folder / "learning_curves.csv", scores, job.title)
+    policy_maps.draw_policy(folder, job.title, VALIDATION_SEED, folder / "policy_map.png")
+    page = agent_page(job, scores)
     write_text(folder / "README.md", page)
-    print(page.partition("![")[0])
+    print(page.partition("##")[0], flush=True)
 
 
-@click.command(help=f"{__doc__}\nJOBS are algorithms, or scenarios for PPO: {', '.join(JOBS)}.")
-@click.argument("jobs", nargs=-1, type=click.Choice(JOBS), metavar="[JOBS]...")
-@click.option("--seeds", type=click.IntRange(1), help="[default: 3, or 1 on other scenarios]")
-@click.option("--steps", type=click.IntRange(1), help="[default: the recipe's]")
-@click.option("--episodes", type=click.IntRange(2), default=100, show_default=True)
-@click.option("--tuning-episodes", type=click.IntRange(1), help="For the baselines.")
-@click.option("--against", multiple=True, default=("best-fixed", "tracker"), show_default=True)
+@click.command(help=f"{__doc__}\nJOBS, by default all: {', '.join(JOBS)}.")
+@click.argument("names", nargs=-1, type=click.Choice(list(JOBS)), metavar="[JOBS]...")
+@click.option("--seeds", type=click.IntRange(1), help="[default: the job's]")
 @click.option("--cores", type=click.IntRange(1), help="[default: all]")
-@click.option("--work", type=Path, default=HERE.parent / "runs" / "agents", help="For whole runs.")
-@click.option("--into", type=Path, default=HERE, help="Where to publish.")
+@click.option("--work", type=Path, default=RUNS / "agents", help="For whole runs.  [runs/agents]")
+@click.option("--cache", type=Path, default=RUNS / "episodes", help="[runs/episodes]")
+@click.option("--into", type=Path, default=HERE, help="Where to publish.  [agents]")
 @click.option("--train-only", is_flag=True, help="Neither score nor publish.")
-def main(jobs: tuple[str, ...], **given: Any) -> None:
-    for job in jobs or JOBS:
-        is_default = job in ALGORITHMS
-        algo, scenario = (job, "default") if is_default else ("ppo", job)
-        runs = {
-            f"seed {seed}": mcpgym.train(
-                given["work"] / job / f"seed-{seed}",
-                scenario,
-                algo=algo,
-                steps=given["steps"],
-                seed=seed,
-                # Spelled out, so that a run left from an older recipe is refused, not published.
-                recipe=Path(mcpgym.agents.__file__).with_name("recipes") / f"{algo}.toml",
-                resume=True,
-                threads=given["cores"],
-            )
-            for seed in range(given["seeds"] or (3 if is_default else 1))
-        }
-        if given["train_only"]:
-            continue
-        scores = score(
-            runs,
-            given["against"],
-            given["episodes"],
-            tuning_episodes=given["tuning_episodes"],
-            workers=given["cores"],
-            cache=given["work"] / "scores",
-        )
-        folder = given["into"] / (job if is_default else f"scenarios/{job}")
-        title = f"{algo.upper()} on the {scenario} scenario"
-        publish(folder, title, command_for(job, given), runs, scores)
-
-
-def command_for(job: str, given: dict[str, Any]) -> str:
-    """The command that repeats this job, without the options that change no figure."""
-    words = ["python", "agents/train.py", job]
-    context = click.get_current_context()
-    for name in ("seeds", "steps", "episodes", "tuning_episodes", "against"):
-        if context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE:
-            for value in given[name] if name == "against" else [given[name]]:
-                words += [f"--{name.replace('_', '-')}", str(value)]
-    return shlex.join(words)
+@click.option("--pages-only", is_flag=True, help="Only redo the pages and pictures.")
+def main(
+    names: tuple[str, ...],
+    seeds: int | None,
+    cores: int | None,
+    work: Path,
+    cache: Path,
+    into: Path,
+    train_only: bool,
+    pages_only: bool,
+) -> None:
+    if train_only and pages_only:
+        raise click.UsageError("give --train-only or --pages-only, not both")
+    for name in names or JOBS:
+        job = JOBS[name]
+        if not pages_only:
+            runs = train(job.runs_of or name, seeds or job.seeds, work, cores)
+            if train_only:
+                continue
+            command = f"python agents/train.py {name}"
+            command += "" if len(runs) == job.seeds else f" --seeds {seeds}"
+            scores = score(job, runs, workers=cores, cache=cache)
+            publish(job, into / job.folder, runs, {"command": command} | scores)
+        present(job, into / job.folder)
 
 
 if __name__ == "__main__":

@@ -1,115 +1,91 @@
-"""Regenerate the leaderboard: ``python baselines/leaderboard.py [SCENARIO ...]``.
+"""Measure the leaderboard, and write its results, pictures and pages.
 
-Finished episodes are kept in ``baselines/.jobs``, so a second run plays only what is new, such as
-an agent that has been trained since. README.md beside this file states the protocol.
+Tuned rules and finished episodes are kept in the cache, which agents/train.py shares, so a second
+run plays only what is new. README.md beside this file states the protocol.
 """
 
-import re
+import dataclasses
+import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import click
+import tables
+from protocol import BOARDS, MELBOURNE, MELBOURNE_SITES, ROOT, SIONNA, Board
 
 import mcpgym
+from mcpgym.agents.shipped import PREFIX
 
-HERE = Path(__file__).resolve().parent
-AGENTS = HERE.parent / "agents"
-
-SIMPLE = (
-    "no-cooperation",
-    "full-cooperation",
-    "random",
-    "greedy",
-    "greedy:net_gain=true",
-    "static",
-)
-TUNED = ("best-fixed", "tracker", "forward")
-SEARCHES = ("one-step", "lookahead")
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
-class Protocol(NamedTuple):
-    """What is played in one scenario. Episodes have the seeds from 1,000,000 on."""
-
-    episodes: int
-    baselines: tuple[str, ...]
-
-
-PROTOCOL = {
-    "default": Protocol(100, SIMPLE + TUNED + SEARCHES),
-    "vehicular": Protocol(20, SIMPLE + TUNED + SEARCHES),
-    "two-antennas": Protocol(20, SIMPLE + TUNED),
-    "61-cells": Protocol(20, SIMPLE + TUNED),
-    "decentralized": Protocol(10, SIMPLE + TUNED + SEARCHES),
-}
+def measure(board: Board, file: Path | None, rules_only: bool, **shared: Any) -> mcpgym.Evaluation:
+    """Play what the cache lacks of one board."""
+    agents = {} if rules_only else {row: PREFIX + name for row, name in board.agents.items()}
+    result = mcpgym.evaluate(
+        {name: name for name in board.rules} | agents,
+        board.scenario(file),
+        episodes=board.episodes,
+        reference=board.task.reference,
+        tuning_episodes=board.tuning_episodes,
+        **shared,
+    )
+    return result if file is None else without_outside_data(result, board, file.name)
 
 
-def agents_of(scenario: str) -> dict[str, Path]:
-    """The trained policies that exist for this scenario."""
-    if scenario == "default":
-        folders = {algo: AGENTS / algo for algo in ("ppo", "sac", "dqn")}
+def without_outside_data(
+    result: mcpgym.Evaluation, board: Board, file_name: str
+) -> mcpgym.Evaluation:
+    """`result` with the file's name in place of its path or of the positions that it holds."""
+    scenario = dict(result.scenario)
+    if board.data == SIONNA:
+        trace = scenario["channel"]["trace"] | {"path": file_name}
+        scenario["channel"] = scenario["channel"] | {"trace": trace}
     else:
-        folders = {"ppo": AGENTS / "scenarios" / scenario}
-    return {name: path for name, path in folders.items() if (path / "policy.json").is_file()}
+        sites = {"path": file_name, "nearest": MELBOURNE_SITES}
+        scenario["network"] = scenario["network"] | {"sites": sites}
+    # This note lists the options that differ, and so quotes both.
+    listing = " was trained on another scenario"
+    notes = ("".join(note.partition(listing)[:2]) for note in result.notes)
+    return dataclasses.replace(result, scenario=scenario, notes=tuple(notes))
 
 
-def verdict(result: mcpgym.Evaluation) -> str:
-    """Who leads, and how the best agent stands against the baselines that matter."""
-    ranked = sorted(result.policies, key=lambda name: -result.mean(name).mean)
-    sentences = [f"The highest mean reward is that of `{ranked[0]}`."]
-    agent = next((name for name in ranked if "algo" in result.parameters[name]), None)
-    if agent is not None:
-        rivals = [name for name in ("tracker", "lookahead", "forward") if name in result.policies]
-        against = [
-            "{:+.2f} ({:+.2f} to {:+.2f}) against `{}`".format(
-                *result.difference(agent, name), name
-            )
-            for name in rivals
-        ]
-        sentences.append(f"The best agent, `{agent}`, scores {', '.join(against)}.")
-    if "lookahead" in result.policies:
-        gap = result.difference("lookahead").mean
-        shares = [
-            f"`{name}` {100 * result.difference(name).mean / gap:.0f} %"
-            for name in ranked
-            if name == "tracker" or "algo" in result.parameters[name]
-        ]
-        sentences.append(f"Share of the gap from `best-fixed` to `lookahead`: {', '.join(shares)}.")
-    return " ".join(sentences)
-
-
-def write_tables(folder: Path) -> None:
-    """Put the tables of all stored results between the README's two markers."""
-    sections = []
-    for scenario in PROTOCOL:
-        if (path := folder / "results" / f"{scenario}.json").is_file():
-            result = mcpgym.Evaluation.load(path)
-            sections.append(f"### {scenario}\n\n{verdict(result)}\n\n{result.table(markdown=True)}")
-    readme = folder / "README.md"
-    tables = "\n\n" + "\n\n".join(sections) + "\n\n"
-    between = r"(?s)(?<=<!-- tables -->).*(?=<!-- end of tables -->)"
-    readme.write_text(re.sub(between, lambda _: tables, readme.read_text("utf-8")), "utf-8")
-
-
-@click.command(help=__doc__)
-@click.argument("scenarios", nargs=-1, type=click.Choice(list(PROTOCOL)))
-@click.option("--workers", type=int, help="Processes.  [default: one for each core]")
+@click.command(help=f"{__doc__}\nBOARDS, by default all: {', '.join(BOARDS)}.")
+@click.argument("names", nargs=-1, type=click.Choice(list(BOARDS)), metavar="[BOARDS]...")
+@click.option("--sionna", type=_FILE, help="The Sionna trace. Its boards are skipped without it.")
+@click.option("--melbourne", type=_FILE, help="The Melbourne sites. Likewise.")
+@click.option("--rules-only", is_flag=True, help="Only fill the cache with the rules' episodes.")
+@click.option("--pages-only", is_flag=True, help="Only write pictures and pages from results/.")
+@click.option("--cache", type=Path, default=ROOT / "runs" / "episodes", help="[runs/episodes]")
+@click.option("--workers", type=click.IntRange(1), help="Processes.  [default: one for each core]")
 @click.option("--ray-address", metavar="HOST:PORT", help="Run on this Ray cluster.")
-def main(scenarios: tuple[str, ...], workers: int | None, ray_address: str | None) -> None:
-    for scenario in scenarios or PROTOCOL:
-        episodes, baselines = PROTOCOL[scenario]
-        result = mcpgym.evaluate(
-            {name: name for name in baselines} | agents_of(scenario),
-            scenario,
-            episodes=episodes,
-            workers=workers,
-            ray_address=ray_address,
-            cache=HERE / ".jobs",
-        )
-        result.to_json(HERE / "results" / f"{scenario}.json")
-        result.to_csv(HERE / "results" / f"{scenario}.csv")
-        write_tables(HERE)
-        print(f"{scenario}\n{result}\n", flush=True)
+def main(
+    names: tuple[str, ...],
+    sionna: Path | None,
+    melbourne: Path | None,
+    rules_only: bool,
+    pages_only: bool,
+    **shared: Any,
+) -> None:
+    folder, files = ROOT / "baselines", {SIONNA: sionna, MELBOURNE: melbourne}
+    for name in () if pages_only else names or BOARDS:
+        board = BOARDS[name]
+        file = files.get(board.data)
+        if board.data and file is None:
+            print(f"{name} is skipped, and keeps its stored result: it needs --{board.data}.\n")
+            continue
+        result = measure(board, file, rules_only, **shared)
+        print(f"{name}\n{result}\n", flush=True)
+        if not rules_only:
+            result.to_json(folder / "results" / f"{name}.json")
+            result.to_csv(folder / "results" / f"{name}.csv")
+    if not rules_only:
+        tables.write_pages(folder)
+        tables.draw_pictures(folder)
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except (ValueError, OSError) as error:
+        sys.exit(f"Error: {error}")

@@ -10,19 +10,23 @@ from click.testing import CliRunner
 
 import mcpgym
 from mcpgym.cli import main
+from mcpgym.envs import make_env
 
 ROOT = Path(__file__).parents[2]
 SHIPPED = [(algo, "default", algo) for algo in ("ppo", "sac", "dqn")]
 SHIPPED += [
     (f"scenarios/{name}", name, "ppo") for name in ("vehicular", "two-antennas", "61-cells")
 ]
+SHIPPED += [("sites", "sites", "sites")]
+SHIPPED += [(name, "links", name) for name in ("links-local", "links-global")]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize(("folder", "scenario", "row"), SHIPPED)
-def test_a_shipped_policy_earns_its_leaderboard_return(folder, scenario, row):
-    stored = mcpgym.Evaluation.load(ROOT / "baselines" / "results" / f"{scenario}.json")
-    env = mcpgym.MCPBackhaulEnv(scenario)
+@pytest.mark.parametrize(("folder", "board", "row"), SHIPPED)
+def test_a_shipped_policy_earns_its_leaderboard_return(folder, board, row):
+    stored = mcpgym.Evaluation.load(ROOT / "baselines" / "results" / f"{board}.json")
+    seen = mcpgym.load_policy(ROOT / "agents" / folder).modes["observation_mode"]
+    env = make_env(stored.scenario, observation_mode=seen)
     policy = mcpgym.load_policy(ROOT / "agents" / folder, env)
     observation, total = env.reset(seed=stored.seeds[0])[0], 0
     for _ in range(200):
@@ -32,9 +36,17 @@ def test_a_shipped_policy_earns_its_leaderboard_return(folder, scenario, row):
     assert total == pytest.approx(stored.values(row, "return")[0], rel=0.01)
 
 
+def test_the_decentralized_agent_plays_with_admm_and_says_how_it_was_trained():
+    result = mcpgym.evaluate(
+        "shipped:decentralized", episodes=1, episode_steps=2, workers=1, progress=False
+    )
+    assert result.scenario["cooperation"]["solver"] == "admm"
+    assert any("trained on another" in note and "solver" in note for note in result.notes)
+
+
 def test_every_published_folder_has_a_name_of_its_own():
     folders = {path.parent for path in (ROOT / "agents").rglob("policy.json")}
-    assert len(folders) >= 7
+    assert len(folders) >= 10
     for folder in folders:
         assert mcpgym.load_policy(f"shipped:{folder.name}").folder == folder
 
