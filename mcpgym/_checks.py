@@ -112,7 +112,8 @@ def store(options: object, **values: object) -> None:
 def format_version(what: object, found: Any, supported: int) -> None:
     """Refuse a stored file whose format is missing or newer than this release reads."""
     if isinstance(found, bool) or not isinstance(found, numbers.Integral) or int(found) < 1:
-        raise ValueError(f"{what} has no valid format version ({found!r}); is it from mcpgym?")
+        hint = "write it without quotes" if isinstance(found, str) else "is it from mcpgym?"
+        raise ValueError(f"{what} has no valid format version ({found!r}); {hint}")
     if int(found) > supported:
         raise ValueError(
             f"{what} has format version {found}, and this mcpgym reads up to {supported}; "

@@ -27,6 +27,18 @@ def entries(name):
     return [(release, key) for release in releases() for key in read(release, name)]
 
 
+def entries_by_key(name):
+    """For each key of the file `name`, its entry in every release that has one.
+
+    A test can then do its work once, however many releases there are.
+    """
+    found = {}
+    for release in releases():
+        for key, entry in read(release, name).items():
+            found.setdefault(key, []).append(entry)
+    return found
+
+
 def write(path, content):
     """Write a dict with one line for each entry, so that a search shows whole entries."""
     lines = [

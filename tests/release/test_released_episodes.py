@@ -3,13 +3,17 @@
 import math
 
 import pytest
-from recordings import TIGHT, assert_kept, changes, entries, read
+from recordings import TIGHT, assert_kept, changes, entries_by_key
 from release_episodes import PROGRAMS, tolerance
 
+EPISODES = entries_by_key("episodes")
 
-@pytest.mark.parametrize(("release", "program"), entries("episodes"))
-def test_a_program_sees_what_it_saw(release, program):
-    assert_kept(read(release, "episodes")[program], PROGRAMS[program](), tolerance(program))
+
+@pytest.mark.parametrize("program", EPISODES)
+def test_a_program_sees_what_it_saw(program):
+    present = PROGRAMS[program]()
+    for recorded in EPISODES[program]:
+        assert_kept(recorded, present, tolerance(program))
 
 
 @pytest.mark.parametrize(
