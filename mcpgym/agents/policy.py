@@ -85,7 +85,7 @@ class TrainedPolicy(ABC):
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario it was trained on."""
+        """The scenario that it is for: that of its run's file."""
         run = self.folder.parents[1] if self.folder.parent.name == "checkpoints" else self.folder
         # Unlike the description, the run's file can name a trace that is kept beside it.
         return load_scenario(run / SCENARIO if (run / SCENARIO).is_file() else self.trained_on)
@@ -111,7 +111,10 @@ class TrainedPolicy(ABC):
         """Raise ValueError if the policy does not fit ``env``; warn if it fits but is new to it."""
         self.check_task(scenario_of(env))
         misfits = storage.changes(self._own_interface(), self._interface_of(env))
-        others = differences(self.trained_on, scenario_of(env))
+        scenario = scenario_of(env)
+        if scenario.action_mode == self.modes["action_mode"]:  # Box actions alone are no difference
+            scenario = load_scenario(scenario, action_mode=self._interface["action_mode"])
+        others = differences(self.trained_on, scenario)
         if misfits:
             # Where only a size misfits, its cause is among the others; the first few will do.
             causes = {phrase.partition(":")[0]: phrase for phrase in others[:3] + misfits}

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -325,7 +326,7 @@ def test_the_model_of_a_run_goes_on_learning_and_can_be_saved(runs, tmp_path):
 def test_levels_of_lambda_are_given_as_box_actions(runs, tmp_path):
     run = lively(runs["sites"], tmp_path / "run")
     grid, box = make_env(**SMALL, env=SITES), make_env(**SMALL, env=SITES, action_mode="box")
-    with pytest.warns(UserWarning, match="action_mode"):
+    with warnings.catch_warnings(action="error"):
         in_box = mcpgym.load_policy(run, box)
     rows = observed(grid)
     lam = grid.decode_action(mcpgym.load_policy(run, grid).predict(rows)[0])
