@@ -26,6 +26,8 @@ LINKS = Task("MCPLinks-v0", "posted-price", "search")
 
 # These hand the env an equalizer that no action of an agent gives.
 OWN_EQUALIZERS = ("greedy", "greedy:net_gain=true", "static", "forward", "forward-queue")
+# It shows how little of the lead of `forward-queue` over `forward` comes from queueing.
+QUEUE_ALONE = "forward-queue:clusters=false"
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def _larger(cells: int, rings: int, episodes: int, tuning_episodes: int) -> Boar
 
 _BACKHAUL_RULES = (
     *("no-cooperation", "full-cooperation", "random", "best-fixed", "tracker"),
-    *("one-step", "lookahead", "hindsight", *OWN_EQUALIZERS),
+    *("one-step", "lookahead", "hindsight", *OWN_EQUALIZERS, QUEUE_ALONE),
 )
 _SITES_RULES = ("no-cooperation", "best-fixed", "lookahead", "scaled", "search")
 _LINKS_RULES = ("no-cooperation", "strongest", "posted-price", "auction", "search")
@@ -134,7 +136,7 @@ def kind_of(board: Board, policy: str) -> str:
         return "agent"
     if policy == board.task.ceiling:
         return "bound" if board.task is BACKHAUL else "strongest rule"
-    return "own equalizer" if policy in OWN_EQUALIZERS else "rule"
+    return "own equalizer" if policy in (*OWN_EQUALIZERS, QUEUE_ALONE) else "rule"
 
 
 KINDS = ("bound", "strongest rule", "agent", "rule", "own equalizer")

@@ -43,6 +43,7 @@ SCHEMES = {
     "one-step": Look("one-step", "#8855EE", "<", DASHED),
     "forward": Look("forward", "#009E73", "^", LONG_DASHED),
     "forward-queue": Look("forward-queue", "#0B5D3B", ">", DASHED),
+    "forward-queue:clusters=false": Look("forward-queue, no clusters", "#06331F", "1", LONG_DASHED),
     "hindsight": Look("hindsight", "#000000", "*", DOTTED),
     "ppo": Look("ppo", "#0072B2", "o", SOLID),
     "sac": Look("sac", "#56B4E9", "v", SOLID),

@@ -13,7 +13,7 @@ PICTURES = {
         *EVERY_TASK,
         *GREEDY,
         *("static", "tracker", "one-step", "lookahead", "forward", "forward-queue", "hindsight"),
-        *("ppo", "sac", "dqn"),
+        *("forward-queue:clusters=false", "ppo", "sac", "dqn"),
     ],
     "sites": [*EVERY_TASK, "lookahead", "scaled", "search", "sites"],
     "links": [
