@@ -16,7 +16,8 @@ _CEILINGS = {
 }
 _CURVES = (
     "A point is the reward of one round of training episodes, exploration included, above that of "
-    "no cooperation on the same channels. So the first point covers all steps up to it. Late "
+    "no cooperation on the same channels. A policy that all sites share also has points within "
+    "its first round, each for the steps since the point before. Late "
     "points are averaged, and [learning_curves.csv](learning_curves.csv) has each of them. The "
     "rules' lines come from the evaluation episodes, which may gain more or less than the training "
     "episodes. Compare them with the star: the published agent on those same episodes."

@@ -31,6 +31,10 @@ class TrainingReward(VecEnvWrapper):
         self._sums = np.zeros((self.num_envs, 3))
         self.finished: list[list[float]] = []
 
+    def open_sums(self) -> np.ndarray:
+        """The three sums of `finished`, over all episodes that are under way."""
+        return self._sums.sum(axis=0)
+
     def reset(self) -> VecEnvObs:
         observations = self.venv.reset()
         self._sums[:] = self._backlog[:] = 0

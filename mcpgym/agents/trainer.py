@@ -106,6 +106,7 @@ class Trainer:
             )
             self.model = make_model(recipe, self._env, first_seed)
         self._curve: list[list[float]] = []
+        self._noted_sums = np.zeros(3)
         self._env_seeds: list[int] = []
         self._started = time.monotonic()
 
@@ -214,12 +215,26 @@ class Trainer:
         """Add a point to the learning curve once as many episodes have ended as there are envs."""
         finished = self._env.finished
         if len(finished) >= self._recipe.n_envs:
-            steps, reward, reference = np.sum(finished, axis=0)
-            means = reward / steps, (reward - reference) / steps
-            self._curve.append([self.model.num_timesteps, len(finished), *means, self._seconds()])
-            self.model.logger.record("rollout/reward_per_step", means[0])
-            self.model.logger.record("rollout/gain_per_step", means[1])
+            self._add_point(len(finished), np.sum(finished, axis=0))
             finished.clear()
+        elif isinstance(self._recipe, SharedRecipe):
+            self._note_first_steps()
+
+    def _note_first_steps(self) -> None:
+        """A shared policy learns most in its first episodes: add points after 2, 4, 8... steps."""
+        steps = self.model.num_timesteps // self._recipe.n_envs
+        is_early = 1 < steps < self._scenario.episode_steps / 2 and steps.bit_count() == 1
+        sums = self._env.open_sums()
+        if is_early and sums[0] == self.model.num_timesteps:  # no episode has ended
+            self._add_point(0, sums - self._noted_sums)
+            self._noted_sums = sums
+
+    def _add_point(self, episodes: int, sums: np.ndarray) -> None:
+        steps, reward, reference = sums
+        means = reward / steps, (reward - reference) / steps
+        self._curve.append([self.model.num_timesteps, episodes, *means, self._seconds()])
+        self.model.logger.record("rollout/reward_per_step", means[0])
+        self.model.logger.record("rollout/gain_per_step", means[1])
 
     def _save_state(self, folder: Path) -> None:
         """Write the one file that resuming reads."""

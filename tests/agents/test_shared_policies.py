@@ -236,6 +236,22 @@ def test_a_seed_repeats_a_run_whatever_the_threads_and_interruptions(
     assert weights(train(tmp_path / "other", kind, seed=1)) != weights(runs[kind])
 
 
+def test_the_learning_curve_has_points_within_the_first_episodes(tmp_path, monkeypatch):
+    paid, step = [], LevelRewardsVecEnv.step_wait
+
+    def watched(envs):
+        result = step(envs)
+        paid.append(result[1].mean())
+        return result
+
+    monkeypatch.setattr(LevelRewardsVecEnv, "step_wait", watched)
+    run = train(tmp_path, scenario={"episode_steps": 20}, steps=80)
+    curve = np.genfromtxt(run / "progress.csv", delimiter=",", names=True)
+    assert curve["steps"].tolist() == [8, 16, 32, 80] and curve["episodes"].tolist() == [0, 0, 0, 4]
+    means = [np.mean(paid[first:last]) for first, last in ((0, 2), (2, 4), (4, 8), (0, 20))]
+    np.testing.assert_allclose(curve["reward"], means, atol=1e-3)
+
+
 def test_the_command_line_trains_and_scores(tmp_path):
     small = "--set network.rings=1 --set episode_steps=4"
     run = tmp_path / "run"
