@@ -57,13 +57,13 @@ def test_the_commands_take_the_task_and_a_file_remembers_it(task, tmp_path):
 
 
 @tasks
-def test_training_is_refused_before_anything_is_written(task, tmp_path):
+def test_an_algorithm_without_a_recipe_is_refused_before_anything_is_written(task, tmp_path):
     pytest.importorskip("stable_baselines3")
-    remedy = f"not for {task}; use Stable-Baselines3 directly"
+    remedy = f"algo='sac' cannot train in {task}; give 'ppo'"
     with pytest.raises(ValueError, match=remedy):
-        mcpgym.train(tmp_path / "run", {"env": task})
+        mcpgym.train(tmp_path / "run", {"env": task}, algo="sac")
     with pytest.raises(ValueError, match=remedy):
-        mcpgym.sweep(tmp_path / "sweep", {"first": {}, "second": {"env": task}}, algos="ppo")
+        mcpgym.sweep(tmp_path / "sweep", {"first": {}, "second": {"env": task}}, algos="sac")
     assert not list(tmp_path.iterdir())
 
 
