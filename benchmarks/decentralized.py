@@ -40,13 +40,15 @@ def drops(radio: Radio = RADIO, count: int = DROPS) -> Iterator[np.ndarray]:
 
 def static_run(H: np.ndarray, radio: Radio, **options: Any) -> tuple[mcpgym.Solution, Any, bool]:
     """ADMM at 0.4 λ_max on the static clusters, its relative gaps, and if its links are right."""
-    clusters = radio.static_clusters()
+    clusters = radio.layout.static_clusters()
     layout: dict[str, Any] = {"antennas": radio.antennas, "clusters": clusters}
     lam = 0.4 * mcpgym.lambda_max(H, **layout)
     W = mcpgym.sparse_lmmse(H, lam, **layout).W
     norms = block_norms(W, radio.antennas, np.repeat(SITES, radio.antennas))
     optimum = mcpgym.user_mse(W, H).sum() + lam * norms[clusters[:, None] != clusters].sum()
-    found = mcpgym.admm_lmmse(H, lam, sites_m=radio.sites_m, history=True, **layout, **options)
+    found = mcpgym.admm_lmmse(
+        H, lam, sites_m=radio.layout.sites_m, history=True, **layout, **options
+    )
     assert found.history is not None
     return found, found.history["objective"] / optimum - 1, np.array_equal(found.W != 0, W != 0)
 
@@ -126,7 +128,7 @@ def eigenvectors() -> None:
             results = []
             for seed, L in enumerate(matrices[:count]):
                 found = mcpgym.decentralized_eigenvectors(
-                    L, k, sites_m=RADIO.sites_m, method=method, seed=seed
+                    L, k, sites_m=RADIO.layout.sites_m, method=method, seed=seed
                 )
                 values, vectors = scipy.linalg.eigh(L)
                 error = abs(found.values - values[:k]).max() / abs(values).max()
@@ -153,7 +155,7 @@ def partitions() -> None:
         for seed, H in enumerate(drops()):
             central = mcpgym.dynamic_clustering(H, 1.0, n_clusters, seed=seed)
             found = mcpgym.decentralized_clustering(
-                H, 1.0, n_clusters, sites_m=RADIO.sites_m, seed=seed
+                H, 1.0, n_clusters, sites_m=RADIO.layout.sites_m, seed=seed
             )
             same = np.array_equal(found.clusters, central.clusters)
             results.append((same, ratio_cut(found), ratio_cut(central)))

@@ -27,10 +27,10 @@ from mcpgym.algorithms.schemes import Scheme
 from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul, CostModel
 from mcpgym.envs import MCPBackhaulEnv, MCPBackhaulVectorEnv, MCPLinksEnv, MCPSitesEnv
-from mcpgym.radio.replay import ChannelModel
-from mcpgym.radio.trace import ChannelTrace
 from mcpgym.scenario import Channel, Network, Scenario, load_scenario
 from mcpgym.scenario.cooperation import Cooperation
+from mcpgym.traces.replay import ChannelModel
+from mcpgym.traces.trace import ChannelTrace
 
 # Loaded on first use, so that a worker that only steps the env starts quickly.
 _LAZY = {

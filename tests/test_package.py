@@ -10,7 +10,7 @@ import mcpgym
 PACKAGE = Path(mcpgym.__file__).parent
 LAYERS = """
     __main__ __init__ cli paper evaluation agents baselines vector env envs scenario rendering
-    algorithms backhaul io radio _numba
+    algorithms backhaul io traces radio _numba
 """
 
 

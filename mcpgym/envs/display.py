@@ -69,8 +69,8 @@ class Display:
         return Setup(
             task=scenario.env,
             steps=episode.length,
-            layout_m=radio.layout_m,
-            to_scale=radio.sites_m is not None,
+            layout_m=radio.layout.drawn_m,
+            to_scale=radio.layout.sites_m is not None,
             antennas=radio.antennas,
             buffer=self._terms().buffer,
             shared_queue=not in_bits or scenario.backhaul.topology == "shared",

@@ -62,7 +62,7 @@ class Episode:
 
     def correlation(self, lag: int) -> float | np.ndarray:
         """Of the fading over `lag` intervals: one number, or one for each site."""
-        return self._stream.correlation(lag)
+        return self._stream.source.correlation(lag)
 
     def advance(self) -> None:
         """Move on to the next interval, which is `block` at `offset`."""

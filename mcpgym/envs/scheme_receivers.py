@@ -69,7 +69,7 @@ class SchemeReceivers:
         self._envs = np.arange(n)
 
     def initial_memory(self, radio: Radio) -> Any:
-        return self._algorithm.initial_memory(radio)
+        return self._algorithm.initial_memory(radio.layout)
 
     def begin(self, row: int, episode: Episode) -> None:
         self.clusters[row] = np.arange(self.state.radio.n_sites)

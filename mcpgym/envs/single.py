@@ -16,9 +16,9 @@ from mcpgym.envs.display import Display
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.simulator import Simulator
 from mcpgym.envs.state import State
-from mcpgym.radio.trace import ChannelTrace
 from mcpgym.rendering import FPS, MODES
 from mcpgym.scenario import Scenario, scenario_of_task
+from mcpgym.traces.trace import ChannelTrace
 
 
 class Task(NamedTuple):
@@ -152,7 +152,7 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
             np.array(H),
             antennas=self.antennas,
             serving=np.array(serving),
-            sites_m=episode.setting.radio.sites_m,
+            sites_m=episode.setting.radio.layout.sites_m,
         )
 
     def render(self) -> Any:

@@ -17,7 +17,7 @@ from mcpgym.io.channels.variables import Variable
 from mcpgym.io.paths import existing_file
 from mcpgym.io.sites import read_sites
 from mcpgym.io.sites.columns import NoCoordinates
-from mcpgym.radio.trace import VERSION_VARIABLE
+from mcpgym.traces.trace import VERSION_VARIABLE
 
 _MAX_BYTES = 2 * 10**9
 _MOST_LISTED = 200

@@ -61,7 +61,7 @@ def _lam_label(fraction: float) -> str:
 def static_cdf(sampler: Sampler) -> Outcome:
     """User rates with seven fixed clusters and three amounts of cooperation between them."""
     radio = network()
-    clusters = radio.static_clusters()
+    clusters = radio.layout.static_clusters()
     fractions = np.array([1, *STATIC_LINKS])
     mean_lam_max = np.mean([lambda_max(d.H, clusters=clusters) for d in sampler.drops(radio)])
 
@@ -170,7 +170,7 @@ def _dynamic_figure(mesh: Panel, heads: Panel) -> Figure:
 def dynamic_cdf(sampler: Sampler) -> Outcome:
     """User rates with seven clusters and no link between them: dynamic, static and greedy."""
     radio = network()
-    clusters = radio.static_clusters()
+    clusters = radio.layout.static_clusters()
 
     def measure(drop: Drop) -> dict[Any, Any]:
         solutions = {

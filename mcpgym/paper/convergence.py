@@ -58,7 +58,7 @@ def _convergence_claims(what: str, errors: np.ndarray, reading: str = "") -> lis
 def admm_convergence(sampler: Sampler) -> Outcome:
     """Table II on the static clusters at 0.4 λ_max, with the paper's ρ and with better ones."""
     radio = network()
-    clusters = radio.static_clusters()
+    clusters = radio.layout.static_clusters()
 
     def measure(drop: Drop) -> dict[Any, Any]:
         lam, W, norms = _central(drop, clusters)
@@ -75,7 +75,7 @@ def admm_convergence(sampler: Sampler) -> Outcome:
                 drop.H,
                 lam,
                 clusters=clusters,
-                sites_m=radio.sites_m,
+                sites_m=radio.layout.sites_m,
                 rho=rho,
                 rounds=STEPS,
                 tolerance=0,
@@ -100,7 +100,7 @@ def admm_convergence(sampler: Sampler) -> Outcome:
 def eigenvector_convergence(sampler: Sampler) -> Outcome:
     """Table III on the Laplacian of that equalizer: the largest eigenvalue, then nine vectors."""
     radio = network()
-    clusters = radio.static_clusters()
+    clusters = radio.layout.static_clusters()
 
     def measure(drop: Drop) -> dict[Any, Any]:
         norms = _central(drop, clusters)[2]
@@ -108,7 +108,7 @@ def eigenvector_convergence(sampler: Sampler) -> Outcome:
         result = decentralized_eigenvectors(
             L,
             N_VECTORS,
-            sites_m=radio.sites_m,
+            sites_m=radio.layout.sites_m,
             method="paper",
             epsilon=0.1,
             iterations=STEPS,

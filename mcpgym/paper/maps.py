@@ -26,7 +26,7 @@ def cluster_maps(sampler: Sampler) -> Outcome:
     """The maps show the first drop; the claims about them use all."""
     default, shadowed = network(), network(snr_db=16.2)
     plain = network(snr_db=11.2, shadowing_db=0, fading=False)
-    sites_m, sites = default.layout_m, np.arange(N_SITES)
+    sites_m, sites = default.layout.drawn_m, np.arange(N_SITES)
 
     def measure(drop: Drop) -> dict[Any, Any]:
         clusters = _dynamic(drop).clusters
@@ -62,7 +62,7 @@ def cluster_maps(sampler: Sampler) -> Outcome:
     for ax, (title, radio) in zip(axes, panels.items(), strict=True):
         drop = next(sampler.drops(radio))
         if radio is default:
-            solution = sparse_lmmse(drop.H, np.inf, clusters=radio.static_clusters())
+            solution = sparse_lmmse(drop.H, np.inf, clusters=radio.layout.static_clusters())
         else:
             solution = _dynamic(drop)
         labels, rates = solution.clusters, drop.rates([solution])[0]

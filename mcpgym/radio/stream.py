@@ -3,13 +3,14 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcpgym.radio.geometry import Complexes, Floats
-from mcpgym.radio.replay import Replay
-from mcpgym.radio.sources import KNOWLEDGE, Intervals, Simulation, complex_normal, random_stream
+from mcpgym.radio.layout import Layout
+from mcpgym.radio.sources import KNOWLEDGE, Intervals, complex_normal, random_stream
 
 # A block is long enough to spread Python's overhead, and small enough to stay in the cache.
 _BLOCK_ENTRIES = 2**14
@@ -24,6 +25,8 @@ class Block:
         H: the true channel, (T, N_A, N_U), for unit noise and transmit power.
         H_known: what the network knows of it; `H` itself under perfect knowledge.
         amplitude: the root of the long-term gains, (T or 1, N_B or N_A, N_U).
+        error_variance: of each link's estimate before any delay, in the shape of `amplitude`.
+            None if the estimate has no error.
         serving: each user's site, (T, N_U).
         users_m: positions, (T, N_U, 2); None unless the channel is simulated.
     """
@@ -31,8 +34,19 @@ class Block:
     H: Complexes
     H_known: Complexes
     amplitude: Floats
+    error_variance: Floats | None
     serving: NDArray[np.int64]
     users_m: Floats | None
+
+
+class Source(Protocol):
+    """The true channel of one episode: a simulation or a replay."""
+
+    def correlation(self, lag: int) -> float | Floats:
+        """Of the fading over `lag` intervals: one number, or one for each site."""
+
+    def take(self, count: int) -> Intervals:
+        """The next `count` intervals, in fresh arrays."""
 
 
 class Knowledge:
@@ -68,6 +82,10 @@ class Knowledge:
             known[t] = self._recent[0]
         return known
 
+    def error_variance(self, truth: Intervals) -> Floats | None:
+        """That of `Block`."""
+        return self._error * truth.amplitude**2 if self._error else None
+
 
 class Stream:
     """The intervals of an episode of `length` steps, and one more for its last observation.
@@ -76,24 +94,21 @@ class Stream:
     """
 
     def __init__(
-        self, source: Simulation | Replay, knowledge: Knowledge | None, length: int, entries: int
+        self, source: Source, layout: Layout, knowledge: Knowledge | None, length: int, entries: int
     ) -> None:
-        self.length = length
-        self._source = source
+        self.source, self.layout, self.length = source, layout, length
         self._knowledge = knowledge
         self._block = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_INTERVALS)
         self._left = length + 1
-
-    def correlation(self, lag: int) -> float | Floats:
-        """Of the fading over `lag` intervals: one number, or one for each site."""
-        return self._source.correlation(lag)
 
     def next_block(self, intervals: int | None = None) -> Block:
         """The next `intervals` (default: a number that suits the network), or all that are left."""
         count = min(intervals or self._block, self._left)
         if count == 0:
             raise IndexError(f"all {self.length + 1} intervals of this episode have been read")
-        truth = self._source.take(count)
+        truth = self.source.take(count)
         self._left -= count
-        known = truth.H if self._knowledge is None else self._knowledge.of(truth)
-        return Block(truth.H, known, truth.amplitude, truth.serving, truth.users_m)
+        known, error = truth.H, None
+        if self._knowledge is not None:
+            known, error = self._knowledge.of(truth), self._knowledge.error_variance(truth)
+        return Block(truth.H, known, truth.amplitude, error, truth.serving, truth.users_m)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcpgym._checks import check_options, flag, integer, number, option
-from mcpgym.radio.replay import ChannelModel
-from mcpgym.radio.trace import ChannelTrace
 from mcpgym.scenario.files import file_table, load_file
 from mcpgym.scenario.network import MAX_DISTANCE_M, check_size
+from mcpgym.traces.replay import ChannelModel
+from mcpgym.traces.trace import ChannelTrace
 
 FADING_OPTIONS = ("fading", "speed_kmh", "carrier_ghz", "interval_ms")
 

@@ -1,26 +1,22 @@
 """The radio side of a scenario: its sizes, its layout, and the start of an episode."""
 
-from functools import cached_property
+import functools
 from typing import Any
 
 import numpy as np
 
-from mcpgym import _checks
-from mcpgym.radio import coupling, geometry, replay
+from mcpgym.radio import geometry
 from mcpgym.radio.drops import PathGain
-from mcpgym.radio.geometry import Floats, Geometry, squared_distances
+from mcpgym.radio.geometry import Floats, Geometry
+from mcpgym.radio.layout import Layout
 from mcpgym.radio.sources import Fading, Simulation, fading_correlation
-from mcpgym.radio.static_clusters import Labels, balanced_clusters, wedges
 from mcpgym.radio.stream import Knowledge, Stream
 from mcpgym.scenario.channel import FADING_OPTIONS, Channel, imperfectly_known
 from mcpgym.scenario.network import Network, checked_positions
+from mcpgym.traces import replay
 
 _PAPER_MIN_DISTANCE_M = 35.0
 _MAX_DELAY_BYTES = 2**30
-# How many episodes of a trace, and of a user's model, the coupling is averaged over.
-_COUPLING_TRACE_EPISODES = 64
-_COUPLING_MODEL_EPISODES = 8
-_COUPLING_MODEL_STEPS = 16
 _LAYOUT = ("rings", "radius_m", "min_distance_m", "users_per_site", "wrap_around")
 _LONG_TERM = (
     "snr_db",
@@ -37,31 +33,29 @@ class Radio:
 
     Attributes:
         n_sites, antennas, n_users: N_B, antennas at each site, and N_U.
-        sites_m: positions (N_B, 2), or None for a trace or model that has none.
-        geometry: the cells that users are dropped in; None unless the channel is simulated.
+        layout: the sites, which every episode has.
     """
 
     def __init__(self, network: Network, channel: Channel) -> None:
         self.channel = channel
         self._stride_m = channel.speed_kmh / 3.6 * channel.interval_ms / 1e3
         given = channel.model if channel.trace is None else channel.trace
-        self.geometry: Geometry | None = None
-        self.sites_m: Floats | None
         if given is None:
-            self.geometry = _laid_out(network)
-            if self._stride_m > self.geometry.radius_m:
+            cells = _laid_out(network)
+            if self._stride_m > cells.radius_m:
                 raise ValueError(
                     f"channel.speed_kmh={channel.speed_kmh:g} and "
                     f"interval_ms={channel.interval_ms:g} move a user more than a cell's radius, "
-                    f"{self.geometry.radius_m:.4g} m, in a step; lower either"
+                    f"{cells.radius_m:.4g} m, in a step; lower either"
                 )
-            self.sites_m = self.geometry.sites_m.copy()
-            self.n_sites, self.antennas = len(self.sites_m), network.antennas
+            self.n_sites, self.antennas = len(cells.sites_m), network.antennas
             self.n_users = self.n_sites * (network.users_per_site or network.antennas)
+            self.layout = Layout(self.n_sites, cells.sites_m.copy(), cells)
         else:
             self.n_sites, self.antennas = int(given.n_sites), int(given.antennas)
             self.n_users = int(given.n_users)
-            self.sites_m = _given_positions(network, given)
+            gains = functools.partial(replay.sample_gains, given)
+            self.layout = Layout(self.n_sites, _given_positions(network, given), None, gains)
         entries = self._entries = self.n_sites * self.antennas * self.n_users
         if 16 * entries * channel.csi_delay_steps > _MAX_DELAY_BYTES:
             raise ValueError(
@@ -80,10 +74,11 @@ class Radio:
         knowledge = None
         if imperfectly_known(channel):
             knowledge = Knowledge(seed, channel.csi_error, channel.csi_delay_steps)
-        if self.geometry is not None:
-            return Stream(self._simulation(seed, self.geometry), knowledge, steps, self._entries)
+        if (cells := self.layout.geometry) is not None:
+            simulation = self._simulation(seed, cells)
+            return Stream(simulation, self.layout, knowledge, steps, self._entries)
         source = self._replay(seed, steps, episode)
-        return Stream(source, knowledge, source.length, self._entries)
+        return Stream(source, self.layout, knowledge, source.length, self._entries)
 
     def _fading(self, seed: np.random.SeedSequence) -> Fading:
         correlation = fading_correlation(self._stride_m, self.channel.carrier_ghz)
@@ -135,52 +130,6 @@ class Radio:
         if trace is None or (trace.gains_only and trace.lengths.min() == 1):
             return steps
         return min(steps, int(trace.lengths.max()))
-
-    def nearest_sites(self, count: int) -> Labels:
-        """(N_B, count): each site's nearest others, by coupling where there are no positions."""
-        if self.sites_m is None:
-            remoteness = -self.coupling
-        elif self.geometry is None:
-            remoteness = squared_distances(self.sites_m, self.sites_m)
-        else:
-            remoteness = self.geometry.squared_distances(self.sites_m)
-        # In single precision, rounding cannot order the equal distances of a grid: the index does.
-        remoteness = (remoteness / (np.abs(remoteness).max() or 1.0)).astype(np.float32)
-        np.fill_diagonal(remoteness, np.inf)
-        return np.argsort(remoteness, axis=1, kind="stable")[:, :count].copy()
-
-    @cached_property
-    def coupling(self) -> Floats:
-        """Symmetric long-term coupling (N_B, N_B) with a zero diagonal; only ratios matter."""
-        if self.geometry is not None:
-            squared_m2 = self.geometry.squared_distances(self.geometry.sites_m)
-            return coupling.coupling_from_distances(squared_m2, self.geometry.radius_m)
-        trace, model = self.channel.trace, self.channel.model
-        if model is None:
-            count = min(trace.n_episodes, _COUPLING_TRACE_EPISODES)
-            episodes = np.linspace(0, trace.n_episodes - 1, count).astype(int).tolist()
-            return coupling.coupling_from_gains(replay.long_term_gains(trace, e) for e in episodes)
-        seeds = np.random.SeedSequence(0).spawn(_COUPLING_MODEL_EPISODES)
-        traces = (replay.draw_trace(model, seed, _COUPLING_MODEL_STEPS) for seed in seeds)
-        return coupling.coupling_from_gains(replay.long_term_gains(one, 0) for one in traces)
-
-    @cached_property
-    def layout_m(self) -> Floats:
-        """Where to draw the sites: `sites_m`, or else an embedding of the coupling."""
-        return coupling.embed(self.coupling) if self.sites_m is None else self.sites_m
-
-    def static_clusters(self, n_clusters: int | None = None) -> Labels:
-        """Fixed clusters of neighbouring sites; by default 7 for every 19 sites."""
-        if n_clusters is None:
-            n_clusters = max(1, round(self.n_sites * 7 / 19))
-        n_clusters = _checks.integer("n_clusters", n_clusters, 1, self.n_sites)
-        if self.geometry and self.geometry.hexagonal and (self.n_sites, n_clusters) == (19, 7):
-            return wedges()
-        if self.sites_m is None:
-            squared = coupling.distances_from_coupling(self.coupling) ** 2
-        else:
-            squared = squared_distances(self.sites_m, self.sites_m)
-        return balanced_clusters(squared, n_clusters)
 
 
 def idle_options(network: Network, channel: Channel) -> dict[str, str]:

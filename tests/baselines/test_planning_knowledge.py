@@ -44,5 +44,5 @@ def test_the_mean_powers_of_the_future_shape_the_plan():
         env, _ = env_on(louder, "MCPLinks-v0")
         assert env.gains == pytest.approx((abs(louder) ** 2).mean(axis=0))
         assert env.candidates[0, 0] == partner
-        clusters = Radio(env.scenario.network, env.scenario.channel).static_clusters(3)
+        clusters = Radio(env.scenario.network, env.scenario.channel).layout.static_clusters(3)
         assert clusters[0] == clusters[partner]

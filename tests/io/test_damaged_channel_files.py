@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcpgym.io.channels import load_channels
-from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces.trace import ChannelTrace
 
 H = random_channel(3, 2, 2)
 AXES = "time,antenna,user"

@@ -19,7 +19,7 @@ from channel_writers import (
 )
 
 from mcpgym.io.channels import load_channels
-from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces.trace import ChannelTrace
 
 pytestmark = pytest.mark.filterwarnings("error")
 

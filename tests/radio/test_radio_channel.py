@@ -30,7 +30,7 @@ def clarke(speed_kmh, carrier_ghz, interval_ms):
 def test_path_loss_is_the_papers_and_follows_the_users(snr_db):
     radio = make_radio({"antennas": 2}, snr_db=snr_db, shadowing_db=0, fading=False, speed_kmh=90)
     walk = episode(radio, steps=100)
-    expected = path_gain_db(distances(radio.sites_m, walk.users_m), snr_db).repeat(2, axis=1)
+    expected = path_gain_db(distances(radio.layout.sites_m, walk.users_m), snr_db).repeat(2, axis=1)
     np.testing.assert_allclose(decibels(walk.H), expected, atol=1e-9)
     assert (walk.H.imag == 0).all()
 
@@ -38,7 +38,7 @@ def test_path_loss_is_the_papers_and_follows_the_users(snr_db):
 def test_path_loss_exponent_and_cell_edge():
     radio = make_radio({"radius_m": 200}, path_loss_exponent=2, shadowing_db=0, fading=False)
     drop = episode(radio)
-    expected = 11.8 + 20 * np.log10(200 / distances(radio.sites_m, drop.users_m[0]))
+    expected = 11.8 + 20 * np.log10(200 / distances(radio.layout.sites_m, drop.users_m[0]))
     np.testing.assert_allclose(decibels(drop.H[0]), expected, atol=1e-9)
 
 
@@ -65,7 +65,7 @@ def test_fading_is_rayleigh_from_the_first_interval_to_the_last():
 def test_shadowing_has_its_spread_and_decorrelates_with_distance():
     radio = make_radio({"rings": 4}, fading=False, speed_kmh=90, interval_ms=200)
     walk = episode(radio, steps=100)
-    shadowing = decibels(walk.H) - path_gain_db(distances(radio.sites_m, walk.users_m))
+    shadowing = decibels(walk.H) - path_gain_db(distances(radio.layout.sites_m, walk.users_m))
     # The drop selects on shadowing; 250 m later that is forgotten.
     late = shadowing[50:]
     assert stats.kstest(late[-1].ravel() / 8, "norm").pvalue > 0.01
@@ -83,7 +83,7 @@ def test_users_keep_their_speed_and_turn_back_at_the_border():
     users_m = episode(radio, steps=1000).users_m
     strides = np.diff(users_m, axis=0)
     np.testing.assert_allclose(np.linalg.norm(strides, axis=2), 10)
-    assert distances(radio.sites_m, users_m).min(axis=1).max() <= 500 + 10
+    assert distances(radio.layout.sites_m, users_m).min(axis=1).max() <= 500 + 10
     assert ((strides[1:] * strides[:-1]).sum(axis=2) < 0).any(axis=0).all()
 
 

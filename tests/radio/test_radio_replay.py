@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from radio_tools import distances, episode, make_radio
 
-from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces.trace import ChannelTrace
 
 
 def noise(*shape, seed=0):
@@ -26,7 +26,7 @@ def test_a_recorded_episode_replays_exactly_with_its_handovers():
     replayed = episode(radio, seed=9, steps=100)
     assert (replayed.H == original.H).all()
     assert (replayed.serving == original.serving).all()
-    assert replayed.users_m is None and radio.sites_m is None
+    assert replayed.users_m is None and radio.layout.sites_m is None
     assert copy.deepcopy(radio).channel.trace is radio.channel.trace
 
 
@@ -83,30 +83,30 @@ def test_coupling_alone_recovers_the_grid():
     grid = make_radio()
     drops = np.array([episode(grid, seed, 8).H for seed in range(64)])
     radio = make_radio(trace=ChannelTrace(drops))
-    assert (radio.coupling == radio.coupling.T).all()
-    true_m = distances(grid.sites_m, grid.sites_m)
-    assert (true_m[np.arange(19), radio.coupling.argmax(axis=1)] < 900).all()
-    drawn_m = distances(radio.layout_m, radio.layout_m)
+    assert (radio.layout.coupling == radio.layout.coupling.T).all()
+    true_m = distances(grid.layout.sites_m, grid.layout.sites_m)
+    assert (true_m[np.arange(19), radio.layout.coupling.argmax(axis=1)] < 900).all()
+    drawn_m = distances(radio.layout.drawn_m, radio.layout.drawn_m)
     assert np.corrcoef(true_m.ravel(), drawn_m.ravel())[0, 1] > 0.95
-    clusters = radio.static_clusters()
+    clusters = radio.layout.static_clusters()
     assert true_m[clusters[:, None] == clusters].max() < 1800
 
 
 @pytest.mark.parametrize("H", [np.eye(1), np.eye(2), np.eye(5), np.ones((4, 2)), np.eye(6, 2)])
 def test_degenerate_coupling_still_gives_a_map_and_clusters(H):
     radio = make_radio(trace=ChannelTrace(H + 0j))
-    apart_m = distances(radio.layout_m, radio.layout_m)[~np.eye(len(H), dtype=bool)]
-    assert radio.layout_m.shape == (len(H), 2)
+    apart_m = distances(radio.layout.drawn_m, radio.layout.drawn_m)[~np.eye(len(H), dtype=bool)]
+    assert radio.layout.drawn_m.shape == (len(H), 2)
     assert (apart_m > 100).all()
     for n_clusters in range(1, len(H) + 1):
-        assert len(set(radio.static_clusters(n_clusters))) == n_clusters
+        assert len(set(radio.layout.static_clusters(n_clusters))) == n_clusters
 
 
 def test_positions_of_a_traces_sites():
     H, sectors = noise(2, 3, 3), [(0, 0), (0, 0), (900, 0)]
     radio = make_radio({"sites": sectors}, trace=ChannelTrace(H))
-    assert (radio.layout_m == sectors).all()
-    assert radio.static_clusters(2).tolist() == [0, 0, 1]
+    assert (radio.layout.drawn_m == sectors).all()
+    assert radio.layout.static_clusters(2).tolist() == [0, 0, 1]
     with pytest.raises(ValueError, match="2 positions, but the channel has 3 sites"):
         make_radio({"sites": sectors[1:]}, trace=ChannelTrace(H))
     with pytest.raises(ValueError, match="give only one"):
@@ -119,7 +119,7 @@ def test_a_users_model_is_seeded_and_sized():
     assert first.H.shape == (13, 6, 4)
     assert (first.H == again.H).all() and (first.H != other.H).all()
     assert (first.H_known[1:] == first.H[:-1]).all()
-    assert radio.coupling.shape == (3, 3)
+    assert radio.layout.coupling.shape == (3, 3)
 
 
 @pytest.mark.parametrize(

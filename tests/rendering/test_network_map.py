@@ -13,7 +13,7 @@ from mcpgym.rendering.cluster_numbers import number_clusters
 from mcpgym.rendering.frame import links_between
 from mcpgym.scenario import Channel, Network, Radio
 
-HEXAGONS = Radio(Network(), Channel()).sites_m
+HEXAGONS = Radio(Network(), Channel()).layout.sites_m
 
 
 def area(outline):
@@ -99,7 +99,7 @@ def test_numbers_keep_clear_of_arrows_and_users(seed):
     links = np.array([rng.choice(19, 2, replace=False) for _ in range(20)])
     users_m = HEXAGONS + rng.uniform(-300, 300, (19, 2))
     on_arrows = np.linspace(*HEXAGONS[links.T], 200).reshape(-1, 2)
-    found = numbers_on_the_map(Radio(Network(), Channel()).static_clusters(), links, users_m)
+    found = numbers_on_the_map(Radio(Network(), Channel()).layout.static_clusters(), links, users_m)
     assert len(found) == 6
     for *_, place in found:  # a digit reaches about 100 m from its centre
         assert np.linalg.norm(np.vstack([on_arrows, users_m]) - place, axis=1).min() > 130

@@ -12,8 +12,8 @@ from PIL import Image
 from mcpgym.cli import main
 from mcpgym.env import MCPBackhaulEnv
 from mcpgym.envs import make_env
-from mcpgym.radio.trace import ChannelTrace
 from mcpgym.rendering import style
+from mcpgym.traces.trace import ChannelTrace
 
 matplotlib.use("agg")
 

@@ -13,7 +13,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcpgym.radio.trace import ChannelTrace
 from mcpgym.scenario import (
     Channel,
     Network,
@@ -25,6 +24,7 @@ from mcpgym.scenario import (
     scenario_dict,
 )
 from mcpgym.scenario.scenario import scenario_names
+from mcpgym.traces.trace import ChannelTrace
 
 H = np.random.default_rng(0).standard_normal((5, 4, 6, 3, 2)) @ [1, 1j]
 TRACE = ChannelTrace(H, antennas=2)

@@ -1,13 +1,14 @@
 """What a scheme is given and what it gives back. Steps and sweeps both call `solve_jobs`."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from mcpgym._numba import kernel
 from mcpgym.algorithms.problem import Problem
 from mcpgym.algorithms.solution import Solution
+from mcpgym.radio.layout import Layout
 
 # What a solver says of its run, under the names of `Solution`.
 REPORT = np.dtype(
@@ -20,16 +21,6 @@ REPORT = np.dtype(
     ],
     align=True,
 )
-
-
-class Layout(Protocol):
-    """Where the sites are, or else how strongly they are coupled."""
-
-    n_sites: int
-    sites_m: np.ndarray | None
-
-    @property
-    def coupling(self) -> np.ndarray: ...
 
 
 class KnownChannels(NamedTuple):

@@ -10,10 +10,11 @@ from mcpgym._numba.arrays import are_equal
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import refit_links
 from mcpgym.algorithms.problem import Problem
-from mcpgym.algorithms.schemes.interface import Algorithm, Jobs, KnownChannels, Layout, lam_by_site
+from mcpgym.algorithms.schemes.interface import Algorithm, Jobs, KnownChannels, lam_by_site
 from mcpgym.algorithms.solution import Solution
 from mcpgym.algorithms.sparse.dynamic import alternate, ratio_cut_lambda_max
 from mcpgym.algorithms.sparse.spectral import kmeans
+from mcpgym.radio.layout import Layout
 
 
 @dataclass(frozen=True)

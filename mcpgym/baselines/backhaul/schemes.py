@@ -100,7 +100,7 @@ class Static(CentralScheme):
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:
         super().__init__(env, parameters)
         radio = Radio(self.scenario.network, self.scenario.channel)
-        self._clusters = radio.static_clusters(parameters.get("n_clusters"))
+        self._clusters = radio.layout.static_clusters(parameters.get("n_clusters"))
         self.parameters["n_clusters"] = int(self._clusters.max()) + 1
 
     @classmethod

@@ -107,7 +107,7 @@ class LinksReceivers:
 
     def initial_memory(self, radio: Radio) -> np.ndarray:
         """(N_B, K): the candidates."""
-        return radio.nearest_sites(self.n_candidates)
+        return radio.layout.nearest_sites(self.n_candidates)
 
     def begin(self, row: int, episode: Episode) -> None:
         candidates, bits = episode.setting.initial_memory, episode.setting.scenario.backhaul.bits

@@ -18,8 +18,8 @@ from mcpgym.io.channels.formats import open_reader
 from mcpgym.io.channels.summary import summarise
 from mcpgym.io.paths import existing_file
 from mcpgym.io.summary import LOG, Summary
-from mcpgym.radio import trace_axes
-from mcpgym.radio.trace import VERSION_VARIABLE, ChannelTrace, restore, with_source
+from mcpgym.traces import trace_axes
+from mcpgym.traces.trace import VERSION_VARIABLE, ChannelTrace, restore, with_source
 
 __all__ = ["load_channels"]
 

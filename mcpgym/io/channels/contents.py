@@ -12,8 +12,8 @@ from mcpgym.io.channels.delays import frequency_response
 from mcpgym.io.channels.stacks import Stack, plan_stack
 from mcpgym.io.channels.variables import Reader, find, listing, only_candidate
 from mcpgym.io.formats import damaged
-from mcpgym.radio import trace_axes, trace_values
-from mcpgym.radio.trace import FORMAT_VERSION, STORED_VARIABLES, VERSION_VARIABLE
+from mcpgym.traces import trace_axes, trace_values
+from mcpgym.traces.trace import FORMAT_VERSION, STORED_VARIABLES, VERSION_VARIABLE
 
 # A saved trace settles the other options itself.
 _SAVED_TRACE_OPTIONS = ("gain_db", "snr_db", "part", "train_fraction", "split_by", "max_gb")

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mcpgym.io.channels.variables import Variable
-from mcpgym.radio import trace_axes, trace_doubts, trace_values
-from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces import trace_axes, trace_doubts, trace_values
+from mcpgym.traces.trace import ChannelTrace
 
 # What Sionna and QuaDRiGa call the coefficients of paths.
 _PER_PATH_NAMES = ("a", "cir", "coeff")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from mcpgym.io.channels.variables import Variable
-from mcpgym.radio import trace_axes
+from mcpgym.traces import trace_axes
 
 # The word before a number may say what it counts. Words such as "tx" and "cell" could mean either.
 _COUNTED = {

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mcpgym.io.summary import Summary, counted, distance, spacings_m
-from mcpgym.radio import trace_doubts, trace_values
-from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces import trace_doubts, trace_values
+from mcpgym.traces.trace import ChannelTrace
 
 _BECOMES = {
     "episode": "episodes",

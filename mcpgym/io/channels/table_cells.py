@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from mcpgym.io import text_table
 from mcpgym.io.text_table import Row
-from mcpgym.radio import trace_axes
+from mcpgym.traces import trace_axes
 
 INFINITY = re.compile(r"[+-]?(inf(inity)?|∞)", re.IGNORECASE)
 # Cells that stand for a number and cannot be read as one. They are reported, never taken for text.

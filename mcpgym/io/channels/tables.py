@@ -25,7 +25,7 @@ from mcpgym.io.channels.table_cells import (
 )
 from mcpgym.io.channels.variables import Variable
 from mcpgym.io.text_table import Row
-from mcpgym.radio import trace_axes
+from mcpgym.traces import trace_axes
 
 _LABEL_HEADING = re.compile(r"|unnamed: \d+|.*[\\/].*|(.*[ _])?(id|no|name|index|row)", re.I)
 _PLACE_HEADING = re.compile(

@@ -9,7 +9,7 @@ from typing import IO, Protocol
 
 import numpy as np
 
-from mcpgym.radio.trace_axes import join_parts
+from mcpgym.traces.trace_axes import join_parts
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _PIECE_BYTES = 1 << 22

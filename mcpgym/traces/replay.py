@@ -1,5 +1,6 @@
 """Episodes that come from a `ChannelTrace`: a recording's, or one that a user's model makes."""
 
+from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
@@ -7,10 +8,13 @@ import numpy as np
 from mcpgym import _checks
 from mcpgym.radio.geometry import Floats
 from mcpgym.radio.sources import EPISODE, Fading, Intervals, random_stream
-from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces.trace import ChannelTrace
 
 # Enough intervals to average the fading out of a long-term gain.
 _AVERAGED_INTERVALS = 256
+# How many episodes of a trace, and of a user's model, tell how its sites are coupled.
+_SAMPLED_TRACE_EPISODES = 64
+_SAMPLED_MODEL_EPISODES, _SAMPLED_MODEL_STEPS = 8, 16
 
 
 class ChannelModel(Protocol):
@@ -51,6 +55,17 @@ def long_term_gains(trace: ChannelTrace, episode: int, first: int = 0) -> Floats
     values = trace.episode(episode)[0][first : first + _AVERAGED_INTERVALS]
     power = values if trace.gains_only else np.abs(values) ** 2
     return power.reshape(len(power), trace.n_sites, trace.antennas, -1).mean(axis=(0, 2))
+
+
+def sample_gains(source: ChannelTrace | ChannelModel) -> Iterator[Floats]:
+    """The long-term gains of some episodes, the same in every call."""
+    if isinstance(source, ChannelTrace):
+        count = min(source.n_episodes, _SAMPLED_TRACE_EPISODES)
+        for episode in np.linspace(0, source.n_episodes - 1, count).astype(int).tolist():
+            yield long_term_gains(source, episode)
+    else:
+        for seed in np.random.SeedSequence(0).spawn(_SAMPLED_MODEL_EPISODES):
+            yield long_term_gains(draw_trace(source, seed, _SAMPLED_MODEL_STEPS), 0)
 
 
 def choose_stretch(

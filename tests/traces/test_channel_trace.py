@@ -7,7 +7,7 @@ from channel_writers import random_channel
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces.trace import ChannelTrace
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mcpgym import _checks
 from mcpgym._files import PathLike, atomic_writer, check_output, npz_with, user_path
-from mcpgym.radio import trace_axes, trace_doubts, trace_values
+from mcpgym.traces import trace_axes, trace_doubts, trace_values
 
 FORMAT_VERSION = 1
 VERSION_VARIABLE = "mcpgym_trace_format"

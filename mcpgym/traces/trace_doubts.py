@@ -1,15 +1,10 @@
 """Signs that an array does not mean what its options say. Each check gives a warning's text."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mcpgym.radio import trace_values
-
-if TYPE_CHECKING:
-    from mcpgym.radio.trace import ChannelTrace
+from mcpgym.traces import trace_values
 
 # The checks look at an even sample, so that they cost little on any array.
 _SAMPLED_ENTRIES, _SAMPLED_EPISODES, _SAMPLED_INTERVALS = 10_000, 16, 128
@@ -19,6 +14,18 @@ _USUAL_LOSSES_DB = (30.0, 250.0)
 _MARKER_GAP_DB = 40.0
 # The standard deviation in dB of the power of a Rayleigh-fading link, and of a real Gaussian one.
 _RAYLEIGH_SWING_DB, _REAL_SWING_DB = 5.6, 9.7
+
+
+class Episodes(Protocol):
+    """What the checks read of a `ChannelTrace`, which runs them while it is being made."""
+
+    @property
+    def antennas(self) -> int: ...
+    @property
+    def gains_only(self) -> bool: ...
+    @property
+    def lengths(self) -> np.ndarray: ...
+    def episode(self, index: int) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def _evenly(count: int, most: int) -> np.ndarray:
@@ -72,10 +79,10 @@ class Association(NamedTuple):
     varies_beyond_fading: bool  # from one interval to another
 
 
-def association(trace: ChannelTrace) -> Association:
+def association(trace: Episodes) -> Association:
     """Measure the fit of the trace's association."""
     shortfalls, variances, n_free = [], [], 0
-    for index in _evenly(trace.n_episodes, _SAMPLED_EPISODES):
+    for index in _evenly(len(trace.lengths), _SAMPLED_EPISODES):
         values, serving = trace.episode(int(index))
         times = _evenly(len(values), _SAMPLED_INTERVALS)
         gains = trace_values.power(values[times], trace.antennas)
@@ -88,19 +95,19 @@ def association(trace: ChannelTrace) -> Association:
     shortfall_db = np.concatenate(shortfalls)
     varies = trace.gains_only and trace.lengths.max() > 1
     if n_free and not trace.gains_only:
-        fading_db = _RAYLEIGH_SWING_DB if trace.H[0].imag.any() else _REAL_SWING_DB
+        fading_db = _RAYLEIGH_SWING_DB if trace.episode(0)[0][0].imag.any() else _REAL_SWING_DB
         # The margin is several standard errors of a variance that rests on n_free deviations.
         varies = np.concatenate(variances).mean() > fading_db**2 * (1.5 + 12 / np.sqrt(n_free))
     return Association(float(np.mean(shortfall_db == 0)), float(shortfall_db.mean()), bool(varies))
 
 
-def about_intervals(trace: ChannelTrace) -> str | None:
+def about_intervals(trace: Episodes) -> str | None:
     """Whether the intervals look like independent drops, which cannot share one association."""
     if trace.lengths.max() == 1:
         return None
-    fit = association(trace)
+    fit, n_sites = association(trace), trace.episode(0)[0].shape[1] // trace.antennas
     # Halfway between chance and a perfect fit.
-    poor = fit.share_on_strongest < (1 + 1 / trace.n_sites) / 2 and fit.mean_shortfall_db > 3
+    poor = fit.share_on_strongest < (1 + 1 / n_sites) / 2 and fit.mean_shortfall_db > 3
     if not (poor and fit.varies_beyond_fading):
         return None
     return (

@@ -1,0 +1,70 @@
+"""Where the sites of an episode stand, and what follows from that alone."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from mcpgym import _checks
+from mcpgym.radio import coupling
+from mcpgym.radio.geometry import Floats, Geometry, squared_distances
+from mcpgym.radio.static_clusters import Labels, balanced_clusters, wedges
+
+
+class Layout:
+    """The sites of an episode. Episodes on the same sites share one object.
+
+    Attributes:
+        sites_m: positions (N_B, 2), or None for a trace or model that has none.
+        geometry: the cells that users are dropped in; None unless the channel is simulated.
+        sample_gains: without a geometry, gives the long-term gains (N_B, N_U) of some drops.
+    """
+
+    def __init__(
+        self,
+        n_sites: int,
+        sites_m: Floats | None,
+        geometry: Geometry | None = None,
+        sample_gains: Callable[[], Iterable[Floats]] = tuple,
+    ) -> None:
+        self.n_sites, self.sites_m = n_sites, sites_m
+        self.geometry, self.sample_gains = geometry, sample_gains
+
+    def nearest_sites(self, count: int) -> Labels:
+        """(N_B, count): each site's nearest others, by coupling where there are no positions."""
+        if self.sites_m is None:
+            remoteness = -self.coupling
+        elif self.geometry is None:
+            remoteness = squared_distances(self.sites_m, self.sites_m)
+        else:
+            remoteness = self.geometry.squared_distances(self.sites_m)
+        # In single precision, rounding cannot order the equal distances of a grid: the index does.
+        remoteness = (remoteness / (np.abs(remoteness).max() or 1.0)).astype(np.float32)
+        np.fill_diagonal(remoteness, np.inf)
+        return np.argsort(remoteness, axis=1, kind="stable")[:, :count].copy()
+
+    @cached_property
+    def coupling(self) -> Floats:
+        """Symmetric long-term coupling (N_B, N_B) with a zero diagonal; only ratios matter."""
+        if self.geometry is None:
+            return coupling.coupling_from_gains(self.sample_gains())
+        squared_m2 = self.geometry.squared_distances(self.geometry.sites_m)
+        return coupling.coupling_from_distances(squared_m2, self.geometry.radius_m)
+
+    @cached_property
+    def drawn_m(self) -> Floats:
+        """Where to draw the sites: `sites_m`, or else an embedding of the coupling."""
+        return coupling.embed(self.coupling) if self.sites_m is None else self.sites_m
+
+    def static_clusters(self, n_clusters: int | None = None) -> Labels:
+        """Fixed clusters of neighbouring sites; by default 7 for every 19 sites."""
+        if n_clusters is None:
+            n_clusters = max(1, round(self.n_sites * 7 / 19))
+        n_clusters = _checks.integer("n_clusters", n_clusters, 1, self.n_sites)
+        if self.geometry and self.geometry.hexagonal and (self.n_sites, n_clusters) == (19, 7):
+            return wedges()
+        if self.sites_m is None:
+            squared = coupling.distances_from_coupling(self.coupling) ** 2
+        else:
+            squared = squared_distances(self.sites_m, self.sites_m)
+        return balanced_clusters(squared, n_clusters)

@@ -1,0 +1,1 @@
+"""Channels that were recorded or made elsewhere: `ChannelTrace`, and its replay."""
