@@ -17,7 +17,7 @@ from mcpgym.algorithms.rates import sinr_and_mse
 from mcpgym.algorithms.sparse.spectral import embedding, kmeans
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.scheme_receivers import SchemeReceivers
-from mcpgym.envs.tasks.backhaul_summary import SummaryObserver
+from mcpgym.tasks.backhaul.observer import SummaryObserver
 
 
 def phases(steps: int = 10_000) -> None:

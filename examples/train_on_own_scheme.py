@@ -31,7 +31,7 @@ scenario = mcpgym.load_scenario(
     episode_steps=50,
 )
 
-envs = VecNormalize(mcpgym.MCPBackhaulVecEnv(4, scenario), norm_obs=False, gamma=0.9)
+envs = VecNormalize(mcpgym.SB3VecEnv(4, scenario), norm_obs=False, gamma=0.9)
 model = PPO("MlpPolicy", envs, n_steps=64, gamma=0.9, learning_rate=1e-3, seed=0).learn(steps)
 
 policies = {"no-cooperation": "no-cooperation", "threshold 10": "fixed:lam=10", "PPO": model}

@@ -13,12 +13,12 @@ import mcpgym
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 512
 
-envs = VecNormalize(mcpgym.MCPBackhaulVecEnv(8), norm_obs=False, gamma=0.9)
+envs = VecNormalize(mcpgym.SB3VecEnv(8), norm_obs=False, gamma=0.9)
 model = PPO("MlpPolicy", envs, n_steps=64, gamma=0.9, gae_lambda=0.8, learning_rate=1e-3, seed=0)
 
 
 def reward_per_step():
-    unseen = VecMonitor(mcpgym.MCPBackhaulVecEnv(2))
+    unseen = VecMonitor(mcpgym.SB3VecEnv(2))
     unseen.seed(1_000_000)
     returns, lengths = evaluate_policy(model, unseen, 2, return_episode_rewards=True)
     return sum(returns) / sum(lengths)

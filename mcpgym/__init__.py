@@ -7,7 +7,6 @@ exported here are the public ones, and stay as they are; everything in the submo
 import importlib
 from typing import Any
 
-from mcpgym import envs
 from mcpgym._version import __version__
 from mcpgym.algorithms.functions import (
     count_links,
@@ -26,9 +25,11 @@ from mcpgym.algorithms.quantised.plain import quantised_lmmse
 from mcpgym.algorithms.schemes import Scheme
 from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul, CostModel
-from mcpgym.envs import MCPBackhaulEnv, MCPBackhaulVectorEnv, MCPLinksEnv, MCPSitesEnv
 from mcpgym.scenario import Channel, Network, Scenario, load_scenario
 from mcpgym.scenario.cooperation import Cooperation
+from mcpgym.tasks.backhaul.env import MCPBackhaulEnv, MCPBackhaulVectorEnv
+from mcpgym.tasks.links.env import MCPLinksEnv
+from mcpgym.tasks.sites.env import MCPSitesEnv
 from mcpgym.traces.replay import ChannelModel
 from mcpgym.traces.trace import ChannelTrace
 
@@ -36,6 +37,7 @@ from mcpgym.traces.trace import ChannelTrace
 _LAZY = {
     "Evaluation": "evaluation",
     "MCPBackhaulVecEnv": "agents.vec_env",
+    "SB3VecEnv": "agents.vec_env",
     "admm_lmmse": "algorithms.decentralized.functions",
     "decentralized_clustering": "algorithms.decentralized.functions",
     "decentralized_eigenvectors": "algorithms.decentralized.functions",
@@ -84,7 +86,7 @@ __all__ = [
     "user_sinr",
 ]
 # The VecEnv needs torch, which `from mcpgym import *` must not.
-__all__ += [name for name in _LAZY if name != "MCPBackhaulVecEnv"]
+__all__ += [name for name in _LAZY if not name.endswith("VecEnv")]
 
 
 def __getattr__(name: str) -> Any:
@@ -95,6 +97,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
-
-
-envs.register()

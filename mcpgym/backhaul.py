@@ -119,9 +119,13 @@ class Capacities:
 
     def take(self, intervals: int) -> np.ndarray:
         """(intervals, queues): the next intervals of a stationary AR(1) process, in links."""
-        backhaul, z = self._backhaul, self._rng.standard_normal((intervals, len(self._next)))
-        _autoregress(self._next, z, backhaul.capacity_correlation)
-        return backhaul.capacity_per_site * self._n_sites * np.exp(backhaul.capacity_sigma * z)
+        noise = self._rng.standard_normal((intervals, len(self._next)))
+        return _log_normal(self._backhaul, self._n_sites, self._next, noise)
+
+
+def _log_normal(backhaul: Backhaul, n_sites: int, state: np.ndarray, z: np.ndarray) -> np.ndarray:
+    _autoregress(state, z, backhaul.capacity_correlation)
+    return backhaul.capacity_per_site * n_sites * np.exp(backhaul.capacity_sigma * z)
 
 
 @kernel
@@ -142,9 +146,7 @@ def draw_capacities(
     baselines' released parameters were tuned on paths drawn so, one after another.
     """
     noise = rng.standard_normal((intervals, 1))
-    z = np.roll(noise, -1, axis=0)
-    _autoregress(noise[0], z, backhaul.capacity_correlation)
-    return backhaul.capacity_per_site * n_sites * np.exp(backhaul.capacity_sigma * z[:, 0])
+    return _log_normal(backhaul, n_sites, noise[0], np.roll(noise, -1, axis=0))[:, 0]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The entry points that stored Gymnasium specs name."""
 
-from mcpgym.envs import MCPBackhaulEnv, MCPLinksEnv, MCPSitesEnv
+from mcpgym.tasks.backhaul.env import MCPBackhaulEnv
+from mcpgym.tasks.links.env import MCPLinksEnv
+from mcpgym.tasks.sites.env import MCPSitesEnv
 
 __all__ = ["MCPBackhaulEnv", "MCPLinksEnv", "MCPSitesEnv"]

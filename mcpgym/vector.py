@@ -1,5 +1,7 @@
 """The entry points that stored Gymnasium specs name."""
 
-from mcpgym.envs import MCPBackhaulVectorEnv, MCPLinksVectorEnv, MCPSitesVectorEnv
+from mcpgym.tasks.backhaul.env import MCPBackhaulVectorEnv
+from mcpgym.tasks.links.env import MCPLinksVectorEnv
+from mcpgym.tasks.sites.env import MCPSitesVectorEnv
 
 __all__ = ["MCPBackhaulVectorEnv", "MCPLinksVectorEnv", "MCPSitesVectorEnv"]

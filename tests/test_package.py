@@ -9,7 +9,7 @@ import mcpgym
 
 PACKAGE = Path(mcpgym.__file__).parent
 LAYERS = """
-    __main__ __init__ cli paper evaluation agents baselines vector env envs scenario rendering
+    __main__ __init__ cli paper evaluation agents vector env tasks baselines envs scenario rendering
     algorithms backhaul io traces radio _numba
 """
 

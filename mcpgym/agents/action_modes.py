@@ -48,6 +48,9 @@ def recipe_changes(
         # Release 1.0.0 passed over this request, and the command that began a run must resume it.
         _warn(f"the run goes on with action_mode={begun!r}; for 'box', train in another folder")
         return changes
+    if changes.get("algo") == "dqn":
+        _warn("dqn cannot learn in a Box, so it trains on the grid; load_policy gives Box actions")
+        return changes
     if changes.get("action_mode", "box") != "box":
         _warn(f"the scenario's action_mode='box' overrules the recipe's {changes['action_mode']!r}")
     return changes | {"action_mode": "box"}

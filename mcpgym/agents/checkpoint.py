@@ -4,14 +4,10 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import DQN
 
-from mcpgym.agents.backhaul_policy import FLAT
-from mcpgym.agents.recipe import ACTIVATIONS, POOLED, SharedRecipe, network_name
-from mcpgym.agents.shared import own_network
+from mcpgym.agents.central_policy import FLAT
 from mcpgym.agents.storage import flatten
-from mcpgym.envs import make_batch
-from mcpgym.scenario import Scenario
 
 Arrays = dict[str, np.ndarray]
 
@@ -21,7 +17,7 @@ _BUFFER = ("observations", "next_observations", "actions", "rewards", "dones", "
 _MOMENTS = ("mean", "var", "count")
 
 
-def _observation_moments(model: Any) -> dict[str, Any]:
+def observation_moments(model: Any) -> dict[str, Any]:
     """The running statistics of each part of the observation; none if it is not normalised."""
     normaliser = model.get_vec_normalize_env()
     if normaliser is None or not normaliser.norm_obs:
@@ -33,7 +29,7 @@ def _observation_moments(model: Any) -> dict[str, Any]:
 def _attributes(model: Any) -> dict[str, tuple[Any, str]]:
     """The numbers and small arrays of the state, each as (owner, attribute name)."""
     found = {name: (model, name) for name in _COUNTERS if hasattr(model, name)}
-    moments = _observation_moments(model)
+    moments = observation_moments(model)
     if model.get_vec_normalize_env() is not None:
         moments = moments | {"return": model.get_vec_normalize_env().ret_rms}
     for part, running in moments.items():
@@ -86,60 +82,12 @@ def restore(model: Any, state: Arrays) -> None:
         view[...] = state[name]
 
 
-def export_actor(model: Any) -> tuple[dict[str, Any], Arrays]:
-    """The deterministic policy: its entries for ``policy.json``, and its arrays."""
-    policy = model.policy
-    if isinstance(model, PPO):
-        stages = [policy.mlp_extractor.policy_net, policy.action_net]
-    elif isinstance(model, DQN):
-        stages = [policy.q_net.q_net]
-    else:
-        stages = [policy.actor.latent_pi, policy.actor.mu]
-    names = {module: name for name, module in policy.named_modules()}
-    kinds = {torch_name: kind for kind, torch_name in ACTIVATIONS.items()}
-    layers: list[tuple[str, Any]] = []
-    arrays = {"steps": np.asarray(model.num_timesteps)}
-    for module in (module for stage in stages for module in stage.modules()):
-        if isinstance(module, torch.nn.Linear):
-            layers.append(("linear", names[module]))
-            arrays |= {f"{names[module]}.{k}": t.numpy() for k, t in module.state_dict().items()}
-        elif isinstance(module, torch.nn.Hardtanh):
-            layers.append(("clip", module.max_val))
-        elif not isinstance(module, torch.nn.Sequential):
-            layers.append((kinds[type(module).__name__], None))
-    if policy.squash_output:
-        layers.append(("tanh", None))
-
-    normaliser, moments = model.get_vec_normalize_env(), _observation_moments(model)
-    for part, running in moments.items():
-        arrays[f"mean/{part}"] = running.mean
-        arrays[f"std/{part}"] = np.sqrt(running.var + normaliser.epsilon)
-    return {"layers": layers, "clip_observations": normaliser.clip_obs if moments else None}, arrays
-
-
-def export_shared(
-    model: Any, recipe: SharedRecipe, scenario: Scenario
-) -> tuple[dict[str, Any], Arrays]:
-    """The same for a policy that all sites share."""
-    entries = {
-        "network": network_name(recipe.network),
-        "activation": recipe.activation,
-        "levels": int(model.action_space.nvec[0]),
-    }
-    arrays = {name: tensor.numpy() for name, tensor in model.policy.state_dict().items()}
-    if recipe.network != POOLED:
-        observations = make_batch(1, scenario).reset(seed=0)[0]
-        local = scenario.observation_mode == "local"
-        arrays |= own_network.probe(model.policy.network, observations, local)
-    return entries, arrays | {"steps": np.asarray(model.num_timesteps)}
-
-
 def restore_actor(model: Any, arrays: Arrays) -> None:
     """Put the exported arrays into a new model of the same recipe."""
     weights = {name: torch.tensor(array) for name, array in arrays.items() if "." in name}
     model.policy.load_state_dict(weights, strict=False)
     if isinstance(model, DQN):
         model.q_net_target.load_state_dict(model.q_net.state_dict())
-    for part, running in _observation_moments(model).items():
+    for part, running in observation_moments(model).items():
         running.mean, running.count = arrays[f"mean/{part}"], float(arrays["steps"])
         running.var = arrays[f"std/{part}"] ** 2 - model.get_vec_normalize_env().epsilon

@@ -5,7 +5,7 @@ from typing import Any
 
 from mcpgym._files import PathLike
 from mcpgym.agents import storage
-from mcpgym.agents.backhaul_policy import BackhaulPolicy
+from mcpgym.agents.central_policy import CentralPolicy
 from mcpgym.agents.policy import DESCRIPTION, TrainedPolicy
 from mcpgym.agents.shared.policy import SitePolicy
 from mcpgym.agents.shipped import policy_folder
@@ -49,7 +49,7 @@ def load_policy(
     if "network" in storage.read_json(path / DESCRIPTION):
         policy = SitePolicy(path, env, network)
     elif network is None:
-        policy = BackhaulPolicy(path, env)
+        policy = CentralPolicy(path, env)
     else:
         raise ValueError(f"the policy in {path} has no network of your own; leave out network=")
     if env is not None:

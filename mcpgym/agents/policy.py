@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from mcpgym.agents import storage
-from mcpgym.scenario import Scenario, differences, load_scenario, scenario_dict
+from mcpgym.envs import TASKS, make_env
+from mcpgym.envs.single import simulator_of
+from mcpgym.scenario import Scenario, differences, load_scenario
 from mcpgym.scenario.tasks import MODES, env_of
 
 DESCRIPTION, WEIGHTS, SCENARIO = "policy.json", "policy.npz", "scenario.toml"
@@ -29,26 +31,21 @@ def scenario_of(env: Any) -> Scenario:
         return inner.scenario
     if hasattr(inner, "get_attr"):
         return inner.get_attr("scenario")[0]
-    raise TypeError(f"env={env!r} must be an MCPBackhaul env")
+    raise TypeError(f"env={env!r} must be an env of mcpgym")
 
 
-def action_meaning(scenario: Scenario, *, on_grid: bool = False) -> dict[str, Any]:
-    """The options, by group, that say which λ or how many bits an action stands for.
+def meanings(scenario: Scenario, *, on_grid: bool = False) -> dict[str, Any]:
+    """The options that say what the numbers of an observation and an action stand for.
 
-    `on_grid` is for a policy that keeps to the levels of λ even if the actions are a Box.
+    `on_grid` is for a policy that keeps to the discrete levels even if the actions are a Box.
     """
-    on_grid = on_grid or scenario.action_mode != "box"
-    values, cooperation = scenario_dict(scenario), scenario.cooperation
-    if "bits" in values["backhaul"]:
-        return {"backhaul": {"bits": [float(level) for level in scenario.backhaul.bits]}}
-    return {
-        "cooperation": {
-            "scheme": values["cooperation"]["scheme"],  # text, even for a callable
-            "lam_relative": cooperation.lam_relative,
-            "lam_levels": cooperation.lam_levels if on_grid else None,
-            "lam_range": cooperation.lam_bounds,
-        }
-    }
+    actions = TASKS[scenario.env].action_meaning(scenario, on_grid or scenario.action_mode != "box")
+    return {name: getattr(scenario, name) for name in MODES} | actions
+
+
+def stored_scenario(run: Path, described: Any) -> Any:
+    """A run's scenario, for `load_scenario`. Only its file can name a trace kept beside it."""
+    return run / SCENARIO if (run / SCENARIO).is_file() else described
 
 
 class TrainedPolicy(ABC):
@@ -61,6 +58,8 @@ class TrainedPolicy(ABC):
         modes: its ``action_mode`` and ``observation_mode``, as keywords for the env.
         trained_on: the values of its scenario, which need no trace file to be read.
     """
+
+    _grid_in_box: np.ndarray | None = None  # if it gives its choices as Box actions
 
     def __init__(self, folder: Path, env: Any = None) -> None:
         self.folder = folder.absolute()
@@ -77,7 +76,7 @@ class TrainedPolicy(ABC):
             raise ValueError(f"the policy in {folder} is damaged: {error}") from None
         if env is not None and scenario_of(env).action_mode == "box" != self.modes["action_mode"]:
             self.check_task(scenario_of(env))
-            self._act_in_box(scenario_of(env))
+            self._grid_in_box = simulator_of(make_env(scenario_of(env))).actions.grid_in_box()
             self.modes["action_mode"] = "box"
 
     def __repr__(self) -> str:
@@ -87,16 +86,13 @@ class TrainedPolicy(ABC):
     def scenario(self) -> Scenario:
         """The scenario that it is for: that of its run's file."""
         run = self.folder.parents[1] if self.folder.parent.name == "checkpoints" else self.folder
-        # Unlike the description, the run's file can name a trace that is kept beside it.
-        return load_scenario(run / SCENARIO if (run / SCENARIO).is_file() else self.trained_on)
+        return load_scenario(stored_scenario(run, self.trained_on))
 
     def digest(self) -> str | None:
         """A name for everything that decides its actions; None if a user's code is part of that."""
         import joblib
 
-        # Finished episodes are stored under this name, so it keeps the keys that it first had.
         content = {key: value for key, value in vars(self).items() if key != "folder"}
-        content["_scenario"] = content.pop("trained_on")
         return joblib.hash(content, "sha1")
 
     def check_task(self, scenario: Scenario) -> None:
@@ -109,11 +105,14 @@ class TrainedPolicy(ABC):
 
     def check(self, env: Any) -> None:
         """Raise ValueError if the policy does not fit ``env``; warn if it fits but is new to it."""
-        self.check_task(scenario_of(env))
-        misfits = storage.changes(self._own_interface(), self._interface_of(env))
         scenario = scenario_of(env)
-        if scenario.action_mode == self.modes["action_mode"]:  # Box actions alone are no difference
-            scenario = load_scenario(scenario, action_mode=self._interface["action_mode"])
+        self.check_task(scenario)
+        acting, trained = {"action_mode": scenario.action_mode}, self._interface["action_mode"]
+        if scenario.action_mode == self.modes["action_mode"] != trained:
+            # It gives its choices as Box actions, and that alone is no difference.
+            scenario = load_scenario(scenario, action_mode=trained)
+            env = make_env(scenario)
+        misfits = storage.changes(self._interface | self.modes, self._interface_of(env) | acting)
         others = differences(self.trained_on, scenario)
         if misfits:
             # Where only a size misfits, its cause is among the others; the first few will do.
@@ -150,16 +149,9 @@ class TrainedPolicy(ABC):
     def _load(self, stored: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
         """Take up the network. Any error means a damaged file."""
 
-    def _own_interface(self) -> dict[str, Any]:
-        return self._interface
-
     @abstractmethod
     def _interface_of(self, env: Any) -> dict[str, Any]:
-        """What must equal `_own_interface` for inputs and outputs to mean the same there."""
-
-    @abstractmethod
-    def _act_in_box(self, scenario: Scenario) -> None:
-        """From now on, give each choice on the grid as the Box action that means the same."""
+        """What must equal the stored interface for inputs and outputs to mean the same there."""
 
     @abstractmethod
     def _actions(self, observation: Any) -> np.ndarray:

@@ -3,23 +3,19 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from mcpgym import _checks
 from mcpgym._checks import option
 from mcpgym._files import PathLike, read_toml, user_path
 from mcpgym.agents.storage import FORMAT
-from mcpgym.envs import make_env
+from mcpgym.envs import TASKS
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.tasks import DEFAULT_ENV
 
 ALGORITHMS = ("ppo", "sac", "dqn")
-ACTION_MODES = {"ppo": ("box", "multidiscrete", "discrete"), "sac": ("box",), "dqn": ("discrete",)}
 ACTIVATIONS = {"tanh": "Tanh", "relu": "ReLU", "elu": "ELU", "silu": "SiLU"}  # in torch.nn
 POOLED = "pooled"  # the default network of a shared policy
-_SHARED_RECIPES = {"MCPSites-v0": "sites", "MCPLinks-v0": "links"}
-_PRICING_DROPS = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +33,9 @@ class Recipe:
         backlog_price: a charge for each link of backlog, in the reward that the agent learns from.
         sb3: keyword arguments of the Stable-Baselines3 class.
     """
+
+    trainer: ClassVar[str]  # names the `Trainer` that follows this kind of recipe
+    action_modes: ClassVar[Mapping[str, tuple[str, ...]]]  # that each algorithm can act in
 
     algo: str = option(MISSING, _checks.choice, ALGORITHMS)
     steps: int = option(MISSING, _checks.integer, 1, 1e12)
@@ -63,8 +62,8 @@ class Recipe:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BackhaulRecipe(Recipe):
-    """For MCPBackhaul-v0.
+class CentralRecipe(Recipe):
+    """For a stock algorithm that acts for the whole network.
 
     Attributes:
         normalize_observations: standardise them by running statistics, saved with the policy.
@@ -75,14 +74,17 @@ class BackhaulRecipe(Recipe):
         reward_scale: a factor on the reward that the agent learns from.
     """
 
+    trainer = "mcpgym.agents.central_trainer:CentralTrainer"
+    action_modes = {
+        "ppo": ("box", "multidiscrete", "discrete"),
+        "sac": ("box",),
+        "dqn": ("discrete",),
+    }
+
     normalize_observations: bool = option(MISSING, _checks.flag)
     normalize_rewards: bool = option(MISSING, _checks.flag)
     subtract_reference: bool = option(MISSING, _checks.flag)
     reward_scale: float = option(MISSING, _checks.number, 0, strict=True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_action_mode(DEFAULT_ENV, self.algo, self.action_mode)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +98,9 @@ class SharedRecipe(Recipe):
         network: "pooled", or a user's (n_features, n_levels) -> torch module.
         net_arch, activation: those of the pooled network.
     """
+
+    trainer = "mcpgym.agents.shared.trainer:SharedTrainer"
+    action_modes = {"ppo": ("multidiscrete",)}
 
     network: Any
     price_growth: float = option(MISSING, _checks.number, 0)
@@ -120,6 +125,9 @@ class SharedRecipe(Recipe):
         return asdict(replace(self, network=POOLED)) | {"network": network_name(self.network)}
 
 
+_KINDS: dict[str, type[Recipe]] = {"central": CentralRecipe, "shared": SharedRecipe}
+
+
 def network_name(network: Any) -> str:
     """How a run knows its network. The module is left out, as a script's changes on import."""
     while isinstance(network, functools.partial):
@@ -132,14 +140,17 @@ def network_name(network: Any) -> str:
 
 def check_algorithm(env: str, algo: str) -> None:
     """Refuse an algorithm that the task has no recipe for."""
-    if _checks.choice("algo", algo, ALGORITHMS) != "ppo" and env != DEFAULT_ENV:
-        raise ValueError(f"algo={algo!r} cannot train in {env}; give 'ppo'")
+    offered = TASKS[env].training.recipes
+    if _checks.choice("algo", algo, ALGORITHMS) not in offered:
+        raise ValueError(
+            f"algo={algo!r} cannot train in {env}; give {' or '.join(map(repr, offered))}"
+        )
 
 
 def check_action_mode(env: str, algo: str, action_mode: str) -> None:
     """Refuse an action space that the algorithm cannot act in."""
     check_algorithm(env, algo)
-    modes = ACTION_MODES[algo] if env == DEFAULT_ENV else ("multidiscrete",)
+    modes = _KINDS[TASKS[env].training.learner].action_modes[algo]
     if action_mode not in modes:
         usable = " or ".join(map(repr, modes))
         raise ValueError(f"{algo} cannot use action_mode={action_mode!r}; it needs {usable}")
@@ -186,8 +197,7 @@ def read_recipe(source: PathLike | Mapping[str, Any] | None) -> dict[str, Any]:
 def default_recipe(algo: str, env: str = DEFAULT_ENV) -> dict[str, Any]:
     """The values of the recipe that ships for an algorithm and a task."""
     check_algorithm(env, algo)
-    name = _SHARED_RECIPES.get(env, algo)
-    return read_recipe(Path(__file__).with_name("recipes") / f"{name}.toml")
+    return read_recipe(TASKS[env].training.recipes[algo])
 
 
 def make_recipe(base: Mapping[str, Any], changes: Mapping[str, Any], scenario: Scenario) -> Recipe:
@@ -195,7 +205,8 @@ def make_recipe(base: Mapping[str, Any], changes: Mapping[str, Any], scenario: S
 
     Changes that name every key stand alone, so a run's own recipe inherits no later default.
     """
-    kind = BackhaulRecipe if scenario.env == DEFAULT_ENV else SharedRecipe
+    training = TASKS[scenario.env].training
+    kind = _KINDS[training.learner]
     known = [entry.name for entry in fields(kind)]
     for key in changes:
         if key not in known:
@@ -204,21 +215,6 @@ def make_recipe(base: Mapping[str, Any], changes: Mapping[str, Any], scenario: S
                 f"Stable-Baselines3 is written sb3.{key}); {_checks.suggestion(key, known)}"
             )
     values = merged({} if len(changes) == len(known) else base, changes)
-    if values["backlog_price"] == "auto" and kind is BackhaulRecipe:
-        values["backlog_price"] = worth_of_a_link(scenario)
+    if values["backlog_price"] == "auto" and training.link_worth:
+        values["backlog_price"] = training.link_worth(scenario)
     return kind(**values)
-
-
-def worth_of_a_link(scenario: Scenario) -> float:
-    """Roughly what a link of backlog displaces: the net utility per link of full cooperation.
-
-    It is measured on a few training drops, and is good to one digit. It cannot exceed the price
-    of leasing the link.
-    """
-    env, gains = make_env(scenario), []
-    for seed in range(_PRICING_DROPS):
-        alone = env.reset(seed=seed)[1]["reference_utility"]
-        full = env.sweep([0.0], [1], true_utility=True)
-        gains.append((full["true_utility"].item() - alone) / max(full["load"].item(), 1))
-    net = sum(gains) / len(gains) - scenario.backhaul.link_price
-    return float(f"{min(max(net, 0), scenario.backhaul.overflow_price):.1g}")

@@ -9,7 +9,6 @@ from typing import Any
 from mcpgym._files import PathLike, user_path, writing_to
 from mcpgym._version import __version__
 from mcpgym.agents import shipped, storage
-from mcpgym.agents.policy import SCENARIO
 
 RECORD, RECIPE, PROGRESS = "run.json", "recipe.toml", "progress.csv"
 CHECKPOINTS, STATE, TENSORBOARD = "checkpoints", "checkpoints/state.npz", "tensorboard"
@@ -22,11 +21,6 @@ def read_record(folder: PathLike) -> dict[str, Any] | None:
     """The content of a run's ``run.json``; None if there is no run."""
     path = Path(folder) / RECORD
     return storage.read_json(path) if path.is_file() else None
-
-
-def stored_scenario(folder: Path, record: dict[str, Any]) -> Any:
-    """A run's scenario, for `load_scenario`. Only its file can name a trace kept beside it."""
-    return folder / SCENARIO if (folder / SCENARIO).is_file() else record["scenario"]
 
 
 def output_folder(out: PathLike) -> Path:

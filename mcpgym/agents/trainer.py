@@ -22,14 +22,9 @@ from torch.utils.tensorboard import SummaryWriter
 from mcpgym._files import write_text
 from mcpgym._progress import progress_bar
 from mcpgym.agents import checkpoint, run, storage
-from mcpgym.agents.backhaul_policy import interface
-from mcpgym.agents.models import make_model, make_shared_model
 from mcpgym.agents.policy import DESCRIPTION, SCENARIO, WEIGHTS
-from mcpgym.agents.recipe import BackhaulRecipe, Recipe, SharedRecipe
-from mcpgym.agents.rewards import INFO_KEYS, TrainingReward
-from mcpgym.agents.shared.policy import shared_interface
-from mcpgym.agents.shared.rewards import LevelRewardsVecEnv
-from mcpgym.agents.vec_env import MCPBackhaulVecEnv
+from mcpgym.agents.recipe import Recipe
+from mcpgym.agents.rewards import TrainingReward
 from mcpgym.baselines import seeds
 from mcpgym.scenario import Scenario, scenario_dict
 
@@ -87,28 +82,22 @@ class _Board(TensorBoardOutputFormat):
 
 
 class Trainer:
-    """A model, its envs and its learning curve."""
+    """A model, its envs and its learning curve. Each kind of recipe names its subclass."""
 
     def __init__(self, recipe: Recipe, scenario: Scenario, seed: int, threads: int | None) -> None:
-        self._recipe, self._scenario, self._seed = recipe, scenario, seed
-        first_seed = segment_seeds(seed, 0, recipe.n_envs)[0]
-        self.model: Any
-        envs: MCPBackhaulVecEnv
-        if isinstance(recipe, SharedRecipe):
-            envs = LevelRewardsVecEnv(recipe, scenario, threads)
-            self._env = TrainingReward(envs, subtract_reference=False, scale=1, backlog_price=0)
-            self.model = make_shared_model(recipe, self._env, first_seed)
-        else:
-            assert isinstance(recipe, BackhaulRecipe)
-            envs = MCPBackhaulVecEnv(recipe.n_envs, scenario, threads=threads, info_keys=INFO_KEYS)
-            self._env = TrainingReward(
-                envs, recipe.subtract_reference, recipe.reward_scale, recipe.backlog_price
-            )
-            self.model = make_model(recipe, self._env, first_seed)
+        self.recipe, self.scenario, self._seed = recipe, scenario, seed
+        self.env, self.model = self.build(segment_seeds(seed, 0, recipe.n_envs)[0], threads)
         self._curve: list[list[float]] = []
-        self._noted_sums = np.zeros(3)
         self._env_seeds: list[int] = []
         self._started = time.monotonic()
+
+    def build(self, seed: int, threads: int | None) -> tuple[TrainingReward, Any]:
+        """The envs, and an untrained model on them."""
+        raise NotImplementedError
+
+    def export(self) -> tuple[dict[str, Any], checkpoint.Arrays]:
+        """The deterministic policy: its entries for ``policy.json``, and its arrays."""
+        raise NotImplementedError
 
     def begin_segment(self) -> None:
         """Reseed, and have the next ``learn`` start new episodes."""
@@ -125,12 +114,12 @@ class Trainer:
 
     def fit(self, folder: Path, record: dict[str, Any] | None, progress: bool) -> None:
         """Train to the recipe's steps, from the last checkpoint in ``folder`` if there is one."""
-        recipe, model, n_envs = self._recipe, self.model, self._recipe.n_envs
+        recipe, model, n_envs = self.recipe, self.model, self.recipe.n_envs
         record = self._open(folder, record)
-        length = max(recipe.checkpoint_steps, recipe.n_envs * self._scenario.episode_steps)
+        length = max(recipe.checkpoint_steps, recipe.n_envs * self.scenario.episode_steps)
         board = _Board(folder / run.TENSORBOARD, model.num_timesteps)
         model.set_logger(Logger(None, [board]))
-        label = f"Training {recipe.algo.upper()} ({self._scenario.action_mode} actions)"
+        label = f"Training {recipe.algo.upper()} ({self.scenario.action_mode} actions)"
         with (
             contextlib.closing(board),
             progress_bar(label, recipe.steps, show=progress, done=model.num_timesteps) as advance,
@@ -138,7 +127,7 @@ class Trainer:
 
             def after_step() -> None:
                 advance(min(max(recipe.steps - model.num_timesteps + n_envs, 0), n_envs))
-                self._note_episodes()
+                self.note_progress()
 
             while model.num_timesteps < recipe.steps:
                 self._learn(_Segment(model.num_timesteps + length, after_step), folder)
@@ -147,7 +136,7 @@ class Trainer:
 
     def _learn(self, segment: _Segment, folder: Path) -> None:
         """One segment."""
-        recipe, model = self._recipe, self.model
+        recipe, model = self.recipe, self.model
         self.begin_segment()
         try:
             with contextlib.suppress(_SegmentOver):
@@ -175,7 +164,7 @@ class Trainer:
         run.remove_leftovers(folder)
         if record is None:
             record = {
-                "algo": self._recipe.algo,
+                "algo": self.recipe.algo,
                 "seed": self._seed,
                 "trained_steps": 0,
                 "seconds": 0.0,
@@ -183,7 +172,7 @@ class Trainer:
                 "versions": run.versions(),
                 "resumed": [],
                 "recipe": None,
-                "scenario": scenario_dict(self._scenario),
+                "scenario": scenario_dict(self.scenario),
             }
         resuming = (folder / run.STATE).is_file()
         if resuming:
@@ -198,9 +187,9 @@ class Trainer:
                     f"resuming {folder} with other libraries: {'; '.join(changed)}",
                     stacklevel=4,
                 )
-        record["recipe"] = self._recipe.stored()
+        record["recipe"] = self.recipe.stored()
         storage.write_json(folder / run.RECORD, record)
-        self._scenario.save(folder / SCENARIO)
+        self.scenario.save(folder / SCENARIO)
         # The whole recipe, so that the run can be repeated whatever the defaults become.
         recipe = {"format_version": storage.FORMAT} | record["recipe"]
         write_text(folder / run.RECIPE, tomli_w.dumps(recipe))
@@ -211,25 +200,14 @@ class Trainer:
     def _seconds(self) -> float:
         return time.monotonic() - self._started
 
-    def _note_episodes(self) -> None:
+    def note_progress(self) -> None:
         """Add a point to the learning curve once as many episodes have ended as there are envs."""
-        finished = self._env.finished
-        if len(finished) >= self._recipe.n_envs:
-            self._add_point(len(finished), np.sum(finished, axis=0))
+        finished = self.env.finished
+        if len(finished) >= self.recipe.n_envs:
+            self.add_point(len(finished), np.sum(finished, axis=0))
             finished.clear()
-        elif isinstance(self._recipe, SharedRecipe):
-            self._note_first_steps()
 
-    def _note_first_steps(self) -> None:
-        """A shared policy learns most in its first episodes: add points after 2, 4, 8... steps."""
-        steps = self.model.num_timesteps // self._recipe.n_envs
-        is_early = 1 < steps < self._scenario.episode_steps / 2 and steps.bit_count() == 1
-        sums = self._env.open_sums()
-        if is_early and sums[0] == self.model.num_timesteps:  # no episode has ended
-            self._add_point(0, sums - self._noted_sums)
-            self._noted_sums = sums
-
-    def _add_point(self, episodes: int, sums: np.ndarray) -> None:
+    def add_point(self, episodes: int, sums: np.ndarray) -> None:
         steps, reward, reference = sums
         means = reward / steps, (reward - reference) / steps
         self._curve.append([self.model.num_timesteps, episodes, *means, self._seconds()])
@@ -239,19 +217,16 @@ class Trainer:
     def _save_state(self, folder: Path) -> None:
         """Write the one file that resuming reads."""
         state = checkpoint.capture(self.model)
-        self._env.finished.clear()  # a resumed run would not have them
+        self.env.finished.clear()  # a resumed run would not have them
         own = {"curve": self._curve, "seconds": self._seconds(), "env_seeds": self._env_seeds}
         storage.write_arrays(folder / run.STATE, state | own)
 
     def _save_results(self, folder: Path, record: dict[str, Any]) -> None:
         """Write the policy, the learning curve and, last, the record that counts them as done."""
-        if isinstance(self._recipe, SharedRecipe):
-            network, arrays = checkpoint.export_shared(self.model, self._recipe, self._scenario)
-            meanings = shared_interface(self._scenario)
-        else:
-            (network, arrays), meanings = checkpoint.export_actor(self.model), interface(self._env)
-        description = {"algo": self._recipe.algo, "seed": self._seed} | network
-        description |= {"interface": meanings, "scenario": record["scenario"]}
+        entries, arrays = self.export()
+        arrays["steps"] = np.asarray(self.model.num_timesteps)
+        description = {"algo": self.recipe.algo, "seed": self._seed} | entries
+        description["scenario"] = record["scenario"]
         snapshot = folder / run.CHECKPOINTS / str(self.model.num_timesteps)
         for place in (snapshot, folder):
             storage.write_arrays(place / WEIGHTS, arrays)

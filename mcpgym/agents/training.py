@@ -1,5 +1,6 @@
 """``train`` and ``load_model``: settle what a run is, before any work is done."""
 
+import pkgutil
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -9,7 +10,8 @@ from mcpgym import _checks
 from mcpgym._files import PathLike, check_writable, writing_to
 from mcpgym.agents import action_modes, run, storage
 from mcpgym.agents.loading import load_policy
-from mcpgym.agents.policy import DESCRIPTION, WEIGHTS, scenario_of
+from mcpgym.agents.outside_models import TRAINED_ON
+from mcpgym.agents.policy import DESCRIPTION, WEIGHTS, scenario_of, stored_scenario
 from mcpgym.agents.recipe import (
     POOLED,
     Recipe,
@@ -20,9 +22,8 @@ from mcpgym.agents.recipe import (
     read_recipe,
 )
 from mcpgym.agents.shipped import policy_folder
-from mcpgym.agents.users_models import TRAINED_ON
 from mcpgym.scenario import Scenario, differences, load_scenario, plug_ins
-from mcpgym.scenario.tasks import DEFAULT_ENV, env_of
+from mcpgym.scenario.tasks import env_of
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -80,7 +81,7 @@ def train(
             raise _not_the_same(folder, [f"algo: {record['algo']} against {changes['algo']}"])
         seed = record["seed"] if seed is None else seed
         if scenario is None:
-            scenario = run.stored_scenario(folder, record)
+            scenario = stored_scenario(folder, record["scenario"])
     request = action_modes.request_of(scenario, {})
     task = request.scenario.env
     if record is None:
@@ -92,13 +93,13 @@ def train(
     plan = make_recipe(
         base, action_modes.recipe_changes(request, changes, record), request.scenario
     )
+    check_action_mode(task, plan.algo, plan.action_mode)
     setting = request.scenario
-    if setting.action_mode == "box" and task == DEFAULT_ENV:
+    if request.action_mode in (None, "box"):  # which the recipe has taken up, if it can
         setting = load_scenario(setting, action_mode=plan.action_mode)
     if record is None and "action_mode" not in changes:
         action_modes.warn_of_saved_box(request, plan.action_mode)
-    for mode in (plan.action_mode, setting.action_mode):
-        check_action_mode(task, plan.algo, mode)
+    check_action_mode(task, plan.algo, setting.action_mode)
     if record is not None:
         _check_resumable(folder, record, plan, setting, seed)
         if record["trained_steps"] >= plan.steps:
@@ -107,11 +108,11 @@ def train(
     check_writable(folder)
     _warn_of_unpriced_signalling(plan, setting)
 
-    from mcpgym.agents.trainer import Trainer, training_torch_settings
+    from mcpgym.agents.trainer import training_torch_settings
 
     # The model comes first: a recipe that Stable-Baselines3 refuses must leave no folder behind.
     with training_torch_settings():
-        trainer = Trainer(plan, setting, seed, threads)
+        trainer = pkgutil.resolve_name(plan.trainer)(plan, setting, seed, threads)
         # TensorBoard's errors do not say where it was writing.
         with run.exclusive(folder), writing_to(folder):
             if run.read_record(folder) != record:
@@ -145,7 +146,7 @@ def _check_resumable(
     ) + differences(record["scenario"], scenario)
     if phrases:
         raise _not_the_same(folder, phrases)
-    network: Any = recipe.network if isinstance(recipe, SharedRecipe) else POOLED
+    network: Any = getattr(recipe, "network", POOLED)
     if network != POOLED and (folder / DESCRIPTION).is_file():
         load_policy(folder, network=network)  # refuses one that has changed
     if own := plug_ins(scenario):
@@ -190,14 +191,13 @@ def load_model(
         raise FileNotFoundError(f"{path} holds no {run.RECORD}; name the run's own folder")
 
     from mcpgym.agents import checkpoint
-    from mcpgym.agents.trainer import Trainer
 
     scenario = load_scenario(
         policy.scenario if env is None else scenario_of(env),
         action_mode=record["scenario"]["action_mode"],
     )
     recipe = make_recipe(record["recipe"], {"network": network} if network else {}, scenario)
-    trainer = Trainer(recipe, scenario, record["seed"], None)
+    trainer = pkgutil.resolve_name(recipe.trainer)(recipe, scenario, record["seed"], None)
     if (path / run.STATE).is_file():
         checkpoint.restore(trainer.model, storage.read_arrays(path / run.STATE))
     else:

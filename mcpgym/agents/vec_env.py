@@ -25,13 +25,13 @@ from stable_baselines3.common.vec_env.base_vec_env import (  # noqa: E402
 Options = dict[str, Any] | list[dict[str, Any]] | None
 
 
-class MCPBackhaulVecEnv(VecEnv):
+class SB3VecEnv(VecEnv):
     """A batch of envs of any task, as a `VecEnv` of Stable-Baselines3.
 
     It gives the results of a `DummyVecEnv` of single envs, in less time. `seed(s)` gives env i the
     seed s + i at the next reset. A finished env restarts within the step, and leaves
     `terminal_observation` and `TimeLimit.truncated` in its info. Wrap the batch in `VecMonitor` for
-    episode statistics.
+    episode statistics. `MCPBackhaulVecEnv` is another name for this class.
 
     Args:
         num_envs: The size of the batch.
@@ -39,8 +39,7 @@ class MCPBackhaulVecEnv(VecEnv):
         threads: The threads that step the batch. Default: one for each core.
         info_keys: The entries to copy into a step's infos. None copies all, which takes longer.
         render_mode: As for the single env.
-        **overrides: As for the single env. `env="MCPSites-v0"` or `env="MCPLinks-v0"` chooses that
-            task.
+        **overrides: As for the single env. `env` chooses the task, as in `env="MCPLinks-v0"`.
     """
 
     def __init__(
@@ -196,3 +195,6 @@ class MCPBackhaulVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """False for every env: Gymnasium's single-env wrappers cannot go inside a batch."""
         return [False for _ in self._get_indices(indices)]
+
+
+MCPBackhaulVecEnv = SB3VecEnv

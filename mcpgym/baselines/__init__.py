@@ -38,9 +38,9 @@ def make_baseline(name: str, env: gym.Env, *, tuning_episodes: int | None = None
     core = core_of(env)
     spec, count = parse(name, core), episode_count(core.scenario, tuning_episodes)
     if plug_ins(core.scenario):  # a user's object compares equal to itself, however it has changed
-        return Tuner(core.scenario, count).complete(spec)(env)
+        return spec.tuned(Tuner(core.scenario, count))(env)
     for tuner in _recent:
         if tuner.scenario == core.scenario and tuner.episodes == count:
-            return tuner.complete(spec)(env)
+            return spec.tuned(tuner)(env)
     _recent.append(Tuner(core.scenario, count))
-    return _recent[-1].complete(spec)(env)
+    return spec.tuned(_recent[-1])(env)

@@ -3,28 +3,17 @@
 import enum
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import gymnasium as gym
 import numpy as np
 
 from mcpgym.algorithms.solution import Solution
-from mcpgym.baselines.parameters import Parameter
+from mcpgym.baselines.parameters import Parameter, Parameters
+from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import SingleEnv
 from mcpgym.scenario import Scenario
 
-if TYPE_CHECKING:
-    from mcpgym.baselines.tuning import Tuner
-
-BACKHAUL_ID, SITES_ID, LINKS_ID = "MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"
-# By task, the modes that baselines are scored in, whatever the scenario's are. MCPSites-v0 leaves
-# the action mode to the scenario, so that rules choose among the same values of λ as agents do.
-BASELINE_MODES: dict[str, dict[str, Any]] = {
-    BACKHAUL_ID: {"action_mode": "box", "observation_mode": "summary"},
-    SITES_ID: {"observation_mode": "summary"},
-    LINKS_ID: {"observation_mode": "local"},
-}
-Parameters = dict[str, Any]
 T = TypeVar("T")
 
 
@@ -50,10 +39,7 @@ def core_of(env: Any) -> SingleEnv:
     """The simulator inside a Gymnasium env and its wrappers."""
     core = getattr(env, "unwrapped", None)
     if not isinstance(core, SingleEnv):
-        raise TypeError(
-            f"a baseline needs one env from gym.make, as of 'MCPBackhaul-v0', "
-            f"not a {type(env).__name__}"
-        )
+        raise TypeError(f"a baseline needs one env from gym.make, not a {type(env).__name__}")
     return core
 
 
@@ -63,13 +49,13 @@ class Baseline:
     A decision depends on what it `knows`, the step and the episode's seed, not on past episodes.
 
     Attributes:
-        name, env_ids, knows: what it is called, where it plays and what it may know.
+        name, knows: what it is called, and what it may know.
         parameter_types: the values that a user may give, in the order of unnamed ones.
         in_all: whether "all" includes it. It must then need no value from the user.
         central: whether it solves by itself in one place, and so pays for no signalling.
         is_bound: whether it is no policy, but the most that the grid actions can earn.
         keeps_to_grid: whether it takes only actions of the discrete modes, so that a bound holds.
-        modes: the modes that an evaluation plays it in, where not those of `BASELINE_MODES`.
+        modes: the modes that an evaluation plays it in, where not those of the task's `Rules`.
         shares_sweeps: whether it keeps what ``env.sweep`` gave in `sweep_memo`.
         env: the env without its wrappers. A subclass declares which task's it is.
         parameters: the values it runs with, given or tuned.
@@ -79,7 +65,6 @@ class Baseline:
     """
 
     name: ClassVar[str]
-    env_ids: ClassVar[tuple[str, ...]]
     knows: ClassVar[Knowledge]
     parameter_types: ClassVar[Mapping[str, Parameter]] = {}
     in_all: ClassVar[bool] = True
@@ -103,9 +88,14 @@ class Baseline:
         """Raise ValueError if the user's values do not fit each other or `env`."""
 
     @classmethod
-    def tune(cls, tuner: "Tuner", given: Parameters) -> Parameters:
+    def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
         """The parameters that the user left out, in JSON's types, for the tuner's scenario."""
         return {}
+
+    @classmethod
+    def bounded(cls, scenario: Scenario) -> str:
+        """Of a bound: the actions that it holds for, in words."""
+        raise NotImplementedError
 
     def decide(self) -> Any:
         """An action or a `Solution` for the interval that the env is in."""
@@ -165,6 +155,14 @@ class BaselineSpec(NamedTuple):
 
     def __call__(self, env: gym.Env) -> Baseline:
         return self.baseline(env, self.parameters)
+
+    def tuned(self, tuner: Tuner) -> "BaselineSpec":
+        """The same with a value for every parameter; those it has are kept."""
+        baseline, given = self
+        found = tuner.shared(
+            lambda _: baseline.tune(tuner, given), (baseline, *sorted(given.items()))
+        )
+        return BaselineSpec(baseline, found | given)
 
 
 def describe(parameters: Parameters) -> str:

@@ -1,10 +1,11 @@
 """The values that a user may write after a baseline's name."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcpgym import _checks
 
+Parameters = dict[str, Any]
 # Beyond the end of a grid, a value differs from the last by this factor at least.
 _LEAST_RATIO = 1.1
 

@@ -7,14 +7,13 @@ import gymnasium as gym
 import numpy as np
 
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import BACKHAUL_ID, LINKS_ID, SITES_ID, Baseline, Knowledge
+from mcpgym.baselines.base import Baseline, Knowledge
 
 
 class Random(Baseline):
     """Uniformly random actions, which the episode's seed repeats."""
 
     name = "random"
-    env_ids = (BACKHAUL_ID, SITES_ID, LINKS_ID)
     knows = Knowledge.NOTHING
 
     def decide(self) -> Any:

@@ -5,52 +5,25 @@ from typing import Any
 
 from mcpgym import _checks
 from mcpgym.baselines.base import Baseline, BaselineSpec
-from mcpgym.envs import SingleEnv
-from mcpgym.scenario import Scenario
-
-# One line a baseline, in the order in which "all" plays them.
-BASELINES = [
-    "mcpgym.baselines.backhaul.constant:NoCooperation",
-    "mcpgym.baselines.backhaul.constant:FullCooperation",
-    "mcpgym.baselines.links.simple:NoCooperation",
-    "mcpgym.baselines.sites.constant:NoCooperation",
-    "mcpgym.baselines.random_actions:Random",
-    "mcpgym.baselines.backhaul.schemes:Greedy",
-    "mcpgym.baselines.backhaul.schemes:Static",
-    "mcpgym.baselines.backhaul.constant:BestFixed",
-    "mcpgym.baselines.backhaul.search:OneStep",
-    "mcpgym.baselines.backhaul.search:Tracker",
-    "mcpgym.baselines.backhaul.search:Lookahead",
-    "mcpgym.baselines.backhaul.schemes:Forward",
-    "mcpgym.baselines.backhaul.forward_queue:ForwardQueue",
-    "mcpgym.baselines.backhaul.hindsight:Hindsight",
-    "mcpgym.baselines.backhaul.constant:Fixed",
-    "mcpgym.baselines.links.simple:Strongest",
-    "mcpgym.baselines.links.posted_price:PostedPrice",
-    "mcpgym.baselines.links.clearing:Auction",
-    "mcpgym.baselines.links.clearing:Search",
-    "mcpgym.baselines.sites.constant:BestFixed",
-    "mcpgym.baselines.sites.search:Lookahead",
-    "mcpgym.baselines.sites.search:Scaled",
-    "mcpgym.baselines.sites.search:Search",
-    "mcpgym.baselines.sites.constant:Fixed",
-]
+from mcpgym.envs import TASKS, SingleEnv
 
 
-def baselines_for(scenario: Scenario | None) -> dict[str, type[Baseline]]:
-    """By name, the baselines that play in the scenario's env, or with None in any env."""
-    classes = map(pkgutil.resolve_name, BASELINES)
-    return {cls.name: cls for cls in classes if scenario is None or scenario.env in cls.env_ids}
+def baselines_for(env: str) -> dict[str, type[Baseline]]:
+    """By name, the baselines of the task with this id."""
+    return {cls.name: cls for cls in pkgutil.resolve_name(TASKS[env].rules.classes)}
 
 
-def find(name: str, scenario: Scenario) -> type[Baseline]:
-    """The baseline of this name in the scenario's env."""
-    known = baselines_for(scenario)
-    if name not in known and name in baselines_for(None):
-        classes = map(pkgutil.resolve_name, BASELINES)
-        homes = [env_id for cls in classes if cls.name == name for env_id in cls.env_ids]
+def all_names() -> list[str]:
+    """The names of the baselines of any task."""
+    return list(dict.fromkeys(name for env in TASKS for name in baselines_for(env)))
+
+
+def find(name: str, env: str) -> type[Baseline]:
+    """The baseline of this name in the task with this id."""
+    known = baselines_for(env)
+    if name not in known and (homes := [other for other in TASKS if name in baselines_for(other)]):
         raise ValueError(
-            f"baseline {name!r} plays in {' and '.join(homes)}, not in {scenario.env}; "
+            f"baseline {name!r} plays in {' and '.join(homes)}, not in {env}; "
             f"change env, or choose from: {', '.join(known)}"
         )
     return known[_checks.choice("baseline", name, known)]
@@ -59,10 +32,10 @@ def find(name: str, scenario: Scenario) -> type[Baseline]:
 def parse(text: str, env: SingleEnv) -> BaselineSpec:
     """The baseline that `text` names in `env`, with the parameters written after a colon."""
     if not isinstance(text, str):
-        names = ", ".join(baselines_for(env.scenario))
+        names = ", ".join(baselines_for(env.scenario.env))
         raise TypeError(f"name={text!r} must be the name of a baseline: {names}")
     name, _, listed = text.partition(":")
-    baseline = find(name, env.scenario)
+    baseline = find(name, env.scenario.env)
     known = baseline.parameter_types
     items = listed.split(",") if listed else []
     if len(items) > len(known):

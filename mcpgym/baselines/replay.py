@@ -1,12 +1,14 @@
 """What each of many candidate decisions would bring, and the queue replayed over such tables."""
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym.backhaul import Backhaul, settle
+from mcpgym.baselines.parameters import Parameters
 
 # A user's cost model is called once for each candidate, step and episode.
 _EPISODES_WITH_COST_MODEL = 12
@@ -45,6 +47,23 @@ class Queue(NamedTuple):
             backhaul, n_sites, load, backlog, capacity, changed_pairs, signalling
         )
         return left, cost
+
+    def scores(
+        self, prices: Parameters, utility: Any, load: Any, changed_pairs: Any, signalling: Any
+    ) -> np.ndarray:
+        """Each candidate's reward now, less a charge for the backlog b that it leaves.
+
+        The charge is (shadow_price + price_growth · b / N_B) · b. A low capacity lasts, and so does
+        a backlog, so it is raised by (median capacity / capacity) ** scarcity.
+        """
+        left, cost = self.charge(load, changed_pairs, signalling)
+        price = prices.get("shadow_price", 0.0)
+        if growth := prices.get("price_growth"):
+            price = price + growth * left / self.n_sites
+        median = self.backhaul.capacity_per_site * self.n_sites
+        if prices.get("scarcity") and 0 < median < math.inf:
+            price = price * (median / np.asarray(self.capacity)) ** prices["scarcity"]
+        return utility - cost - price * left
 
 
 def charges_regrouping(backhaul: Backhaul) -> bool:
@@ -109,6 +128,16 @@ class QueueReplay(NamedTuple):
     def constant_rewards(self) -> np.ndarray:
         """The mean reward of keeping to each candidate."""
         return self._returns(None).mean(axis=0) / self.capacities.shape[1]
+
+    def best_constant(self, preferred: np.ndarray, shortlist: int) -> int:
+        """The best candidate to keep to; of those that tie, the first in `preferred`.
+
+        Under a user's cost model, a few episodes first pick a `shortlist` of so many.
+        """
+        if self.backhaul.cost_model is not None:
+            rough = self.affordable().constant_rewards()[preferred]
+            preferred = preferred[np.sort(np.argsort(-rough, kind="stable")[:shortlist])]
+        return int(preferred[self.among(preferred).constant_rewards().argmax()])
 
     def reward(self, scores: Scores) -> float:
         """The mean reward of taking the candidate with the best score in every step."""

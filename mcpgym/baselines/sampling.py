@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from mcpgym.backhaul import draw_capacities
-from mcpgym.baselines.base import BASELINE_MODES
+from mcpgym.baselines.base import charges_signalling
 from mcpgym.baselines.replay import QueueReplay, Table, charges_regrouping
 from mcpgym.baselines.tuning import Drop, Tuner
-from mcpgym.envs import SingleEnv, make_env
+from mcpgym.envs import SingleEnv, make_env, make_rules_env
 from mcpgym.scenario import Scenario
 
+Choice = tuple[Any, ...]  # the arguments of an env's `encode_action`
 # Where actions can give any λ, each step between two levels is cut into this many.
 LAM_SUBSTEPS = 4
 _INTERVALS = 3
@@ -30,7 +31,7 @@ class Sampler:
 
     def __init__(self, tuner: Tuner) -> None:
         self._tuner = tuner
-        env = make_env(central(tuner.training))
+        env = central_env(tuner.training)
         self.n_sites = env.n_sites
         lengths = [drop.begin(env) for drop in tuner.drops(min(tuner.episodes, 16))]
         self._episode_steps = round(float(np.mean(lengths)))  # a short trace cuts episodes
@@ -43,6 +44,19 @@ class Sampler:
         jobs = [(drops[start : start + size], *arguments) for start in range(0, episodes, size)]
         parts = self._tuner.map(f"Tuning on {what}", measure, jobs)
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def measure_signalling(self, others: Sequence[Choice]) -> np.ndarray:
+        """The mean scalars sent under each level of λ with each of the `others` of a choice.
+
+        A sweep's central solver omits that cost. Where signalling is free, this gives zeros.
+        """
+        lams = self._tuner.scenario.cooperation.lam_grid.tolist()
+        if not charges_signalling(self._tuner.scenario):
+            return np.zeros(len(lams) * len(others))
+        drops = self._tuner.drops(min(2, self._tuner.episodes))
+        jobs = [(drop, [(lam, *rest) for rest in others]) for drop in drops for lam in lams]
+        sent = self._tuner.map("Measuring signalling", _signalling, jobs)
+        return np.reshape(sent, (len(drops), -1)).mean(axis=0)
 
     def replay(self, table: Table, signalling: np.ndarray | None = None) -> QueueReplay:
         """Episodes of the intervals in `table`, under capacities that the tuner's seed repeats."""
@@ -76,18 +90,22 @@ def measure_drops(
     return [part.reshape(len(drops), _INTERVALS, *part.shape[1:]) for part in columns]
 
 
-def last_best(rewards: np.ndarray) -> int:
-    """Of values of λ that tie the largest is safest: it adds no link on a drop not yet seen."""
-    return int(np.flatnonzero(rewards == rewards.max())[-1])
-
-
-def central(scenario: Scenario) -> Scenario:
-    """`scenario` with the native solver and the cheapest spaces: the same channels and costs."""
+def central_env(scenario: Scenario) -> Any:
+    """An env with the native solver and the cheapest spaces: the same channels and costs."""
     cooperation = dataclasses.replace(
         scenario.cooperation, solver="native", rounds=None, rho=None, graph=None, warm_start=True
     )
-    modes = BASELINE_MODES[scenario.env]
-    return dataclasses.replace(scenario, cooperation=cooperation, **modes)
+    return make_rules_env(dataclasses.replace(scenario, cooperation=cooperation))
+
+
+def _signalling(scenario: Scenario, drop: Drop, choices: Sequence[Choice]) -> list[float]:
+    """The scalars that the decentralized solver sends under each choice, after one warm-up."""
+    env, sent = make_env(scenario), []
+    for choice in choices:
+        for _ in range(min(2, drop.begin(env))):
+            *_, info = env.step(env.encode_action(*choice))
+        sent.append(info["signalling"])
+    return sent
 
 
 def _stride(scenario: Scenario) -> int:

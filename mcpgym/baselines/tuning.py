@@ -10,8 +10,7 @@ import numpy as np
 
 from mcpgym import _checks
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import BaselineSpec, Parameters
-from mcpgym.baselines.parameters import Parameter
+from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.envs import SingleEnv
 from mcpgym.scenario import Radio, Scenario
 
@@ -48,7 +47,7 @@ class Drop(NamedTuple):
 
 
 class Tuner:
-    """Has baselines tune themselves for `scenario`, on `episodes` drops from `first_seed` on."""
+    """What baselines tune themselves with for `scenario`: `episodes` drops from `first_seed` on."""
 
     def __init__(
         self,
@@ -62,19 +61,11 @@ class Tuner:
         self._mapper = mapper
         self._memo: dict[Any, Any] = {}
 
-    def complete(self, spec: BaselineSpec) -> BaselineSpec:
-        """`spec` with a value for every parameter; those it has are kept."""
-        baseline, given = spec
-        key = (baseline, *sorted(given.items()))
-        if key not in self._memo:
-            self._memo[key] = baseline.tune(self, given)
-        return BaselineSpec(baseline, self._memo[key] | given)
-
-    def shared(self, make: Callable[["Tuner"], T]) -> T:
-        """``make(tuner)``, computed once for all the baselines that ask for it."""
-        if make not in self._memo:
-            self._memo[make] = make(self)
-        return self._memo[make]
+    def shared(self, make: Callable[["Tuner"], T], key: Any = None) -> T:
+        """``make(tuner)``, computed once for all who ask for it, or for the same `key`."""
+        if (key := key or make) not in self._memo:
+            self._memo[key] = make(self)
+        return self._memo[key]
 
     @functools.cached_property
     def training(self) -> Scenario:

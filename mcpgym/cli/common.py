@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from mcpgym.cli import files
+from mcpgym.envs import TASKS
 from mcpgym.io.summary import LOG
 from mcpgym.scenario.files import FILE_OPTIONS
 
@@ -39,7 +40,7 @@ _OVERRIDES = (
     click.option(
         "--env",
         metavar="ID",
-        help="The task: MCPBackhaul-v0, MCPSites-v0 or MCPLinks-v0.  [default: the scenario's]",
+        help=f"The task: {', '.join(TASKS)}.  [default: the scenario's]",
     ),
     click.option(
         "--set",

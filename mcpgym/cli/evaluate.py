@@ -7,11 +7,23 @@ import click
 
 from mcpgym._files import check_apart, check_output
 from mcpgym.cli.common import ListCommand, override_options, scenario_option, scoring_options
+from mcpgym.envs import TASKS
 
 _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 
-@click.command(cls=ListCommand)
+class _EvaluateCommand(ListCommand):
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from mcpgym.baselines.registry import baselines_for
+
+        def names(env: str) -> str:
+            return ", ".join(name + "*" * (not b.in_all) for name, b in baselines_for(env).items())
+
+        with formatter.section("Baselines (* only by name, not in 'all')"):
+            formatter.write_dl([(env, names(env)) for env in TASKS])
+
+
+@click.command(cls=_EvaluateCommand)
 @click.option(
     "--policy",
     "policies",
@@ -26,7 +38,8 @@ _FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 @scoring_options
 @click.option(
     "--reference",
-    help="Take differences from this policy.  [default: best-fixed; in MCPLinks-v0 posted-price]",
+    help="Take differences from this policy.  [default, by task: "
+    f"{', '.join(task.rules.reference for task in TASKS.values())}]",
 )
 @click.option("--cache", metavar="FOLDER", help="Keep finished jobs here, and reuse them.")
 @click.option("--json", "json_file", type=_FILE, help="Write every episode's figures here.")
@@ -41,13 +54,7 @@ def evaluate(
 ) -> None:
     """Score baselines and trained agents on the same episodes.
 
-    \b
-    Baselines of MCPBackhaul-v0: no-cooperation, full-cooperation, random, greedy,
-        static, best-fixed, one-step, tracker, lookahead, forward;
-        and only by name: forward-queue, and hindsight, which is a bound
-    of MCPSites-v0: no-cooperation, random, best-fixed, lookahead, scaled, search
-    of MCPLinks-v0: no-cooperation, random, strongest, posted-price, auction, search
-    With values of your own: fixed:lam=6,n_clusters=19   greedy:cluster_size=4
+    A baseline takes values of your own, as in fixed:lam=6,n_clusters=19.
     """
     from mcpgym import evaluation
     from mcpgym.evaluation.policies import scenario_for

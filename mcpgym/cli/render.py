@@ -1,19 +1,22 @@
 """``mcpgym render``."""
 
+import pkgutil
 from typing import Any
 
 import click
 
 from mcpgym.cli.common import override_options, progress_options, scenario_option
+from mcpgym.envs import TASKS
+from mcpgym.scenario.tasks import DEFAULT_ENV
 
 
 @click.command()
 @click.option(
     "--policy",
-    default="tracker",
+    default=TASKS[DEFAULT_ENV].rules.shown,
     metavar="NAME_OR_FOLDER",
     help="A baseline or a trained policy, as for evaluate.  "
-    "[default: tracker, scaled or posted-price, by task]",
+    f"[default, by task: {', '.join(task.rules.shown for task in TASKS.values())}]",
 )
 @click.option("--out", "-o", default="episode.gif", show_default=True, help="The GIF to write.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The episode.")
@@ -65,5 +68,5 @@ def render(
         steps = min(steps or length, length)
         with env, progress_bar("Rendering", steps, show=progress) as advance:
             frames = episode_frames(env, actor, seed, steps, every, advance)
-            count = write_gif(file, frames, fps, env.scenario.env)
+            count = write_gif(file, frames, fps, pkgutil.resolve_name(env.task.picture))
     click.echo(f"{path}: {count} frame{'s' * (count > 1)}, {path.stat().st_size / 1000:,.0f} kB")

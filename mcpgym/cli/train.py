@@ -37,15 +37,16 @@ def train(
 ) -> None:
     """Train an agent with Stable-Baselines3.
 
-    With --env MCPSites-v0 or --env MCPLinks-v0, PPO trains one policy that all sites share.
+    In a task with many agents, PPO trains one policy that they all share.
 
     Ctrl-C or a kill loses only the work since the last checkpoint. To go on, give the same
     command with --resume, or just --out and --resume.
     """
     from mcpgym import agents
     from mcpgym.agents.action_modes import request_of
+    from mcpgym.agents.policy import stored_scenario
     from mcpgym.agents.recipe import merged, read_recipe
-    from mcpgym.agents.run import output_folder, read_record, stored_scenario
+    from mcpgym.agents.run import output_folder, read_record
 
     changes = merged(read_recipe(recipe), parse_assignments("--param", param))
     folder = output_folder(out or f"runs/{settings['algo'] or changes.get('algo', 'ppo')}")
@@ -53,7 +54,7 @@ def train(
     before = read_record(folder) if resume else None
     source = settings["scenario"]
     if source is None and overrides and before is not None:
-        source = stored_scenario(folder, before)  # what is left out is the run's own
+        source = stored_scenario(folder, before["scenario"])  # what is left out is the run's own
     if overrides or source is not None:
         settings["scenario"] = request_of(source, overrides)
     if resume and before is None and not described:

@@ -18,11 +18,11 @@ from mcpgym._numba import cache, dispatcher, jit, notice
 from mcpgym.algorithms.problem import SOLVERS
 from mcpgym.algorithms.schemes import SCHEMES
 from mcpgym.baselines.registry import baselines_for
-from mcpgym.envs import make_batch, make_env
-from mcpgym.envs.batch import alternatives_in
+from mcpgym.envs import TASKS, make_batch, make_env
+from mcpgym.envs.alternatives import alternatives
+from mcpgym.envs.single import simulator_of
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, load_scenario
-from mcpgym.scenario.tasks import DEFAULT_ENV, TASKS
 
 Job = Callable[[], None]
 
@@ -74,7 +74,7 @@ def all_jobs() -> list[Job]:
 
 
 def _has_schemes(env_id: str) -> bool:
-    return "cooperation.scheme" in TASKS[env_id].own
+    return "cooperation.scheme" in TASKS[env_id].options.own
 
 
 def _algorithms(env_id: str) -> Iterator[Scenario]:
@@ -94,7 +94,7 @@ def _algorithms(env_id: str) -> Iterator[Scenario]:
 
 def _play(scenario: Scenario) -> None:
     for variant in _VARIANTS:
-        for mode in TASKS[scenario.env].observation_mode:
+        for mode in TASKS[scenario.env].options.observation_mode:
             env = make_env(scenario, observation_mode=mode, **variant)
             env.action_space.seed(0)
             env.reset(seed=0)
@@ -106,12 +106,12 @@ def _play(scenario: Scenario) -> None:
     batch.action_space.seed(0)
     batch.reset(seed=0)
     batch.step(batch.action_space.sample())
-    if scenario.env != DEFAULT_ENV:
-        alternatives_in(batch, batch.action_space.sample())
+    if batch.task.training.learner == "shared":
+        alternatives(simulator_of(batch), batch.action_space.sample())
 
 
 def _play_baselines(scenario: Scenario) -> None:
-    names = [name for name, baseline in baselines_for(scenario).items() if baseline.in_all]
+    names = [name for name, baseline in baselines_for(scenario.env).items() if baseline.in_all]
     mcpgym.evaluate(names, scenario, episodes=1, tuning_episodes=1, workers=1, progress=False)
 
 

@@ -1,37 +1,20 @@
-"""The environments: each task in its single, batched and PettingZoo form, over one simulator."""
+"""What all tasks share: one simulator, in a single, a batched and a PettingZoo form."""
 
+import pkgutil
 from typing import Any
-
-import gymnasium
 
 from mcpgym.envs.batch import BatchEnv
 from mcpgym.envs.single import SingleEnv
-from mcpgym.envs.tasks.backhaul import MCPBackhaulEnv, MCPBackhaulVectorEnv
-from mcpgym.envs.tasks.links import MCPLinksEnv, MCPLinksVectorEnv
-from mcpgym.envs.tasks.sites import MCPSitesEnv, MCPSitesVectorEnv
-from mcpgym.scenario import load_scenario
+from mcpgym.envs.task import TASKS
+from mcpgym.scenario import Scenario, load_scenario
 
-FORMS: dict[str, tuple[type[SingleEnv], type[BatchEnv]]] = {
-    "MCPBackhaul-v0": (MCPBackhaulEnv, MCPBackhaulVectorEnv),
-    "MCPSites-v0": (MCPSitesEnv, MCPSitesVectorEnv),
-    "MCPLinks-v0": (MCPLinksEnv, MCPLinksVectorEnv),
-}
-
-
-def register() -> None:
-    """Make every task known to Gymnasium. Users store these entry points in their specs."""
-    for env_id, (single, batch) in FORMS.items():
-        gymnasium.register(
-            env_id,
-            entry_point=f"mcpgym.env:{single.__name__}",
-            vector_entry_point=f"mcpgym.vector:{batch.__name__}",
-        )
+__all__ = ["TASKS", "BatchEnv", "SingleEnv", "make_batch", "make_env", "make_rules_env"]
 
 
 def make_env(scenario: Any = None, *, render_mode: str | None = None, **overrides: Any) -> Any:
     """The `SingleEnv` of a scenario's task, without Gymnasium's wrappers."""
     scenario = load_scenario(scenario, **overrides)
-    return FORMS[scenario.env][0](scenario, render_mode=render_mode)
+    return pkgutil.resolve_name(TASKS[scenario.env].entry_point)(scenario, render_mode=render_mode)
 
 
 def make_batch(num_envs: int, scenario: Any = None, **options: Any) -> BatchEnv:
@@ -39,4 +22,9 @@ def make_batch(num_envs: int, scenario: Any = None, **options: Any) -> BatchEnv:
     names = ("autoreset_mode", "threads", "max_episode_steps", "render_mode")
     own = {name: options.pop(name) for name in names if name in options}
     scenario = load_scenario(scenario, **options)
-    return FORMS[scenario.env][1](num_envs, scenario, **own)
+    return pkgutil.resolve_name(TASKS[scenario.env].vector_entry_point)(num_envs, scenario, **own)
+
+
+def make_rules_env(scenario: Scenario) -> Any:
+    """A scenario's env in the modes that the task's baselines are scored in."""
+    return make_env(scenario, **TASKS[scenario.env].rules.modes)

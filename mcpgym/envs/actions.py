@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from mcpgym import _checks
+from mcpgym.scenario import Scenario, scenario_dict
 from mcpgym.scenario.cooperation import Cooperation
 
 _INSIDE_BOX = float(np.nextafter(np.float32(1), np.float32(0)))
@@ -34,26 +36,62 @@ class Actions:
             raise self.refusal(action, f"has shape {values.shape}")
         return values
 
-    def by_site(
-        self, action: Any, shape: tuple[int, ...], low: int, high: int, *, whole: bool
-    ) -> np.ndarray:
-        """The action in `shape`, which has a row for each site, with entries in [low, high]."""
-        values = self.numbers(action, shape).reshape(shape)
-        sound = (values >= low) & (values <= high)
-        if whole and values.dtype.kind == "f":
-            sound &= np.floor(values) == values
-        if not sound.all():
-            place = tuple(np.argwhere(~sound)[0])
-            wanted = f"a {'whole ' * whole}number from {low} to {high}"
-            fault = f"is out of range: {values[place]} for site {place[0]} must be {wanted}"
-            raise self.refusal(action, fault)
-        return values.astype(np.int64 if whole else np.float64)
+    def grid_in_box(self) -> np.ndarray:
+        """In the mode "box": by its levels, the point that each discrete choice stands for."""
+        raise NotImplementedError
 
     def refusal(self, action: Any, fault: str) -> ValueError:
         return ValueError(
             f"action {_brief(action)} {fault}; give a point of {_brief(self.space)} (shape "
             f"{self.space.shape}), such as env.unwrapped.encode_action({self.example})"
         )
+
+
+class AgentActions(Actions):
+    """The actions of many agents, one after another in a flat space.
+
+    Args:
+        noun: what an agent is, for errors.
+        shape: (agents,) or (agents, entries of one agent).
+        levels: how many each entry of an agent has. None makes entries numbers from −1 to 1.
+    """
+
+    def __init__(self, noun: str, shape: tuple[int, ...], levels: ArrayLike | None) -> None:
+        self.noun, self.shape = noun, shape
+        self._levels = None if levels is None else np.broadcast_to(levels, shape)
+        self.space = self._space_for(slice(None))
+
+    def agent_space(self) -> spaces.Space[Any]:
+        """That of one agent."""
+        if self._levels is not None and len(self.shape) == 1:
+            return spaces.Discrete(self._levels[0])
+        return self._space_for(slice(1))
+
+    def _space_for(self, agents: slice) -> spaces.Space[Any]:
+        if self._levels is None:
+            return spaces.Box(-1, 1, (np.empty(self.shape)[agents].size,), np.float32)
+        return spaces.MultiDiscrete(self._levels[agents].ravel())
+
+    def by_agent(self, action: Any) -> np.ndarray:
+        """The checked action in `shape`."""
+        values = self.numbers(action, self.shape).reshape(self.shape)
+        if self._levels is None:
+            sound = np.abs(values) <= 1
+        else:
+            sound = (values >= 0) & (values < self._levels)
+            if values.dtype.kind == "f":
+                sound &= np.floor(values) == values
+        if not sound.all():
+            place = tuple(np.argwhere(~sound)[0])
+            wanted = "a number from -1 to 1"
+            if self._levels is not None:
+                wanted = f"a whole number from 0 to {self._levels[place] - 1}"
+            fault = f"is out of range: {values[place]} for {self.noun} {place[0]} must be {wanted}"
+            raise self.refusal(action, fault)
+        return values.astype(np.float64 if self._levels is None else np.int64)
+
+    def decode_all(self, actions: Any) -> Any:
+        return np.array([self.by_agent(action) for action in actions])
 
 
 def _brief(value: object) -> str:
@@ -86,3 +124,16 @@ class LamScale:
             )
         x = min(max(2 * position - 1, -_INSIDE_BOX), _INSIDE_BOX)
         return x, 1 + round(position * (len(self.grid) - 3))
+
+
+def lam_meaning(scenario: Scenario, on_grid: bool) -> dict[str, Any]:
+    """The `action_meaning` of a task whose actions give λ."""
+    cooperation = scenario.cooperation
+    return {
+        "cooperation": {
+            "scheme": scenario_dict(scenario)["cooperation"]["scheme"],  # text, even for a callable
+            "lam_relative": cooperation.lam_relative,
+            "lam_levels": cooperation.lam_levels if on_grid else None,
+            "lam_range": cooperation.lam_bounds,
+        }
+    }

@@ -4,27 +4,12 @@ An *entry* is one number of a multidiscrete action: a site's λ in MCPSites-v0, 
 link in MCPLinks-v0. Each entry is varied by itself, while all others stay as the action has them.
 """
 
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcpgym.backhaul import settle
 from mcpgym.envs.simulator import Simulator
-
-
-class LevelEffects(NamedTuple):
-    """What each of the L levels of each of the E entries does, in n envs."""
-
-    utility: np.ndarray  # (n, E, L) on the true channel, but for a constant of the entry
-    load: np.ndarray  # (n, E, L) in links
-    sender: np.ndarray  # (n, E) the site whose queue takes that load, unless all share one
-
-
-class VaryingReceivers(Protocol):
-    """The receivers of a task in which sites decide."""
-
-    def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:
-        """For the actions `levels` (n, E). Changes no state."""
 
 
 class Alternatives(NamedTuple):
@@ -37,11 +22,10 @@ class Alternatives(NamedTuple):
 
 
 def alternatives(simulator: Simulator, actions: Any) -> Alternatives:
-    """For one multidiscrete action an env, before it is played. Signalling is not priced."""
+    """For one sound multidiscrete action an env, before it is played. Signalling is not priced."""
     simulator.require_start()
-    simulator.actions.decode_all(actions)  # refuses a bad one
     queues, levels = simulator.queues, np.reshape(actions, (len(actions), -1)).astype(np.int64)
-    effects = cast(VaryingReceivers, simulator.receivers).level_effects(levels, simulator.threads)
+    effects = simulator.receivers.level_effects(levels, simulator.threads)
     queue = np.where(queues.counts[:, None] > 1, effects.sender, 0)
     chosen_load = np.take_along_axis(effects.load, levels[..., None], axis=2)[..., 0]
     found = Alternatives(
@@ -53,7 +37,7 @@ def alternatives(simulator: Simulator, actions: Any) -> Alternatives:
     for row, own in enumerate(queue):
         from_others = np.bincount(own, chosen_load[row])[own] - chosen_load[row]
         found.backlog[row], _, cost = settle(
-            simulator.setting_of(row).scenario.backhaul,
+            simulator.options_of(row).scenario.backhaul,
             found.sites_per_queue[row].item(),
             np.maximum(from_others, 0)[:, None] + effects.load[row],
             queues.backlog[row, own, None],

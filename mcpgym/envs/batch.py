@@ -11,7 +11,6 @@ from gymnasium.vector.utils import batch_space
 
 from mcpgym import _checks
 from mcpgym._threads import usable_cores
-from mcpgym.envs.alternatives import Alternatives, alternatives
 from mcpgym.envs.display import Display
 from mcpgym.envs.single import Simulated, SingleEnv
 from mcpgym.envs.state import State
@@ -43,7 +42,7 @@ class BatchEnv(Simulated, VectorEnv):
                 "Disabled".
             threads: for the compiled solvers; by default one a core. Results do not depend on it.
                 cvxpy, ADMM and a scheme of your own take the envs in turn.
-            max_episode_steps: ends episodes sooner than the scenario does.
+            max_episode_steps: ends episodes sooner than the scenario does. -1 is no limit.
         """
         self.num_envs = n = _checks.integer("num_envs", num_envs, 1)
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -51,11 +50,11 @@ class BatchEnv(Simulated, VectorEnv):
             autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, names))
         threads = usable_cores() if threads is None else _checks.integer("threads", threads, 1)
         scenario = scenario_of_task(self.task.id, scenario, overrides)
-        if max_episode_steps is not None:
+        if max_episode_steps not in (None, -1):
             limit = _checks.integer("max_episode_steps", max_episode_steps, 1)
             scenario = load_scenario(scenario, episode_steps=min(limit, scenario.episode_steps))
         self._simulator = self.task.simulator(State(scenario, n), min(threads, n))
-        self._displays = [Display(self._simulator, row, render_mode) for row in range(n)]
+        self._displays = [Display(self.task, self._simulator, row, render_mode) for row in range(n)]
         self._randomness = [seeding.np_random() for _ in range(n)]  # (generator, its seed)
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
@@ -149,8 +148,10 @@ class BatchEnv(Simulated, VectorEnv):
             infos["_final_obs"], infos["_final_info"] = ending.copy(), ending.copy()
         if fresh:
             self._begin(fresh)
+            # No action was played in a new episode, so the masks of what one decides stay false.
             for name, column in simulator.before_first_step().infos(ending).items():
-                infos[name][ending] = column[ending]
+                if not name.startswith("_") or name == "_reference_utility":
+                    infos[name][ending] = column[ending]
         rewards = np.where(live, outcomes.rewards, 0.0)
         observations = simulator.observer.observation(slice(None))
         return observations, rewards, np.zeros(n, bool), truncated, infos
@@ -163,8 +164,3 @@ class BatchEnv(Simulated, VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         for display in getattr(self, "_displays", ()):
             display.close()
-
-
-def alternatives_in(batch: BatchEnv, actions: Any) -> Alternatives:
-    """`alternatives` in a batch of MCPSites-v0 or MCPLinks-v0. It is no public member."""
-    return alternatives(batch._simulator, actions)

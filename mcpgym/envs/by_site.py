@@ -1,15 +1,17 @@
 """Each site's part in the reward, for the tasks in which sites decide."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcpgym._numba import kernel
 from mcpgym.algorithms.utility import user_utility
 from mcpgym.backhaul import compiled_queue_interval
-from mcpgym.envs.outcome import Bill, Outcomes
+from mcpgym.envs.outcome import Outcomes, RatesAndLoads
 from mcpgym.envs.queues import Queues
-from mcpgym.envs.state import Measure
+from mcpgym.envs.state import Truth
+from mcpgym.envs.task import Agents
 
 
 class SiteArrays(NamedTuple):
@@ -22,6 +24,13 @@ class SiteArrays(NamedTuple):
     site_load: np.ndarray  # their load
     site_added_cost: np.ndarray  # the cost, less what it would be without the site's links
     site_added_backlog: np.ndarray  # the same for the backlog
+
+
+def _own_rewards(info: Mapping[str, Any]) -> np.ndarray:
+    return info["site_utility"] - info["site_added_cost"]
+
+
+SITES = Agents("site", ("sites",), ("site_", "sender_", "bits"), _own_rewards)
 
 
 class SiteOutcomes(Outcomes):
@@ -42,7 +51,7 @@ class SiteQueues(Queues):
         assert isinstance(outcomes, SiteOutcomes)
         super().charge(outcomes)
         present = (self.terms, self.capacity, self.backlog)
-        _attribute(*present, outcomes.bill, outcomes.site_queue_load, outcomes.sites)
+        _attribute(*present, outcomes.rates_and_loads, outcomes.site_queue_load, outcomes.sites)
         for job, row in enumerate(outcomes.env.tolist() if self.own_costs else ()):
             if row in self.own_costs:
                 sites, queues = np.nonzero(outcomes.site_queue_load[job])
@@ -55,14 +64,15 @@ class SiteQueues(Queues):
 
 
 @kernel
-def sum_users(measure: Measure, bill: Bill, sites: SiteArrays) -> None:
+def sum_users(truth: Truth, results: RatesAndLoads, sites: SiteArrays) -> None:
     """Fill in the rates and utilities by site."""
-    for job, env in enumerate(bill.env):
-        for user, site in enumerate(measure.serving[env]):
-            rate, alone = bill.user_rates[job, user], measure.reference_rates[env, user]
+    for job, env in enumerate(results.env):
+        for user, site in enumerate(truth.serving[env]):
+            rate, alone = results.user_rates[job, user], truth.reference_rates[env, user]
+            valuation = truth.valuations[env, user]
             sites.site_rate[job, site] += rate
-            sites.site_utility[job, site] += user_utility(rate, measure.fair)
-            sites.site_reference_utility[job, site] += user_utility(alone, measure.fair)
+            sites.site_utility[job, site] += user_utility(rate, valuation)
+            sites.site_reference_utility[job, site] += user_utility(alone, valuation)
 
 
 @kernel
@@ -70,16 +80,16 @@ def _attribute(
     terms: np.ndarray,
     capacity: np.ndarray,
     backlog: np.ndarray,
-    bill: Bill,
+    results: RatesAndLoads,
     site_queue_load: np.ndarray,
     sites: SiteArrays,
 ) -> None:
     """Fill in each site's load, and what it added to the cost and the backlog."""
-    for job, env in enumerate(bill.env):
+    for job, env in enumerate(results.env):
         for site in range(site_queue_load.shape[1]):
             for queue, own_load in enumerate(site_queue_load[job, site]):
                 if own_load > 0:
-                    load = bill.queue_load[job, queue]
+                    load = results.queue_load[job, queue]
                     rest = (backlog[env, queue], capacity[env, queue], 0, 0.0)
                     left, _, cost = compiled_queue_interval(terms[env], load, *rest)
                     less, _, cheaper = compiled_queue_interval(terms[env], load - own_load, *rest)

@@ -1,6 +1,5 @@
 """Remembers what one env of a batch has to show."""
 
-import dataclasses
 from typing import Any
 
 import gymnasium as gym
@@ -10,15 +9,15 @@ from mcpgym import _checks
 from mcpgym.backhaul import Terms, queue_interval
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.simulator import Simulator
+from mcpgym.envs.task import Task
 from mcpgym.rendering import MODES, Frame, QueueStep, Renderer, Setup
-from mcpgym.rendering.frame import LINKS
 
 
 class Display:
     """Feeds a Renderer, which it builds for the first picture. Idle without a render mode."""
 
-    def __init__(self, simulator: Simulator, row: int, mode: str | None) -> None:
-        self._simulator, self._row = simulator, row
+    def __init__(self, task: Task, simulator: Simulator, row: int, mode: str | None) -> None:
+        self._task, self._simulator, self._row = task, simulator, row
         self._mode = None if mode is None else _checks.choice("render_mode", mode, MODES)
         self._renderer: Renderer | None = None
         self._drawn_for: tuple[Any, ...] = ()  # what a `Setup` depends on
@@ -30,13 +29,16 @@ class Display:
             return
         self._totals = []
         episode = self._simulator.episodes[self._row]
-        setting, backhaul = episode.setting, episode.setting.scenario.backhaul
+        backhaul, n_queues = (
+            episode.options.scenario.backhaul,
+            self._simulator.queues.counts[self._row],
+        )
         options = (backhaul.buffer_per_site, backhaul.bits, backhaul.topology)
-        drawn_for = (episode.length, setting.radio, options)
+        drawn_for = (episode.length, episode.layout, options)
         if self._drawn_for != drawn_for:
             self.close()
             self._drawn_for = drawn_for
-        self._keep(None, None, QueueStep(*np.zeros((len(QueueStep._fields), setting.n_queues))))
+        self._keep(None, None, QueueStep(*np.zeros((len(QueueStep._fields), n_queues))))
 
     def record(self, outcomes: Outcomes) -> None:
         """Call before the env advances, while users and queues are as the step met them."""
@@ -55,28 +57,23 @@ class Display:
         return Terms(*self._simulator.queues.terms.item(self._row))
 
     def _keep(self, W: np.ndarray | None, info: dict[str, Any] | None, queues: QueueStep) -> None:
-        serving = self._simulator.state.serving[self._row].copy()
-        self._scene = (self._simulator.episodes[self._row].users_m, serving, W, info, queues)
+        simulator, row = self._simulator, self._row
+        users = (simulator.episodes[row].users_m, simulator.state.serving[row].copy())
+        self._scene = (*users, simulator.receivers.candidates(row), W, info, queues)
         if self._mode == "human":
             self.render()
 
     def _setup(self) -> Setup:
         episode = self._simulator.episodes[self._row]
-        scenario, radio = episode.setting.scenario, episode.setting.radio
-        in_bits, cooperation = scenario.env == LINKS, scenario.cooperation
-        if cooperation.lam_relative:  # `info` has λ itself, which the actions' range does not bound
-            cooperation = dataclasses.replace(cooperation, lam_relative=False, lam_range=None)
+        scenario, radio = episode.options
         return Setup(
-            task=scenario.env,
+            scenario=scenario,
             steps=episode.length,
-            layout_m=radio.layout.drawn_m,
-            to_scale=radio.layout.sites_m is not None,
+            layout_m=episode.layout.drawn_m,
+            to_scale=episode.layout.sites_m is not None,
             antennas=radio.antennas,
             buffer=self._terms().buffer,
-            shared_queue=not in_bits or scenario.backhaul.topology == "shared",
-            lam_bounds=cooperation.lam_bounds,
-            bits=scenario.backhaul.bits[1:],
-            candidates=episode.setting.initial_memory if in_bits else None,
+            shared_queue=self._simulator.queues.is_shared(scenario.backhaul),
         )
 
     def render(self) -> Any:
@@ -84,7 +81,9 @@ class Display:
             gym.logger.warn('render() needs a mode: gym.make(..., render_mode="rgb_array")')
             return None
         if self._renderer is None:
-            self._renderer = Renderer(self._mode, self._setup())
+            self._renderer = Renderer(
+                self._mode, self._task.text(self._setup()), self._task.picture
+            )
         names = QueueStep._fields
         history = dict(zip(names, np.reshape(self._totals, (-1, len(names))).T, strict=True))
         return self._renderer.draw(Frame(len(self._totals), *self._scene, history))

@@ -8,29 +8,34 @@ from mcpgym.backhaul import Capacities
 from mcpgym.scenario import Radio, Scenario
 
 
-class Setting(NamedTuple):
-    """The options that an episode is played under, and what follows from them."""
+class EpisodeOptions(NamedTuple):
+    """The options that an episode is played under, and the source of its channels."""
 
     scenario: Scenario
     radio: Radio
-    initial_memory: Any  # of the task's receivers
-    n_queues: int
 
 
 class Episode:
-    """Channels, capacities and the scheme's seed, each from a random stream of its own."""
+    """Channels, capacities and the scheme's seed, each from a random stream of its own.
+
+    Attributes:
+        layout: where its sites stand.
+        neighbours: what the task's receivers made of that.
+    """
+
+    neighbours: Any = None
 
     def __init__(
-        self, setting: Setting, rng: np.random.Generator, index: int | None = None
+        self, options: EpisodeOptions, n_queues: int, rng: np.random.Generator, index: int | None
     ) -> None:
-        self.setting, scenario, radio = setting, setting.scenario, setting.radio
+        self.options, (scenario, radio) = options, options
         channel, capacity, scheme = np.random.SeedSequence(int(rng.integers(2**63))).spawn(3)
         self._stream = radio.start(channel, scenario.episode_steps, index)
-        self.length: int = self._stream.length
+        self.length, self.layout = self._stream.length, self._stream.layout
         self._capacities = Capacities(
             scenario.backhaul,
-            radio.n_sites // setting.n_queues,
-            setting.n_queues,
+            radio.n_sites // n_queues,
+            n_queues,
             np.random.default_rng(capacity),
         )
         # One for the whole episode, so that sites regroup only when the channel gives them cause.
@@ -59,6 +64,12 @@ class Episode:
     def amplitude(self) -> np.ndarray:
         """The root of the present long-term gains, with a row for each site or each antenna."""
         return self.block.amplitude[self.offset % len(self.block.amplitude)]
+
+    @property
+    def error_variance(self) -> np.ndarray | float:
+        """Of each link's present estimate before any delay, in the shape of `amplitude`."""
+        errors = self.block.error_variance
+        return 0.0 if errors is None else errors[self.offset % len(errors)]
 
     def correlation(self, lag: int) -> float | np.ndarray:
         """Of the fading over `lag` intervals: one number, or one for each site."""

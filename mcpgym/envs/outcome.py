@@ -21,7 +21,7 @@ RECORD = np.dtype(
 FIELDS: tuple[str, ...] = RECORD.names or ()
 
 
-class Bill(NamedTuple):
+class RatesAndLoads(NamedTuple):
     """The part of J outcomes that kernels fill in."""
 
     env: np.ndarray  # (J,) the env that each belongs to
@@ -45,7 +45,9 @@ class Outcomes:
         self.env, self.W, self.records = env, W, np.zeros(jobs, RECORD)
         self.queue_load, self.queue_backlog = np.zeros((jobs, queues)), np.zeros((jobs, queues))
         rates = np.zeros((jobs, n_users))
-        self.bill = Bill(env, self.records, rates, self.queue_load, self.queue_backlog)
+        self.rates_and_loads = RatesAndLoads(
+            env, self.records, rates, self.queue_load, self.queue_backlog
+        )
         self.arrays = {"user_rates": rates, "clusters": clusters}
         self.memories: Any = None
 

@@ -1,8 +1,9 @@
-"""The PettingZoo form of the tasks in which sites decide: each site is an agent."""
+"""The PettingZoo form of the tasks with many agents."""
 
 import copy
+import pkgutil
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -10,25 +11,23 @@ from gymnasium.error import ResetNeeded
 from pettingzoo import ParallelEnv
 
 from mcpgym import _checks
-from mcpgym.envs import FORMS
-from mcpgym.envs.single import SingleEnv
-
-_MULTI_AGENT_IDS = ("MCPSites-v0", "MCPLinks-v0")
-# The arrays of `info` that have a row for each site.
-_BY_SITE = ("site_", "sender_", "bits")
+from mcpgym.envs.actions import AgentActions
+from mcpgym.envs.single import SingleEnv, simulator_of
+from mcpgym.envs.task import TASKS, Agents
 
 
-class SiteAgents(ParallelEnv[str, Any, Any]):
+class AgentsEnv(ParallelEnv[str, Any, Any]):
     """A PettingZoo `ParallelEnv` over one Gymnasium env, `gym_env`. See `parallel_env`."""
 
     def __init__(self, gym_env: SingleEnv, reward: str) -> None:
         self.gym_env, self.render_mode = gym_env, gym_env.render_mode
         self._own_reward = _checks.choice("reward", reward, ("team", "own")) == "own"
         self.metadata = gym_env.metadata | {"name": gym_env.task.id, "is_parallelizable": True}
-        self.possible_agents = [f"site_{site}" for site in range(gym_env.n_sites)]
+        self._kind = cast(Agents, gym_env.task.agents)
+        joint = cast(AgentActions, simulator_of(gym_env).actions)
+        self.possible_agents = [f"{self._kind.noun}_{row}" for row in range(joint.shape[0])]
         self.agents: list[str] = []
-        actions = _site_actions(gym_env)
-        observations = _site_observations(gym_env.observation_space)
+        actions, observations = joint.agent_space(), _agent_observations(gym_env.observation_space)
         self.action_spaces = {agent: copy.deepcopy(actions) for agent in self.possible_agents}
         self.observation_spaces = dict.fromkeys(self.possible_agents, observations)
         flat = spaces.flatten_space(gym_env.observation_space)
@@ -53,12 +52,12 @@ class SiteAgents(ParallelEnv[str, Any, Any]):
         return self._observations(), self._infos(info)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:  # type: ignore[override]
-        """Play one interval with an action for every site. A refused action changes nothing."""
+        """Play one interval with an action for every agent. A refused action changes nothing."""
         joint = self._joint_action(actions)
         self._observation, reward, _, truncated, info = self.gym_env.step(joint)
         agents, rewards = self.agents, [reward] * len(self.agents)
         if self._own_reward:
-            rewards = (info["site_utility"] - info["site_added_cost"]).tolist()
+            rewards = self._kind.own_rewards(info).tolist()
         self.agents = [] if truncated else agents
         return (
             self._observations(),
@@ -79,7 +78,7 @@ class SiteAgents(ParallelEnv[str, Any, Any]):
             if agent not in actions:
                 raise ValueError(
                     f"agent {agent!r} has no action; give one for each of env.agents, also for "
-                    "a site without users"
+                    "one that has nothing to decide"
                 )
             try:
                 row = np.asarray(actions[agent])
@@ -94,27 +93,27 @@ class SiteAgents(ParallelEnv[str, Any, Any]):
     def _observations(self) -> dict[str, Any]:
         whole, agents = self._observation, enumerate(self.possible_agents)
         if not isinstance(whole, dict):
-            return {agent: whole[site].copy() for site, agent in agents}
+            return {agent: whole[row].copy() for row, agent in agents}
         return {
-            agent: {k: (part[site] if k == "summary" else part).copy() for k, part in whole.items()}
-            for site, agent in agents
+            agent: {k: (part[row] if k == "summary" else part).copy() for k, part in whole.items()}
+            for row, agent in agents
         }
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
-        """The network's totals, and the agent's own entry of each array by site."""
+        """The network's totals, and the agent's own entry of each array by agent."""
         totals = {name: value for name, value in info.items() if np.isscalar(value)}
         columns = {
             name: array.tolist() if array.ndim == 1 else array
             for name, array in info.items()
-            if name.startswith(_BY_SITE)
+            if name.startswith(self._kind.info_prefixes)
         }
         return {
-            agent: totals | {name: column[site] for name, column in columns.items()}
-            for site, agent in enumerate(self.possible_agents)
+            agent: totals | {name: column[row] for name, column in columns.items()}
+            for row, agent in enumerate(self.possible_agents)
         }
 
     def state(self) -> np.ndarray:
-        """The observations of all sites in one flat array, for a centralized critic."""
+        """The observations of all agents in one flat array, for a centralized critic."""
         if self._observation is None:
             raise ResetNeeded("the env has no episode yet; call reset() first")
         flat = spaces.flatten(self.gym_env.observation_space, self._observation)
@@ -127,18 +126,9 @@ class SiteAgents(ParallelEnv[str, Any, Any]):
         self.gym_env.close()
 
 
-def _site_actions(env: SingleEnv) -> spaces.Space[Any]:
-    whole = env.action_space
-    if not isinstance(whole, spaces.MultiDiscrete):
-        return spaces.Box(-1, 1, (1,), np.float32)
-    if env.task.id == "MCPSites-v0":
-        return spaces.Discrete(whole.nvec[0])
-    return spaces.MultiDiscrete(whole.nvec[: len(whole.nvec) // env.n_sites])
-
-
-def _site_observations(whole: Any) -> spaces.Space[Any]:
+def _agent_observations(whole: Any) -> spaces.Space[Any]:
     if isinstance(whole, spaces.Dict):
-        return spaces.Dict(dict(whole.spaces) | {"summary": _site_observations(whole["summary"])})
+        return spaces.Dict(dict(whole.spaces) | {"summary": _agent_observations(whole["summary"])})
     return spaces.Box(whole.low[0], whole.high[0])
 
 
@@ -150,7 +140,7 @@ def _holds(space: Any, action: np.ndarray) -> bool:
     return bool(((action >= 0) & (action < levels) & (np.floor(action) == action)).all())
 
 
-def parallel_env(env: str = "MCPLinks-v0", *, reward: str = "team", **options: Any) -> SiteAgents:
+def parallel_env(env: str = "MCPLinks-v0", *, reward: str = "team", **options: Any) -> AgentsEnv:
     """A task in PettingZoo's parallel API, with the agents "site_0", "site_1" and so on.
 
     An agent's observation and action are its site's rows of the Gymnasium env's.
@@ -165,6 +155,8 @@ def parallel_env(env: str = "MCPLinks-v0", *, reward: str = "team", **options: A
         A `ParallelEnv`. Its `gym_env` is the Gymnasium env inside. Its `state()` gives the
         observations of all sites in one flat array, a point of `state_space`.
     """
-    if env in FORMS.keys() - set(_MULTI_AGENT_IDS):
-        raise ValueError(f"{env} has one agent; use gym.make, or {' or '.join(_MULTI_AGENT_IDS)}")
-    return SiteAgents(FORMS[_checks.choice("env", env, _MULTI_AGENT_IDS)][0](**options), reward)
+    offered = [task.id for task in TASKS.values() if task.agents]
+    if env in TASKS.keys() - set(offered):
+        raise ValueError(f"{env} has one agent; use gym.make, or {' or '.join(offered)}")
+    make = pkgutil.resolve_name(TASKS[_checks.choice("env", env, offered)].entry_point)
+    return AgentsEnv(make(**options), reward)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpgym._numba import kernel
 from mcpgym.backhaul import Backhaul, Terms, compiled_queue_interval, settle, terms_of
-from mcpgym.envs.outcome import Bill, Outcomes
+from mcpgym.envs.outcome import Outcomes, RatesAndLoads
 
 _TERMS = np.dtype([(name, np.float64) for name in Terms._fields])
 
@@ -23,9 +23,12 @@ class Queues:
         self.terms = np.zeros(n, _TERMS)
         self.own_costs: dict[int, Backhaul] = {}
 
+    def is_shared(self, backhaul: Backhaul) -> bool:
+        """Whether all senders share one queue under these options, or each has its own."""
+        return True
+
     def count(self, backhaul: Backhaul) -> int:
-        """How many queues an env has under these options."""
-        return 1
+        return 1 if self.is_shared(backhaul) else self.n_sites
 
     def begin(self, row: int, backhaul: Backhaul) -> None:
         """Empty the queues of an env, and set its prices."""
@@ -38,7 +41,7 @@ class Queues:
 
     def charge(self, outcomes: Outcomes) -> Outcomes:
         """The same outcomes, with what their loads do to the queues and what they cost."""
-        _charge(self.terms, self.counts, self.capacity, self.backlog, outcomes.bill)
+        _charge(self.terms, self.counts, self.capacity, self.backlog, outcomes.rates_and_loads)
         for row in self.own_costs:
             jobs, queues = np.flatnonzero(outcomes.env == row), np.arange(self.counts[row])
             load, records = outcomes.queue_load[np.ix_(jobs, queues)], outcomes.records[jobs, None]
@@ -59,20 +62,24 @@ class Queues:
 
 @kernel
 def _charge(
-    terms: np.ndarray, counts: np.ndarray, capacity: np.ndarray, backlog: np.ndarray, bill: Bill
+    terms: np.ndarray,
+    counts: np.ndarray,
+    capacity: np.ndarray,
+    backlog: np.ndarray,
+    results: RatesAndLoads,
 ) -> None:
-    for job, env in enumerate(bill.env):
-        record = bill.records[job]
+    for job, env in enumerate(results.env):
+        record = results.records[job]
         for queue in range(counts[env]):
             left, overflow, cost = compiled_queue_interval(
                 terms[env],
-                bill.queue_load[job, queue],
+                results.queue_load[job, queue],
                 backlog[env, queue],
                 capacity[env, queue],
                 record.regrouped,
                 record.signalling,
             )
-            bill.queue_backlog[job, queue] = left
+            results.queue_backlog[job, queue] = left
             record.capacity += capacity[env, queue]
             record.backlog += left
             record.overflow += overflow

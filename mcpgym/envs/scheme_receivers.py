@@ -11,18 +11,18 @@ from mcpgym._numba.arrays import indices, label_count, total
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import covariance, full_lmmse, isolate_clusters
 from mcpgym.algorithms.links import block_norms, link_counts
-from mcpgym.algorithms.rates import sinr_and_mse
+from mcpgym.algorithms.rates import fill_rates, sinr_and_mse
 from mcpgym.algorithms.schemes import solvers_of
 from mcpgym.algorithms.schemes.interface import Algorithm, Jobs, KnownChannels, new_jobs
 from mcpgym.algorithms.schemes.own import checked_solution
 from mcpgym.algorithms.solution import Solution
 from mcpgym.algorithms.sparse.spectral import embedding
-from mcpgym.algorithms.utility import rates_and_utility
 from mcpgym.backhaul import regrouped_pairs
 from mcpgym.envs.episode import Episode
-from mcpgym.envs.outcome import Bill, Outcomes
-from mcpgym.envs.state import Measure, State
-from mcpgym.scenario import Radio
+from mcpgym.envs.outcome import Outcomes, RatesAndLoads
+from mcpgym.envs.receivers import Receivers
+from mcpgym.envs.state import State, Truth
+from mcpgym.radio.layout import Layout
 from mcpgym.scenario.cooperation import Cooperation
 
 # A sweep solves as many actions at once as have their equalizers in this many bytes.
@@ -36,20 +36,28 @@ class Choices(NamedTuple):
     n_clusters: np.ndarray  # (n,)
 
 
-class Extremes(NamedTuple):
+class ReferenceEqualizers(NamedTuple):
     """The LMMSE equalizers (n, N_U, N_A) for the known channels of n envs."""
 
     alone: np.ndarray  # without cooperation
     full: np.ndarray  # under full cooperation
 
 
-class SchemeReceivers:
-    """`channels` and `extremes` describe the present intervals, `clusters` the last ones."""
+class ClusterTerms(NamedTuple):
+    """What the load and the regrouping of clusters are counted by, in n envs."""
+
+    last: np.ndarray  # (n, N_B) the clusters of the last interval
+    heads: np.ndarray  # (n,) whether intra_model is "head"
+    intra_weight: np.ndarray  # (n,)
+
+
+class SchemeReceivers(Receivers):
+    """`channels` and `references` describe the present intervals, `clusters` the last ones."""
 
     clustering = True  # whether actions ask for clusters, which need the eigenvectors
 
     def __init__(self, state: State) -> None:
-        self.state = state
+        super().__init__(state)
         options = state.scenario.cooperation
         self._algorithm = _algorithm(options, options.solver)
         self._sweep_algorithm = _algorithm(options, "native")
@@ -62,35 +70,40 @@ class SchemeReceivers:
             R=np.zeros((n, n_antennas, n_antennas), np.complex128),
             vectors=np.zeros((n, n_sites, n_sites)),
         )
-        self.extremes = Extremes(*np.zeros((2, n, n_users, n_antennas), np.complex128))
+        self.references = ReferenceEqualizers(*np.zeros((2, n, n_users, n_antennas), np.complex128))
         self.clusters = np.zeros((n, n_sites), np.int64)
+        self._terms = ClusterTerms(self.clusters, np.zeros(n, bool), np.zeros(n))
         self._memories: list[Any] = [None] * n
-        self._initial_memories = list(self._memories)
-        self._envs = np.arange(n)
+        self._cold_starts = list(self._memories)
 
-    def initial_memory(self, radio: Radio) -> Any:
-        return self._algorithm.initial_memory(radio.layout)
+    def neighbours(self, layout: Layout) -> Any:
+        return self._algorithm.cold_start(layout)
 
     def begin(self, row: int, episode: Episode) -> None:
+        backhaul = episode.options.scenario.backhaul
+        self._terms.heads[row] = backhaul.intra_model == "head"
+        self._terms.intra_weight[row] = backhaul.intra_weight
         self.clusters[row] = np.arange(self.state.radio.n_sites)
-        self._memories[row] = self._initial_memories[row] = episode.setting.initial_memory
+        self._memories[row] = self._cold_starts[row] = episode.neighbours
 
     def prepare(self, rows: np.ndarray, threads: int) -> None:
-        inputs = (rows, self.state.measure, self.clustering)
-        run_on_threads(threads, _analyse, *inputs, self.channels, self.extremes)
+        inputs = (rows, self.state.truth, self.clustering)
+        run_on_threads(threads, _analyse, *inputs, self.channels, self.references)
 
     def receive(self, decisions: Choices, threads: int) -> Outcomes:
-        jobs, memories = new_jobs(self.channels, self._envs, *decisions), list(self._memories)
+        jobs, memories = new_jobs(self.channels, self.all_envs, *decisions), list(self._memories)
         self._algorithm.solve_jobs(self.channels, jobs, memories, threads)
-        outcomes = self.measured(jobs, self.state.measure, threads)
+        outcomes = self.measured(jobs, self.state.truth, threads)
         outcomes.memories = memories
         return outcomes
 
     def adopt(self, solution: Solution) -> Outcomes:
-        jobs = new_jobs(self.channels, self._envs, np.full((1, 1), np.nan), np.zeros(1, np.int64))
+        jobs = new_jobs(
+            self.channels, self.all_envs, np.full((1, 1), np.nan), np.zeros(1, np.int64)
+        )
         jobs.put(0, checked_solution(solution, self.channels.problem(0)))
-        outcomes = self.measured(jobs, self.state.measure, 1)
-        outcomes.memories = self._initial_memories
+        outcomes = self.measured(jobs, self.state.truth, 1)
+        outcomes.memories = self._cold_starts
         return outcomes
 
     def remember(self, outcomes: Outcomes) -> None:
@@ -99,10 +112,10 @@ class SchemeReceivers:
 
     def sweep(self, choices: Choices, on_truth: bool) -> Iterator[tuple[Outcomes, Outcomes | None]]:
         """The outcomes of many choices in env 0, in parts: on the known and the true channel."""
-        true_measure = self.state.measure
+        truth = self.state.truth
         for jobs in self.solved_natively(np.zeros(len(choices.lam), np.int64), choices, 1):
-            known = self.measured(jobs, true_measure._replace(H=self.state.H_known), 1)
-            yield known, self.measured(jobs, true_measure, 1) if on_truth else None
+            known = self.measured(jobs, truth._replace(H=self.state.H_known), 1)
+            yield known, self.measured(jobs, truth, 1) if on_truth else None
 
     def solved_natively(self, envs: np.ndarray, choices: Choices, threads: int) -> Iterator[Jobs]:
         """Each choice, solved in its env by the central solver. They come in parts."""
@@ -114,16 +127,16 @@ class SchemeReceivers:
             yield jobs
 
     def blank(self) -> Outcomes:
-        W, clusters = np.zeros(self.extremes.full.shape, complex), np.zeros_like(self.clusters)
-        return self.new_outcomes(self._envs, W, clusters)
+        W, clusters = np.zeros(self.references.full.shape, complex), np.zeros_like(self.clusters)
+        return self.new_outcomes(self.all_envs, W, clusters)
 
     def new_outcomes(self, env: np.ndarray, W: np.ndarray, clusters: np.ndarray) -> Outcomes:
         return Outcomes(env, W, clusters, queues=1)
 
-    def measured(self, jobs: Jobs, measure: Measure, threads: int) -> Outcomes:
+    def measured(self, jobs: Jobs, truth: Truth, threads: int) -> Outcomes:
         """The rates, links and load of solved jobs."""
         outcomes = self.new_outcomes(jobs.env, jobs.W, jobs.clusters)
-        run_on_threads(threads, _measure, jobs, measure, self.clusters, outcomes.bill)
+        run_on_threads(threads, _measure, jobs, truth, self._terms, outcomes.rates_and_loads)
         return outcomes
 
 
@@ -136,12 +149,12 @@ def _algorithm(options: Cooperation, solver: str) -> Algorithm:
 def _analyse(
     counter: np.ndarray,
     rows: np.ndarray,
-    measure: Measure,
+    truth: Truth,
     clustering: bool,
     channels: KnownChannels,
-    extremes: Extremes,
+    references: ReferenceEqualizers,
 ) -> None:
-    """For the envs `rows`, fill in R, the eigenvectors, the extremes and the reference utility."""
+    """For the envs `rows`, fill in R, the eigenvectors, the reference equalizers and rates."""
     antennas, singletons = channels.antennas, indices(channels.vectors.shape[1])
     while True:
         job = next_job(counter)
@@ -152,18 +165,17 @@ def _analyse(
         R = covariance(H)
         W = full_lmmse(H, R)
         copy_into(channels.R[env], R)
-        copy_into(extremes.full[env], W)
+        copy_into(references.full[env], W)
         if clustering:
             copy_into(channels.vectors[env], embedding(block_norms(W, antennas, serving)))
-        isolate_clusters(H, R, antennas, serving, singletons, extremes.alone[env])
-        sinr = sinr_and_mse(extremes.alone[env], measure.H[env])[0]
-        rates = measure.reference_rates[env]
-        measure.reference_utility[env] = rates_and_utility(sinr, measure.fair, rates)
+        isolate_clusters(H, R, antennas, serving, singletons, references.alone[env])
+        sinr = sinr_and_mse(references.alone[env], truth.H[env])[0]
+        fill_rates(sinr, truth.reference_rates[env])
 
 
 @kernel
 def _measure(
-    counter: np.ndarray, jobs: Jobs, measure: Measure, clusters_before: np.ndarray, bill: Bill
+    counter: np.ndarray, jobs: Jobs, truth: Truth, terms: ClusterTerms, results: RatesAndLoads
 ) -> None:
     """Rates, links and load of solved jobs. Every scheme is measured here."""
     while True:
@@ -171,19 +183,18 @@ def _measure(
         if job >= len(jobs.env):
             return
         env, W, clusters = jobs.env[job], jobs.W[job], jobs.clusters[job]
-        record, report = bill.records[job], jobs.reports[job]
-        sinr, mse = sinr_and_mse(W, measure.H[env])
-        record.utility = rates_and_utility(sinr, measure.fair, bill.user_rates[job])
-        record.sum_rate, record.mse = total(bill.user_rates[job]), total(mse)
-        record.reference_utility = measure.reference_utility[env]
+        record, report = results.records[job], jobs.reports[job]
+        sinr, mse = sinr_and_mse(W, truth.H[env])
+        fill_rates(sinr, results.user_rates[job])
+        record.sum_rate, record.mse = total(results.user_rates[job]), total(mse)
 
         record.inter_links, record.intra_links = link_counts(
-            W, measure.antennas, measure.serving[env], clusters, measure.cluster_heads[env]
+            W, truth.antennas, truth.serving[env], clusters, terms.heads[env]
         )
-        record.load = record.inter_links + measure.intra_weight[env] * record.intra_links
-        bill.queue_load[job, 0] = record.load
+        record.load = record.inter_links + terms.intra_weight[env] * record.intra_links
+        results.queue_load[job, 0] = record.load
         record.lam, record.n_clusters = jobs.lam[job, 0], label_count(clusters)
-        record.regrouped = regrouped_pairs(clusters_before[env], clusters)
+        record.regrouped = regrouped_pairs(terms.last[env], clusters)
 
         record.converged, record.iterations = report.converged, report.iterations
         record.rounds, record.signalling = report.rounds, report.signalling

@@ -5,45 +5,20 @@ A task gives the simulator its parts. A "row" is the place of one env in the bat
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from mcpgym import _checks
-from mcpgym.algorithms.solution import Solution
 from mcpgym.envs.actions import Actions
-from mcpgym.envs.episode import Episode, Setting
+from mcpgym.envs.episode import Episode, EpisodeOptions
 from mcpgym.envs.observations import Observer
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.queues import Queues
+from mcpgym.envs.receivers import Receivers
 from mcpgym.envs.state import State
 from mcpgym.scenario import Radio, Scenario, load_scenario
-
-
-class Receivers(Protocol):
-    """The sites at work: from decoded actions to equalizers, rates and loads."""
-
-    def initial_memory(self, radio: Radio) -> Any:
-        """What they know when an episode on this network begins."""
-
-    def begin(self, row: int, episode: Episode) -> None:
-        """Forget the last episode of an env."""
-
-    def prepare(self, rows: np.ndarray, threads: int) -> None:
-        """Work out what any action needs of the new intervals, and the reference utility."""
-
-    def blank(self) -> Outcomes:
-        """An outcome of zeros for each env, with all the arrays that a step's has."""
-
-    def receive(self, decisions: Any, threads: int) -> Outcomes:
-        """What the decisions achieve, and how they load the queues. Changes no state."""
-
-    def adopt(self, solution: Solution) -> Outcomes:
-        """The same for a user's own equalizer, in a batch of one."""
-
-    def remember(self, outcomes: Outcomes) -> None:
-        """Keep what later intervals need of the outcomes that happened."""
 
 
 @dataclass
@@ -59,15 +34,16 @@ class Simulator:
     episodes: dict[int, Episode] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._setting = self._setting_for(self.state.scenario, self.state.radio)
+        self._usual = EpisodeOptions(self.state.scenario, self.state.radio)
+        self._usual_neighbours = self.receivers.neighbours(self.state.radio.layout)
 
-    def _setting_for(self, scenario: Scenario, radio: Radio) -> Setting:
-        memory = self.receivers.initial_memory(radio)
-        return Setting(scenario, radio, memory, self.queues.count(scenario.backhaul))
+    def options_of(self, row: int) -> EpisodeOptions:
+        """Those of an env's present episode, or before the first, those of the scenario."""
+        return self.episodes[row].options if row in self.episodes else self._usual
 
-    def setting_of(self, row: int) -> Setting:
-        """That of an env's present episode, or before the first, that of the scenario."""
-        return self.episodes[row].setting if row in self.episodes else self._setting
+    def neighbours_of(self, row: int) -> Any:
+        """Likewise."""
+        return self.episodes[row].neighbours if row in self.episodes else self._usual_neighbours
 
     def draw(
         self, rngs: dict[int, np.random.Generator], options: Mapping[str, Any] | None = None
@@ -76,17 +52,24 @@ class Simulator:
         changes = dict(options or {})
         _checks.known_keys("reset option", changes, ["episode", "channel", "backhaul"])
         index = changes.pop("episode", None)
-        setting = self._changed_setting(changes) if changes else self._setting
+        chosen = self._changed_options(changes) if changes else self._usual
         states = [(rng.bit_generator, rng.bit_generator.state) for rng in rngs.values()]
         try:
-            return {row: Episode(setting, rng, index) for row, rng in rngs.items()}
+            return {row: self._episode(chosen, rng, index) for row, rng in rngs.items()}
         except Exception:  # a refused reset must not change the episodes that follow
             for generator, state in states:
                 generator.state = state
             raise
 
-    def _changed_setting(self, changes: dict[str, Any]) -> Setting:
-        usual, scenario = self._setting, load_scenario(self._setting.scenario, **changes)
+    def _episode(self, options: EpisodeOptions, rng: np.random.Generator, index: Any) -> Episode:
+        episode = Episode(options, self.queues.count(options.scenario.backhaul), rng, index)
+        episode.neighbours = self._usual_neighbours
+        if episode.layout is not self.state.radio.layout:
+            episode.neighbours = self.receivers.neighbours(episode.layout)
+        return episode
+
+    def _changed_options(self, changes: dict[str, Any]) -> EpisodeOptions:
+        usual, scenario = self._usual, load_scenario(self._usual.scenario, **changes)
         radio = Radio(scenario.network, scenario.channel) if "channel" in changes else usual.radio
         sizes, usual_sizes = _sizes(scenario, radio), _sizes(usual.scenario, usual.radio)
         for name, size in sizes.items():
@@ -95,7 +78,7 @@ class Simulator:
                     f"the reset options give {size} {name} where this env has {usual_sizes[name]}, "
                     "and an episode cannot change the spaces; make another env for them"
                 )
-        return self._setting_for(scenario, radio)
+        return EpisodeOptions(scenario, radio)
 
     def start(self, episodes: dict[int, Episode]) -> None:
         """Begin these episodes, by row."""
@@ -103,7 +86,7 @@ class Simulator:
             for row, episode in episodes.items():
                 self.episodes[row] = episode
                 self.state.begin(row, episode)
-                self.queues.begin(row, episode.setting.scenario.backhaul)
+                self.queues.begin(row, episode.options.scenario.backhaul)
                 self.receivers.begin(row, episode)
             self._enter_interval(list(episodes))
         except BaseException:  # such as Ctrl-C while a kernel compiles
@@ -113,7 +96,7 @@ class Simulator:
     def before_first_step(self) -> Outcomes:
         """The `info` of `reset`: a step's keys, with zeros for all that no action has decided."""
         outcomes = self.receivers.blank()
-        outcomes.records["reference_utility"] = self.state.measure.reference_utility
+        outcomes.records["reference_utility"] = self._reference_utility
         outcomes.records["converged"] = True
         return outcomes
 
@@ -124,13 +107,21 @@ class Simulator:
     def outcomes(self, actions: Any) -> Outcomes:
         """What one action an env would achieve and cost."""
         decisions = self.actions.decode_all(actions)
-        return self.queues.charge(self.receivers.receive(decisions, self.threads))
+        return self.settle(self.receivers.receive(decisions, self.threads))
+
+    def settle(self, outcomes: Outcomes) -> Outcomes:
+        """The same outcomes, with what their rates are worth and what their loads cost."""
+        records, envs = outcomes.records, outcomes.env
+        records["utility"] = self.state.utility.pay(envs, outcomes.arrays["user_rates"])
+        records["reference_utility"] = self._reference_utility[envs]
+        return self.queues.charge(outcomes)
 
     def advance(self, outcomes: Outcomes, rows: list[int]) -> None:
         """Let the outcomes happen, and move the envs `rows` on to their next interval."""
         try:
             self.queues.backlog[:] = outcomes.queue_backlog
             self.receivers.remember(outcomes)
+            self.state.utility.advance(rows, outcomes.arrays["user_rates"])
             for row in rows:
                 self.episodes[row].advance()
             self._enter_interval(rows)
@@ -145,6 +136,8 @@ class Simulator:
             self.queues.capacity[row] = episode.capacity
         indices, threads = np.array(rows, np.int64), self.threads if len(rows) > 1 else 1
         self.receivers.prepare(indices, threads)
+        alone = self.state.truth.reference_rates
+        self._reference_utility = self.state.utility.pay(self.receivers.all_envs, alone)
         self.observer.update(indices, threads)
 
 

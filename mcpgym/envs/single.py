@@ -1,8 +1,7 @@
 """The Gymnasium form of every task."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -15,17 +14,24 @@ from mcpgym.algorithms.solution import Solution
 from mcpgym.envs.display import Display
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.simulator import Simulator
+from mcpgym.envs.spec import EpisodeSpec
 from mcpgym.envs.state import State
+from mcpgym.envs.task import Task
 from mcpgym.rendering import FPS, MODES
 from mcpgym.scenario import Scenario, scenario_of_task
 from mcpgym.traces.trace import ChannelTrace
 
+T = TypeVar("T")
 
-class Task(NamedTuple):
-    """An env id, and the function that gives a simulator its parts: (state, threads) -> it."""
 
-    id: str
-    simulator: Callable[[State, int], Simulator]
+class overridable(Generic[T]):
+    """A property that a subclass may assign to, as it could before the name was ours."""
+
+    def __init__(self, getter: Callable[[Any], T]) -> None:
+        self._getter, self.__doc__ = getter, getter.__doc__
+
+    def __get__(self, env: Any, owner: type | None = None) -> T:
+        return self if env is None else self._getter(env)  # type: ignore[return-value]
 
 
 class Simulated:
@@ -47,7 +53,7 @@ class Simulated:
             "reset(options={'channel': {...}, 'backhaul': {...}})"
         )
 
-    @property
+    @overridable
     def feature_names(self) -> tuple[str, ...]:
         """The name of each entry along the last axis of the observation, or of its "summary"."""
         return self._simulator.observer.feature_names
@@ -60,7 +66,7 @@ class Simulated:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         steps = self._simulator.state.radio.longest_episode(self.scenario.episode_steps)
-        self._spec = spec and dataclasses.replace(spec, max_episode_steps=steps)
+        self._spec = spec and EpisodeSpec.of(spec, steps)
 
 
 class SingleEnv(Simulated, gym.Env[Any, Any]):
@@ -73,7 +79,7 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
     ) -> None:
         state = State(scenario_of_task(self.task.id, scenario, overrides), 1)
         self._simulator = self.task.simulator(state, 1)
-        self._display = Display(self._simulator, 0, render_mode)
+        self._display = Display(self.task, self._simulator, 0, render_mode)
         self._last: Outcomes | None = None
         radio = state.radio
         self.n_sites, self.antennas, self.n_users = radio.n_sites, radio.antennas, radio.n_users
@@ -106,7 +112,7 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
         """Play one interval. An action that is refused leaves the env as it was.
 
         Args:
-            action: a point of `action_space`. `MCPBackhaul-v0` and `MCPSites-v0` also take a
+            action: a point of `action_space`. A task whose step runs a scheme also takes a
                 `Solution` of your own.
 
         Returns:
@@ -136,7 +142,7 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
                 "with a larger episode_steps"
             )
         if isinstance(action, Solution):
-            return simulator.queues.charge(simulator.receivers.adopt(action))
+            return simulator.settle(simulator.receivers.adopt(action))
         return simulator.outcomes([action])
 
     def record_episode(self, seed: int) -> ChannelTrace:
@@ -152,7 +158,7 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
             np.array(H),
             antennas=self.antennas,
             serving=np.array(serving),
-            sites_m=episode.setting.radio.layout.sites_m,
+            sites_m=episode.layout.sites_m,
         )
 
     def render(self) -> Any:
@@ -198,17 +204,22 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
         """Steps since the last reset."""
         return self._started.episodes[0].elapsed
 
-    @property
+    @overridable
     def episode_length(self) -> int:
         """Steps in the present episode: `episode_steps`, or fewer on a short trace."""
         return self._started.episodes[0].length
 
-    @property
+    @overridable
     def episode_scenario(self) -> Scenario:
         """`scenario`, with the changes that `reset` made for the present episode."""
-        return self._simulator.setting_of(0).scenario
+        return self._simulator.options_of(0).scenario
 
     @property
     def solution(self) -> Solution | None:
         """The equalizer and clusters of the last step; None before the first."""
         return None if self._last is None else self._last.solution(0)
+
+
+def simulator_of(env: Simulated) -> Simulator:
+    """What is behind an env's public members, for the package's own rules and learners."""
+    return env._simulator

@@ -4,21 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcpgym.algorithms.utility import UTILITIES
 from mcpgym.envs.episode import Episode
 from mcpgym.scenario import Radio, Scenario
 
 
-class Measure(NamedTuple):
+class Truth(NamedTuple):
     """What the equalizers of n envs are measured on and by."""
 
     H: np.ndarray  # (n, N_A, N_U) the true channel, except in a sweep
     antennas: int
     serving: np.ndarray  # (n, N_U)
-    fair: bool  # the utility is proportional fair
-    reference_utility: np.ndarray  # (n,) without cooperation
-    reference_rates: np.ndarray  # (n, N_U) likewise
-    cluster_heads: np.ndarray  # (n,) whether intra_model is "head"
-    intra_weight: np.ndarray  # (n,)
+    valuations: np.ndarray  # (n, N_U) those of the utility
+    reference_rates: np.ndarray  # (n, N_U) without cooperation
 
 
 class State:
@@ -27,27 +25,18 @@ class State:
     def __init__(self, scenario: Scenario, n: int) -> None:
         self.scenario, self.n = scenario, n
         self.radio = radio = Radio(scenario.network, scenario.channel)
+        self.utility = UTILITIES[scenario.utility](n, radio.n_users)
         self.H = np.zeros((n, radio.n_sites * radio.antennas, radio.n_users), np.complex128)
         self.H_known = np.zeros_like(self.H)
         self.serving = np.zeros((n, radio.n_users), np.int64)
         self.seed = np.zeros(n, np.int64)
-        self.measure = Measure(
-            self.H,
-            radio.antennas,
-            self.serving,
-            fair=scenario.utility == "proportional_fair",
-            reference_utility=np.zeros(n),
-            reference_rates=np.zeros((n, radio.n_users)),
-            cluster_heads=np.zeros(n, bool),
-            intra_weight=np.zeros(n),
-        )
+        valuations, rates = self.utility.valuations, np.zeros((n, radio.n_users))
+        self.truth = Truth(self.H, radio.antennas, self.serving, valuations, rates)
 
     def begin(self, row: int, episode: Episode) -> None:
         """Take what holds throughout the episode."""
-        backhaul = episode.setting.scenario.backhaul
         self.seed[row] = episode.scheme_seed
-        self.measure.cluster_heads[row] = backhaul.intra_model == "head"
-        self.measure.intra_weight[row] = backhaul.intra_weight
+        self.utility.begin(row)
 
     def load(self, row: int, episode: Episode) -> None:
         """Take the episode's present interval."""

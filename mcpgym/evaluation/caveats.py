@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import SITES_ID, BaselineSpec, charges_signalling
+from mcpgym.baselines.base import BaselineSpec, charges_signalling
+from mcpgym.envs import TASKS
 from mcpgym.evaluation.policies import Entrant
 from mcpgym.scenario import Scenario, differences, plug_ins
 from mcpgym.scenario.tasks import MODES
 
 _REMEDY = "train on part='train' of a file and evaluate on part='eval'"
-_INTERVALS_TO_AVERAGE = 50
 
 
 def notes(
@@ -24,12 +24,8 @@ def notes(
         yield from _repeats(scenario, len(episodes))
         if tuned and seeds.part_of(scenario) != "eval":
             yield f"the baselines were tuned on the channels they are scored on; {_REMEDY}"
-        fades = not trace.gains_only and trace.lengths.min() < _INTERVALS_TO_AVERAGE
-        if fades and scenario.env == "MCPLinks-v0":
-            yield (
-                f"long-term gains are means over as few as {trace.lengths.min()} interval(s) of "
-                "the trace, so they show a site some of its candidates' present fading"
-            )
+    if (task_notes := TASKS[scenario.env].notes) is not None:
+        yield from task_notes(scenario)
     central = [entrant.name for entrant in entrants if entrant.baseline.central]
     if central and charges_signalling(scenario):
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
@@ -58,8 +54,8 @@ def _bounds(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
     for entrant in entrants:
         if entrant.baseline.is_bound:
             yield (
-                f"{entrant.name} is a bound and no policy: the most that any sequence of grid "
-                f"actions ({scenario.cooperation.lam_levels} values of λ, every N_C) earns on each "
+                f"{entrant.name} is a bound and no policy: the most that any sequence of "
+                f"{entrant.baseline.bounded(scenario)} earns on each "
                 f"episode{exempt if off_grid else ''}"
             )
 
@@ -72,14 +68,15 @@ def _keeps_to_grid(entrant: Entrant) -> bool:
 
 
 def _unequal_actions(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
-    """In MCPSites-v0 the baselines choose among the values of λ of the scenario's action mode."""
-    if scenario.env == SITES_ID and any(isinstance(e.make, BaselineSpec) for e in entrants):
+    """Unless the task fixes it, the baselines act in the scenario's action mode."""
+    follows_scenario = "action_mode" not in TASKS[scenario.env].rules.modes
+    if follows_scenario and any(isinstance(e.make, BaselineSpec) for e in entrants):
         for entrant in entrants:
             mode = entrant.modes.get("action_mode", scenario.action_mode)
             if mode != scenario.action_mode:
                 yield (
                     f"{entrant.name} has {mode} actions and the baselines {scenario.action_mode} "
-                    f"ones; give action_mode={mode!r} to compare them on the same values of λ"
+                    f"ones; give action_mode={mode!r} to compare them on the same actions"
                 )
 
 

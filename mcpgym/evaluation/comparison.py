@@ -1,24 +1,16 @@
 """Scores policies on the same episodes."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mcpgym import _checks
 from mcpgym._files import PathLike
 from mcpgym._version import __version__
-from mcpgym.agents.users_models import UsersModel, is_model
+from mcpgym.agents.outside_models import OutsideModel, is_model
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import (
-    BACKHAUL_ID,
-    BASELINE_MODES,
-    LINKS_ID,
-    SITES_ID,
-    Baseline,
-    BaselineSpec,
-)
+from mcpgym.baselines.base import Baseline, BaselineSpec
 from mcpgym.baselines.tuning import Tuner, episode_count
-from mcpgym.envs import MCPBackhaulEnv, SingleEnv, make_env
+from mcpgym.envs import TASKS, SingleEnv, make_env, make_rules_env
 from mcpgym.evaluation import caveats
 from mcpgym.evaluation.policies import Entrant, listed, named, resolve, scenario_for
 from mcpgym.evaluation.result import Evaluation
@@ -29,7 +21,6 @@ from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, plug_ins, scenario_dict
 
 EPISODES = 20
-_REFERENCES = {BACKHAUL_ID: "best-fixed", SITES_ID: "best-fixed", LINKS_ID: "posted-price"}
 
 
 def evaluate(
@@ -99,7 +90,7 @@ class Comparison:
         self.scenario = scenario
         self.seeds = range(first_seed, first_seed + _checks.integer("episodes", episodes, 1, 10**6))
         self.entrants: list[Entrant] = []
-        self._env = make_env(scenario, **BASELINE_MODES[scenario.env])
+        self._env = make_rules_env(scenario)
         count = episode_count(scenario, tuning_episodes)
         clash = self.seeds.start < seeds.TUNING + count and self.seeds.stop > seeds.TUNING
         self._tuning = {"first_seed": self.seeds.stop if clash else seeds.TUNING, "episodes": count}
@@ -121,18 +112,17 @@ class Comparison:
         if plug_ins(self.scenario):  # nothing can tell whether a user's code has changed
             store = Store(None)
         values = scenario_dict(self.scenario)
-        fixed_modes = BASELINE_MODES[self.scenario.env]
-        without_modes = {k: v for k, v in values.items() if k not in fixed_modes}
+        rules = TASKS[self.scenario.env].rules
+        without_modes = {k: v for k, v in values.items() if k not in rules.modes}
         world = digest(__version__, without_modes, _fingerprint(self._env))
         self._tune(workers, store, world)
         tuned = any(entrant.tuned for entrant in self.entrants)
         results = self._play(workers, store, world)
         names = [entrant.name for entrant in self.entrants]
-        usual = _REFERENCES[self.scenario.env]
         return Evaluation(
             scenario=values,
             seeds=tuple(self.seeds),
-            reference=reference or (usual if usual in names else names[0]),
+            reference=reference or (rules.reference if rules.reference in names else names[0]),
             parameters={entrant.name: entrant.parameters for entrant in self.entrants},
             knows={entrant.name: _knowledge(entrant) for entrant in self.entrants},
             bounds=tuple(e.name for e in self.entrants if e.baseline.is_bound),
@@ -151,7 +141,7 @@ class Comparison:
             key = digest(world, (spec.baseline.name, spec.parameters), self._tuning)
             parameters = store.load(key, "parameters")
             if parameters is None:
-                parameters = tuner.complete(spec).parameters
+                parameters = spec.tuned(tuner).parameters
                 store.save(key, "parameters", parameters)
             entrant.tuned = {k: v for k, v in parameters.items() if k not in spec.parameters}
             entrant.identity = (spec.baseline.name, parameters)
@@ -215,7 +205,7 @@ def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> lis
 
 def _play_model(name: str, model: Any, env: SingleEnv, seed: int) -> dict[str, Any]:
     """A model's episode, and what it tells of its training. A factory's is first seen here."""
-    ours = UsersModel(model)
+    ours = OutsideModel(model)
     ours.check(name, env)
     return play(env, ours.as_policy(), seed) | {"model": (ours.trained_on(), ours.doubts())}
 
@@ -226,10 +216,5 @@ def _fingerprint(env: SingleEnv) -> list[str]:
     Computing them also compiles the kernels once, before the workers would each do so.
     """
     env.reset(seed=0)
-    if isinstance(env, MCPBackhaulEnv):  # stored sweeps are filed under these two rewards
-        lam = math.sqrt(math.prod(env.scenario.cooperation.lam_bounds))
-        actions = [env.encode_action(lam, count) for count in (env.n_sites, (env.n_sites + 1) // 2)]
-    else:
-        env.action_space.seed(0)
-        actions = [env.action_space.sample() for _ in range(2)]
-    return [f"{env.preview(action)[0]:.4g}" for action in actions]
+    env.action_space.seed(0)
+    return [f"{env.preview(env.action_space.sample())[0]:.4g}" for _ in range(2)]

@@ -10,27 +10,18 @@ import gymnasium as gym
 
 from mcpgym import _checks, agents
 from mcpgym._files import PathLike
+from mcpgym.agents.outside_models import OutsideModel, is_model
 from mcpgym.agents.run import read_record
 from mcpgym.agents.shipped import policy_folder, shipped_folders
-from mcpgym.agents.users_models import UsersModel, is_model
 from mcpgym.baselines import registry, seeds
-from mcpgym.baselines.base import (
-    BACKHAUL_ID,
-    BASELINE_MODES,
-    LINKS_ID,
-    SITES_ID,
-    Baseline,
-    BaselineSpec,
-)
+from mcpgym.baselines.base import Baseline, BaselineSpec
 from mcpgym.baselines.tuning import Tuner
-from mcpgym.envs import SingleEnv, make_env
+from mcpgym.envs import TASKS, SingleEnv, make_env, make_rules_env
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, differences, load_scenario
-from mcpgym.scenario.tasks import MODES
+from mcpgym.scenario.tasks import DEFAULT_ENV, MODES
 
 ALL = "all"
-# By task, the baseline that `open_policy` gives if none is named.
-SHOWN = {BACKHAUL_ID: "tracker", SITES_ID: "scaled", LINKS_ID: "posted-price"}
 
 
 @dataclass
@@ -79,7 +70,9 @@ def named(policies: Iterable[Any], scenario: Scenario) -> dict[str, Any]:
         if not all(isinstance(name, str) and name for name in policies):
             raise TypeError(f"the policies' names must be text, not {list(policies)}")
         return dict(policies)
-    every = [name for name, baseline in registry.baselines_for(scenario).items() if baseline.in_all]
+    every = [
+        name for name, baseline in registry.baselines_for(scenario.env).items() if baseline.in_all
+    ]
     found: dict[str, Any] = {}
     for policy in policies:
         if isinstance(policy, str | os.PathLike):
@@ -116,7 +109,7 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
 def _home(policy: Any) -> Scenario | None:
     if isinstance(policy, str | os.PathLike) and policy != ALL and not _is_name(policy):
         policy = _load(policy)
-    if is_model(policy) and (scenarios := UsersModel(policy).scenarios):
+    if is_model(policy) and (scenarios := OutsideModel(policy).scenarios):
         return scenarios[0]
     home = getattr(policy, "scenario", None)
     return home if isinstance(home, Scenario) else None
@@ -127,31 +120,32 @@ def _is_name(policy: Any) -> bool:
         return False
     # A run's folder may be called "search": only the names of the default task go before folders.
     is_run = os.path.isfile(os.path.join(policy, "policy.json"))
-    return policy.partition(":")[0] in registry.baselines_for(Scenario() if is_run else None)
+    names = registry.baselines_for(DEFAULT_ENV) if is_run else registry.all_names()
+    return policy.partition(":")[0] in names
 
 
 def _load(policy: PathLike) -> agents.TrainedPolicy:
     path = policy_folder(policy)
     if not os.fspath(policy) or not path.exists():
         runs = sorted(str(found.parent) for found in path.parent.glob("*/policy.json"))[:10]
-        known = [*runs, *shipped_folders(), *registry.baselines_for(None), ALL]
+        known = [*runs, *shipped_folders(), *registry.all_names(), ALL]
         hint = _checks.suggestion(os.fspath(policy).partition(":")[0], known)
         raise ValueError(f"policy {os.fspath(policy)!r} is neither a folder nor a baseline; {hint}")
     return agents.load_policy(path)
 
 
 def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
-    """The entrant for one policy, given an env in `BASELINE_MODES`. It may still need tuning."""
+    """The entrant for one policy, given an env from `make_rules_env`. It may still need tuning."""
     task = env.scenario.env
-    modes = BASELINE_MODES[task]
+    modes = TASKS[task].rules.modes
     if isinstance(policy, Baseline):
-        if task not in policy.env_ids:
+        if type(policy) not in registry.baselines_for(task).values():
             raise ValueError(
                 f"policy {name!r} was made for {policy.scenario.env}, not {task}; "
                 "give a baseline by its name, and it is tuned for the task"
             )
         # It reads the env that it was made for, so its parameters move to ours.
-        spec = BaselineSpec(registry.find(policy.name, env.scenario), policy.parameters)
+        spec = BaselineSpec(type(policy), policy.parameters)
         spec.baseline.check(spec.parameters, env)
         return Entrant(name, spec, modes, spec.parameters, (policy.name, spec.parameters))
     if _is_name(policy):
@@ -199,7 +193,7 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
 
 
 def _model(name: str, model: Any, scenario: Scenario) -> Entrant:
-    ours = UsersModel(model)
+    ours = OutsideModel(model)
     modes = ours.modes(scenario)
     ours.check(name, make_env(scenario, **modes))
     return Entrant(name, lambda env: model, modes, portable=False)
@@ -225,10 +219,10 @@ def open_policy(
 ) -> tuple[Any, Any]:
     """An env, and the baseline or trained policy of this name or folder ready to play in it."""
     chosen = scenario_for([policy], scenario, overrides or {})
-    policy = SHOWN[chosen.env] if policy is None else policy
-    entrant = resolve(os.fspath(policy), policy, make_env(chosen, **BASELINE_MODES[chosen.env]))
+    policy = TASKS[chosen.env].rules.shown if policy is None else policy
+    entrant = resolve(os.fspath(policy), policy, make_rules_env(chosen))
     env = make_env(chosen, render_mode=render_mode, **entrant.modes)
     if isinstance(entrant.make, BaselineSpec):
         tuner = Tuner(env.scenario, mapper=Workers(None, None, progress).map)
-        entrant.make = tuner.complete(entrant.make)
+        entrant.make = entrant.make.tuned(tuner)
     return env, entrant.make(env)

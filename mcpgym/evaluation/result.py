@@ -10,7 +10,8 @@ import numpy as np
 from mcpgym import _checks
 from mcpgym._files import PathLike, check_output, json_with, starting_with, user_path, write_text
 from mcpgym._version import __version__
-from mcpgym.baselines.base import BACKHAUL_ID, LINKS_ID, SITES_ID, describe
+from mcpgym.baselines.base import describe
+from mcpgym.envs.task import TASKS, Column
 from mcpgym.evaluation import formats
 from mcpgym.evaluation.statistics import METRICS, Estimate, estimate
 from mcpgym.scenario.tasks import env_of
@@ -20,20 +21,8 @@ RESULTS_JSON = json_with("the JSON file of an evaluation", "policies", "seeds", 
 RESULTS_CSV = starting_with("the CSV file of an evaluation", b"policy,reference,episodes,")
 _NOT_RECORDED = "not recorded"  # what a policy knows, in the results of release 1.0.0
 
-# Metric, heading and decimals of the table's columns after the reward. Only MCPBackhaul-v0 has
-# clusters, and only in MCPLinks-v0 is the load not a count of links.
-_RATES = (("sum_rate", "sum rate", 1), ("user_rate_p5", "5 % rate", 3))
-_LINKS, _BACKLOG = ("inter_links", "links", 1), ("backlog", "backlog", 1)
-_COLUMNS = {
-    BACKHAUL_ID: (
-        *_RATES,
-        ("inter_links", "inter links", 1),
-        ("intra_links", "intra links", 1),
-        _BACKLOG,
-    ),
-    SITES_ID: (*_RATES, _LINKS, _BACKLOG),
-    LINKS_ID: (*_RATES, _LINKS, ("load", "load", 1), _BACKLOG),
-}
+_RATES = (Column("sum_rate", "sum rate"), Column("user_rate_p5", "5 % rate", 3))
+_BACKLOG = Column("backlog", "backlog")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -195,7 +184,7 @@ class Evaluation:
         for other in (self.reference, *self.bounds[:1]):
             paired = plus_minus(self.difference(policy, other), "+.2f")
             row[f"vs {other}"] = "" if policy == other else paired
-        for metric, heading, digits in _COLUMNS[self.env]:
+        for metric, heading, digits in (*_RATES, *TASKS[self.env].columns, _BACKLOG):
             row[heading] = plus_minus(self.mean(policy, metric), f".{digits}f")
         row["ms/decision"] = f"{self.mean(policy, 'decision_ms').mean:.3f}"
         if any(self.values(other, "unconverged").any() for other in self.policies):

@@ -110,7 +110,8 @@ def sweep(
         training = request._replace(scenario=trace_part(scored, "train")) if runs else None
         for run, (algo, seed) in runs.items():
             refuse_to_overwrite(folder / name / run, resume=True)
-            if request.action_mode and read_record(folder / name / run) is None:
+            passed_over = (algo, request.action_mode) == ("dqn", "box")
+            if request.action_mode and not passed_over and read_record(folder / name / run) is None:
                 check_action_mode(scored.env, algo, request.action_mode)
             options = {"algo": algo, "seed": seed, "steps": steps, "recipe": recipe}
             training_jobs.append((folder / name / run, training, options))

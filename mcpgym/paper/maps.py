@@ -12,8 +12,8 @@ from mcpgym.paper.clustered import dynamic_path
 from mcpgym.paper.drops import N_SITES, Drop, Sampler, network
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
-from mcpgym.rendering.cluster_numbers import number_clusters
 from mcpgym.rendering.frame import links_between
+from mcpgym.tasks.backhaul.cluster_numbers import number_clusters
 
 _COLUMNS = ("panel", "item", "site", "to site", "cluster", "x (m)", "y (m)", "rate (bit/s/Hz)")
 

@@ -5,23 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-BACKHAUL, SITES, LINKS = "MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"
-
 
 @dataclass(frozen=True)
 class Setup:
     """What stays the same in all frames of an episode."""
 
-    task: str  # the env's id
+    scenario: Any  # the episode's
     steps: int  # the episode's length
     layout_m: np.ndarray  # (N_B, 2) where to draw the sites
     to_scale: bool  # whether those are real positions
     antennas: int
     buffer: float  # of one queue, in links
     shared_queue: bool  # one queue for the network, and not one for each sender
-    lam_bounds: tuple[float, float]  # the ends of the logarithmic colour scale of λ
-    bits: tuple[float, ...]  # the resolutions that a link can have, without 0
-    candidates: np.ndarray | None  # (N_B, K), in the task that has them
 
 
 class QueueStep(NamedTuple):
@@ -44,6 +39,7 @@ class Frame:
     step: int
     users_m: np.ndarray | None
     serving: np.ndarray
+    candidates: np.ndarray | None  # (agents, K), in a task that has them
     W: np.ndarray | None
     info: dict[str, Any] | None
     queues: QueueStep
@@ -60,24 +56,6 @@ def links_between(
     return np.argwhere(used & (clusters[:, None] != clusters))
 
 
-def bits_between(setup: Setup, frame: Frame) -> np.ndarray:
-    """(N_B, N_B): the bits that the site of a row receives from the site of a column.
-
-    0 is no link, and NaN a sender that is not among the receiver's candidates.
-    """
-    assert setup.candidates is not None
-    bits = np.full((len(setup.layout_m),) * 2, np.nan)
-    np.put_along_axis(bits, setup.candidates, frame.info["bits"] if frame.info else 0.0, axis=1)
-    return bits
-
-
 def has_users(setup: Setup, frame: Frame) -> np.ndarray:
     """(N_B,): whether each site serves anybody."""
     return np.bincount(frame.serving, minlength=len(setup.layout_m)) > 0
-
-
-def site_lams(setup: Setup, frame: Frame) -> np.ndarray:
-    """(N_B,): each site's λ, and NaN where none had an effect."""
-    return np.where(
-        has_users(setup, frame), frame.info["site_lam"] if frame.info else np.nan, np.nan
-    )

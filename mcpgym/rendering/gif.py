@@ -8,8 +8,8 @@ from matplotlib import colormaps, colors
 from PIL import Image
 
 from mcpgym.rendering import style
-from mcpgym.rendering.frame import BACKHAUL, SITES
-from mcpgym.rendering.site_marks import shades
+from mcpgym.rendering.picture import Picture
+from mcpgym.rendering.site_marks import blends
 
 
 def episode_frames(
@@ -28,32 +28,17 @@ def episode_frames(
             return
 
 
-def _palette(task: str) -> Image.Image:
+def _palette(picture: type[Picture]) -> Image.Image:
     """The colours of a task's picture, and their blends along edges.
 
     One palette for all frames keeps a rate's colour from flickering, and lets the file store
     only the pixels that change.
     """
-
-    def blends(first: str, second: str, count: int) -> np.ndarray:
-        return np.linspace(colors.to_rgb(first), colors.to_rgb(second), count)
-
-    def scale(ends: tuple[str, ...], count: int) -> np.ndarray:
-        return shades(ends)(np.linspace(0, 1, count))[:, :3]
-
-    if task == BACKHAUL:
-        own = [blends(fill, "black", 4)[:-1] for fill in style.CLUSTER_COLOURS]
-    elif task == SITES:
-        fills = scale(style.LAM_SHADES, 32)
-        own = [fills, fills[::2] * 0.7, fills[::2] * 0.4, blends(style.PURPLE, "white", 4)]
-    else:
-        own = [scale(style.BACKLOG_SHADES, 24), scale(style.BITS_SHADES, 33)]
-        own += [blends(style.PURPLE, "white", 4), blends(style.OVERFLOW_COLOUR, "black", 6)]
     parts = [
         blends("white", "black", 7),
         np.array([colors.to_rgb(fill) for fill in (style.LONE_SITE_COLOUR, style.CAPACITY_COLOUR)]),
         colormaps[style.COLORMAP](np.linspace(0, 1, 32))[:, :3],
-        *own,
+        *picture.own_colours(),
         *(blends(line, "white", 4)[:-1] for line in (style.BLUE, style.VERMILION)),
     ]
     palette = Image.new("P", (1, 1))
@@ -61,9 +46,11 @@ def _palette(task: str) -> Image.Image:
     return palette
 
 
-def write_gif(file: BinaryIO, frames: Iterable[np.ndarray], fps: float, task: str) -> int:
+def write_gif(
+    file: BinaryIO, frames: Iterable[np.ndarray], fps: float, picture: type[Picture]
+) -> int:
     """Write the pictures of a task as a GIF that loops. Returns their number."""
-    palette = _palette(task)
+    palette = _palette(picture)
     images = [
         Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame in frames

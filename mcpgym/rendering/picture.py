@@ -8,8 +8,8 @@ from matplotlib.patches import Patch
 
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
-from mcpgym.rendering.frame import Frame, Setup
-from mcpgym.rendering.text import headline
+from mcpgym.rendering.frame import Frame
+from mcpgym.rendering.text import Text
 
 Box = tuple[float, float, float, float]  # left, bottom, width and height, as shares of the figure
 
@@ -24,7 +24,7 @@ _LINES: dict[str, dict[str, Any]] = {
 _TRAFFIC = ("capacity", "load")  # the lines of the upper chart
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """Where the shared parts of a picture go."""
 
     size_px: tuple[int, int]  # multiples of 16, which video encoders want
@@ -42,24 +42,30 @@ class Picture:
     pixels until a scale has to change.
     """
 
-    layout: ClassVar[Layout]
+    placement: ClassVar[Placement]
     queue_lines: ClassVar[tuple[str, ...]]  # of the lower chart
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup, self.cells, layout = setup, cells_of(setup.layout_m), self.layout
-        width, height = layout.size_px
+    def __init__(self, text: Text) -> None:
+        self._text, setup = text, text.setup
+        self.setup, self.cells, placement = setup, cells_of(setup.layout_m), self.placement
+        width, height = placement.size_px
         self.figure, self.map = style.new_figure(size=(width / _DPI, height / _DPI))
         self.figure.set(dpi=_DPI, layout_engine="none", facecolor="white")
-        self.map.set_position(layout.network)
+        self.map.set_position(placement.network)
         style.frame_map(self.map, to_scale=setup.to_scale)
         rates = cm.ScalarMappable(colors.Normalize(0, style.MAX_RATE), style.COLORMAP)
-        bar = self.figure.add_axes(layout.rate_bar)
+        bar = self.figure.add_axes(placement.rate_bar)
         self.figure.colorbar(rates, cax=bar, extend="max", label="user rate (bit/s/Hz)")
         self._add_charts()
-        self._title = self.figure.text(*layout.headline, "", fontsize=11, animated=True)
+        self._title = self.figure.text(*placement.headline, "", fontsize=11, animated=True)
         self._scales: object = None
         self._background: Any = None
         self.add_parts()
+
+    @staticmethod
+    def own_colours() -> list[np.ndarray]:
+        """Arrays (count, 3) of the colours that the task's own marks need in a GIF."""
+        return []
 
     def add_parts(self) -> None:
         """Add the key of the map, and any axes of the task's own."""
@@ -74,8 +80,8 @@ class Picture:
         return None
 
     def _add_charts(self) -> None:
-        self._traffic = self.figure.add_axes(self.layout.traffic, xlim=(0, self.setup.steps))
-        self._queue = self.figure.add_axes(self.layout.queue, sharex=self._traffic)
+        self._traffic = self.figure.add_axes(self.placement.traffic, xlim=(0, self.setup.steps))
+        self._queue = self.figure.add_axes(self.placement.queue, sharex=self._traffic)
         self._traffic.set(ylabel="links per step")
         self._traffic.tick_params(labelbottom=False)
         self._queue.set(xlabel="step", ylabel="links queued")
@@ -138,7 +144,7 @@ class Picture:
                 line.set_data(steps, frame.history[name])
                 line.set(marker="." if frame.step == 1 else "")  # one point makes no line
             self.figure.draw_artist(line)
-        phrases = headline(self.setup, frame, "λ")
+        phrases = self._text.headline(frame, "λ")
         self._title.set_text("     ".join(phrases).replace("= inf", "= ∞"))
         self.figure.draw_artist(self._title)
         canvas: Any = self.figure.canvas

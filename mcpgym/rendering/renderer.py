@@ -1,11 +1,12 @@
 """The env's side of rendering: picks the output and builds it only when first asked."""
 
+import pkgutil
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcpgym.rendering.frame import BACKHAUL, LINKS, SITES, Frame, Setup
-from mcpgym.rendering.text import describe
+from mcpgym.rendering.frame import Frame
+from mcpgym.rendering.text import Text
 
 if TYPE_CHECKING:
     from mcpgym.rendering.picture import Picture
@@ -16,10 +17,10 @@ FPS = 10
 
 
 class Renderer:
-    """Turns the frames of episodes with this `setup` into arrays, a window or text."""
+    """Turns the frames of episodes with one setup into arrays, a window or text."""
 
-    def __init__(self, mode: str, setup: Setup) -> None:
-        self._mode, self._setup = mode, setup
+    def __init__(self, mode: str, text: Text, picture_name: str) -> None:
+        self._mode, self._text, self._picture_name = mode, text, picture_name
         self._picture: Picture | None = None
         self._window: Window | None = None
 
@@ -29,7 +30,7 @@ class Renderer:
     def draw(self, frame: Frame) -> np.ndarray | str | None:
         """A (height, width, 3) uint8 array, text, or None after updating the window."""
         if self._mode == "ansi":
-            return describe(self._setup, frame)
+            return self._text.describe(frame)
         if self._mode == "rgb_array":
             return self._pixels(frame)
         if self._window is None:
@@ -42,12 +43,7 @@ class Renderer:
 
     def _pixels(self, frame: Frame) -> np.ndarray:
         if self._picture is None:
-            from mcpgym.rendering.backhaul_picture import BackhaulPicture
-            from mcpgym.rendering.links_picture import LinksPicture
-            from mcpgym.rendering.sites_picture import SitesPicture
-
-            kinds = {BACKHAUL: BackhaulPicture, SITES: SitesPicture, LINKS: LinksPicture}
-            self._picture = kinds[self._setup.task](self._setup)
+            self._picture = pkgutil.resolve_name(self._picture_name)(self._text)
         return self._picture.draw(frame)
 
     def close(self) -> None:

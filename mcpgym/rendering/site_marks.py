@@ -1,4 +1,4 @@
-"""The marks that the pictures of MCPSites-v0 and MCPLinks-v0 share."""
+"""The marks and colour scales that the pictures of several tasks share."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -54,3 +54,13 @@ def add_colour_key(figure: Figure, box: Box, scale: cm.ScalarMappable, label: st
 def shades(ends: tuple[str, ...]) -> colors.Colormap:
     """A colour scale through these colours."""
     return colors.LinearSegmentedColormap.from_list("shades", ends)
+
+
+def blends(first: str, second: str, count: int) -> np.ndarray:
+    """(count, 3): even steps from one colour to another."""
+    return np.linspace(colors.to_rgb(first), colors.to_rgb(second), count)
+
+
+def sampled_shades(ends: tuple[str, ...], count: int) -> np.ndarray:
+    """(count, 3): even steps along `shades`."""
+    return shades(ends)(np.linspace(0, 1, count))[:, :3]

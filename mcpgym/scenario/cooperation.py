@@ -114,3 +114,11 @@ def _algorithms_by_option() -> dict[str, dict[type[Algorithm], str]]:
             for obeyed in fields(algorithm):
                 users.setdefault(obeyed.name, {})[algorithm] = f"{solver=} with {scheme=}"
     return users
+
+
+# The options of a task whose step runs a scheme.
+SCHEME_OPTIONS = (
+    "backhaul.signalling_price",
+    *(f"cooperation.{name}" for name in ("solver", "scheme", "lam_range", "lam_levels")),
+    *(f"cooperation.{name}" for name in _algorithms_by_option()),
+)

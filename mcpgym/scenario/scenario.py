@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from mcpgym import _checks
 from mcpgym._checks import choice, integer, option
 from mcpgym._files import Kind, PathLike, check_output, read_toml, user_path
+from mcpgym.algorithms.utility import UTILITIES
 from mcpgym.backhaul import Backhaul
 from mcpgym.scenario import files
 from mcpgym.scenario.channel import Channel
@@ -19,7 +20,7 @@ from mcpgym.scenario.radio import Radio, idle_options
 from mcpgym.scenario.tasks import (
     DEFAULT_ENV,
     MODES,
-    TASKS,
+    TASK_OPTIONS,
     checked_mode,
     env_of,
     foreign_options,
@@ -47,26 +48,25 @@ class Scenario:
             logarithms, and counts a rate below 0.001 as 0.001.
         episode_steps: the steps after which an episode is truncated, up to 10,000,000.
         action_mode, observation_mode: one of the modes that the task offers. None is its default.
-        env: the task: "MCPBackhaul-v0", "MCPSites-v0" or "MCPLinks-v0".
+        env: the id of the task, such as "MCPLinks-v0".
     """
 
     network: Network = field(default_factory=Network)
     channel: Channel = field(default_factory=Channel)
     backhaul: Backhaul = field(default_factory=Backhaul)
     cooperation: Cooperation = field(default_factory=Cooperation)
-    utility: str = option("sum_rate", choice, ("sum_rate", "proportional_fair"))
+    utility: str = option("sum_rate", choice, UTILITIES)
     episode_steps: int = option(200, integer, 1, 10_000_000)
     action_mode: str = None  # type: ignore[assignment]  # text from __post_init__ on
     observation_mode: str = None  # type: ignore[assignment]
-    env: str = option(DEFAULT_ENV, choice, TASKS)
+    env: str = option(DEFAULT_ENV, choice, TASK_OPTIONS)
 
     def __post_init__(self) -> None:
-        named = _named_options(vars(self))
         _checks.store(self, **{name: _group(name, getattr(self, name)) for name in _GROUPS})
         _checks.check_options(self)
         for name in MODES:
             _checks.store(self, **{name: checked_mode(self.env, name, getattr(self, name))})
-        refuse_unused(self, named)
+        _refuse_unused(self)
         # Some contradictions show only once the network is laid out.
         Radio(self.network, self.channel)
 
@@ -109,7 +109,6 @@ def load_scenario(
     base = _base_tables(scenario)
     _check_names(base)
     _check_names(overrides)
-    moved = overrides.get("env", env_of(base)) != env_of(base)
     tables = dict(base)
     for name, value in overrides.items():
         if name not in _GROUPS or not (value is None or isinstance(value, Mapping)):
@@ -117,13 +116,7 @@ def load_scenario(
         elif value:
             tables[name] = _merged(name, base.get(name), value)
     files.refuse_plug_in_names(tables)
-    tables |= {name: _group(name, tables.get(name)) for name in _GROUPS}
-    result = Scenario(**tables)
-    # A file may spell out defaults that an override then makes idle; that contradicts nothing.
-    made_idle = moved or overrides.get("network") or overrides.get("channel")
-    named = _named_options(overrides) + ([] if made_idle else _named_options(base))
-    refuse_unused(result, named)
-    return result
+    return Scenario(**tables)
 
 
 class UnexpectedKeyword(ValueError, TypeError):
@@ -183,18 +176,16 @@ def differences(a: Scenario | Mapping[str, Any], b: Scenario | Mapping[str, Any]
 def unused_options(scenario: Scenario) -> dict[str, str]:
     """Each option without effect, as "group.name" or a top-level name, with the reason.
 
-    Such an option is refused if given, and is never stored.
+    Such an option must stay at its default, and is never stored.
     """
     return foreign_options(scenario.env) | idle_options(scenario.network, scenario.channel)
 
 
-def refuse_unused(scenario: Scenario, named: Collection[str]) -> None:
-    """Refuse an option without effect if it is off its default, or `named` by the user."""
+def _refuse_unused(scenario: Scenario) -> None:
     for dotted, reason in unused_options(scenario).items():
         group, _, name = dotted.rpartition(".")
         owner = getattr(scenario, group) if group else scenario
-        value, default = getattr(owner, name), getattr(type(owner), name)
-        if value != default or (dotted in named and value is not None):
+        if (value := getattr(owner, name)) != getattr(type(owner), name):
             raise ValueError(f"{dotted}={value!r} has no effect with {reason}")
 
 
@@ -246,19 +237,14 @@ def _check_names(tables: Mapping[str, Any]) -> None:
     """Refuse unknown top-level names, and say where an option belongs if it has strayed."""
     homes = _homes()
     placed = [("", name) for name in tables]
-    placed += [tuple(dotted.split(".", 1)) for dotted in _named_options(tables)]  # type: ignore[misc]
+    groups = [group for group in _GROUPS if isinstance(tables.get(group), Mapping)]
+    placed += [(group, name) for group in groups for name in tables[group]]
     for group, name in placed:
         home = homes.get(name, group)
         if home != group:
             where = f"in the group {home!r}" if home else "at the top, before any group"
             raise ValueError(f"the option {name!r} belongs {where}")
     _checks.known_keys("option", tables, Scenario.__dataclass_fields__)
-
-
-def _named_options(tables: Mapping[str, Any]) -> list[str]:
-    """The options, as "group.name", that are spelled out in groups given as dicts."""
-    groups = [group for group in _GROUPS if isinstance(tables.get(group), Mapping)]
-    return [f"{group}.{name}" for group in groups for name in tables[group]]
 
 
 def _merged(group: str, base: Any, changes: Mapping[str, Any]) -> dict[str, Any]:

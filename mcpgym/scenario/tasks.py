@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from mcpgym._checks import choice
 
+# The task of a scenario, and of any stored file, that names none.
 DEFAULT_ENV = "MCPBackhaul-v0"
 
 
@@ -13,39 +14,18 @@ class TaskOptions(NamedTuple):
 
     action_mode: tuple[str, ...]
     observation_mode: tuple[str, ...]
-    own: tuple[str, ...]
+    own: tuple[str, ...] = ()
 
 
-_SCHEME = (
-    "backhaul.signalling_price",
-    "cooperation.solver",
-    "cooperation.scheme",
-    "cooperation.refit",
-    "cooperation.lam_range",
-    "cooperation.lam_relative",
-    "cooperation.lam_levels",
-    "cooperation.rounds",
-    "cooperation.rho",
-    "cooperation.graph",
-    "cooperation.warm_start",
-)
-_CLUSTERS = ("backhaul.intra_weight", "backhaul.intra_model", "backhaul.regroup_price")
-_BITS = ("backhaul.bits", "backhaul.topology", "cooperation.candidates")
-
-TASKS = {
-    DEFAULT_ENV: TaskOptions(
-        ("box", "multidiscrete", "discrete"), ("summary", "channel"), _SCHEME + _CLUSTERS
-    ),
-    "MCPSites-v0": TaskOptions(("multidiscrete", "box"), ("summary", "channel"), _SCHEME),
-    "MCPLinks-v0": TaskOptions(("multidiscrete",), ("local", "global", "channel"), _BITS),
-}
+# By env id. Each task's record adds its entry when it is registered.
+TASK_OPTIONS: dict[str, TaskOptions] = {}
 MODES = ("action_mode", "observation_mode")
 
 
 def foreign_options(env: str) -> dict[str, str]:
     """The options of other tasks, each with the end of the error that refuses it."""
     homes: dict[str, list[str]] = {}
-    for other, task in TASKS.items():
+    for other, task in TASK_OPTIONS.items():
         for name in task.own:
             homes.setdefault(name, []).append(other)
     return {
@@ -61,17 +41,17 @@ class DefaultMode(str):
 
 def checked_mode(env: str, name: str, value: Any) -> str:
     """The action or observation mode `value`, or if none was chosen the task's default."""
-    offered = getattr(TASKS[env], name)
+    offered = getattr(TASK_OPTIONS[env], name)
     if value is None or isinstance(value, DefaultMode):
         return DefaultMode(offered[0])
-    if value not in offered and any(value in getattr(task, name) for task in TASKS.values()):
+    if value not in offered and any(value in getattr(task, name) for task in TASK_OPTIONS.values()):
         raise ValueError(f"{name}={value!r} has no meaning in {env}; give {' or '.join(offered)}")
     return choice(name, value, offered)
 
 
 def env_of(tables: Mapping[str, Any]) -> str:
     """The task that a scenario's tables name."""
-    return choice("env", tables.get("env", DEFAULT_ENV), TASKS)
+    return choice("env", tables.get("env", DEFAULT_ENV), TASK_OPTIONS)
 
 
 def is_saved(tables: Mapping[str, Any]) -> bool:
@@ -82,5 +62,5 @@ def is_saved(tables: Mapping[str, Any]) -> bool:
 
 def without_default_modes(tables: Mapping[str, Any]) -> dict[str, Any]:
     """The tables without those modes that are their task's default."""
-    task = TASKS[env_of(tables)]
+    task = TASK_OPTIONS[env_of(tables)]
     return {k: v for k, v in tables.items() if k not in MODES or v != getattr(task, k)[0]}

@@ -5,7 +5,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from toy_kernels import PROGRAM, RESULT, finish, make_toy, start
 
-from mcpgym.envs import FORMS
+from mcpgym.envs import TASKS
 from mcpgym.envs.simulator import Simulator
 
 # Presses Ctrl-C at the n-th event of numba's: as it enters or leaves a pass, a lock or LLVM.
@@ -105,7 +105,7 @@ def test_the_command_line_ends_with_130_and_no_traceback(tmp_path, line):
 
 
 @pytest.mark.parametrize("call", ["reset", "step"])
-@pytest.mark.parametrize("env_id", FORMS)
+@pytest.mark.parametrize("env_id", TASKS)
 def test_an_interrupted_env_asks_for_a_reset_and_then_plays_as_ever(env_id, call, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -10,8 +10,7 @@ from gymnasium.spaces import flatten
 
 import mcpgym
 from mcpgym.algorithms.schemes import SCHEMES
-from mcpgym.envs import make_batch
-from mcpgym.scenario.tasks import TASKS
+from mcpgym.envs import TASKS, make_batch
 
 NETWORK = {"sites": [(0, 0), (700, 100), (200, 900), (-800, 300)]}
 HARDER = {
@@ -23,9 +22,9 @@ HARDER = {
 
 def cases():
     for env_id, task in TASKS.items():
-        for mode in task.observation_mode:
+        for mode in task.options.observation_mode:
             yield {"env": env_id, "observation_mode": mode} | HARDER
-        if "cooperation.scheme" not in task.own:
+        if "cooperation.scheme" not in task.options.own:
             yield {"env": env_id, "network": NETWORK}
             continue
         for scheme, solvers in SCHEMES.items():

@@ -22,7 +22,7 @@ from mcpgym.agents.shared.ppo import SharedPPO, clipped_gain
 from mcpgym.agents.shared.rewards import LevelRewardsVecEnv
 from mcpgym.cli import main
 from mcpgym.envs import make_env
-from mcpgym.envs.batch import alternatives_in
+from mcpgym.envs.alternatives import alternatives
 
 SITES, LINKS = "MCPSites-v0", "MCPLinks-v0"
 SMALL = {"network": {"rings": 1}, "episode_steps": 6}
@@ -209,7 +209,7 @@ def test_the_training_reward_charges_backlog_at_the_recipes_price():
     )
     envs.reset()
     actions = np.zeros((2, 7), int)
-    found = alternatives_in(envs._batch, actions)
+    found = alternatives(envs._batch._simulator, actions)
     price = 0.3 * np.sqrt(4 / (1 + found.capacity / 7)) * (1 + 2 * found.backlog / 7)
     assert found.backlog.min() > 0
     np.testing.assert_allclose(envs.level_rewards(actions), found.reward - price * found.backlog)

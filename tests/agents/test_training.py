@@ -11,6 +11,7 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from mcpgym.agents import ALGORITHMS, load_model, load_policy, train
+from mcpgym.agents.central_trainer import CentralTrainer
 from mcpgym.agents.recipe import default_recipe, make_recipe
 from mcpgym.agents.rewards import TrainingReward
 from mcpgym.agents.trainer import Trainer, segment_seeds
@@ -150,7 +151,7 @@ def test_the_automatic_backlog_price_follows_the_scenario():
 def test_the_shipped_recipes_build(small, algo):
     recipe = make_recipe(default_recipe(algo), {}, load_scenario(small))
     scenario = load_scenario(small, action_mode=recipe.action_mode)
-    assert type(Trainer(recipe, scenario, 0, 1).model).__name__ == algo.upper()
+    assert type(CentralTrainer(recipe, scenario, 0, 1).model).__name__ == algo.upper()
 
 
 def test_the_model_of_a_run_goes_on_learning(tmp_path, quick_train):

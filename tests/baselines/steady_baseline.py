@@ -11,7 +11,6 @@ class Steady(Baseline):
     """One λ without clusters."""
 
     name = "steady"
-    env_ids = ("MCPBackhaul-v0",)
     knows = Knowledge.NOTHING
     parameter_types = {"lam": LAM}
 

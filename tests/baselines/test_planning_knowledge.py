@@ -5,14 +5,11 @@ import pytest
 
 import mcpgym
 from mcpgym.baselines.registry import baselines_for
-from mcpgym.envs import FORMS, make_env
+from mcpgym.envs import TASKS, make_env
 from mcpgym.scenario import Radio
 
 PLAYERS = [
-    (task, name)
-    for task in FORMS
-    for name, cls in baselines_for(mcpgym.load_scenario(env=task)).items()
-    if cls.in_all
+    (task, name) for task in TASKS for name, cls in baselines_for(task).items() if cls.in_all
 ]
 rng = np.random.default_rng(0)
 H = (rng.normal(size=(6, 5, 5)) + 1j * rng.normal(size=(6, 5, 5))) * (1 + 2 * np.eye(5))

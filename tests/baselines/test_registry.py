@@ -8,23 +8,22 @@ from study_tools import QUICK, SMALL, small_env
 import mcpgym
 from mcpgym.baselines import registry
 from mcpgym.baselines.tuning import Tuner
+from mcpgym.envs import TASKS
 from mcpgym.evaluation.policies import named
+from mcpgym.tasks.backhaul import rules
 
-
-class Elsewhere(Steady):
-    name = "lookahead"
-    env_ids = ("MCPSites-v0",)
+SITES = "MCPSites-v0"
 
 
 @pytest.fixture
 def register(monkeypatch):
-    monkeypatch.setattr(registry, "BASELINES", list(registry.BASELINES))
-    return registry.BASELINES.append
+    monkeypatch.setattr(rules, "RULES", list(rules.RULES))
+    return rules.RULES.append
 
 
 @pytest.mark.parametrize("link_price", [0, 5])
 def test_a_new_baseline_is_one_file_and_one_line(register, link_price):
-    register("steady_baseline:Steady")
+    register(Steady)
     backhaul = {"link_price": link_price, "capacity_per_site": 99}
     options = {"backhaul": backhaul, "episodes": 4, **QUICK}
     fixed = {f"fixed:{lam}": lam for lam in LAM.tried}
@@ -42,26 +41,22 @@ def test_a_new_baseline_is_one_file_and_one_line(register, link_price):
         mcpgym.make_baseline("steady:0.01", small_env())
 
 
-def test_a_name_may_mean_another_baseline_in_another_env(register):
-    registry.BASELINES[:] = [line for line in registry.BASELINES if ".backhaul." in line]
-    register("test_registry:Elsewhere")
-    scenario = mcpgym.load_scenario()
-    assert registry.find("lookahead", scenario).__name__ == "Lookahead"
-    scenario = mcpgym.load_scenario(env="MCPSites-v0")
-    assert registry.baselines_for(scenario) == {"lookahead": Elsewhere}
-    with pytest.raises(ValueError, match="'tracker' plays in MCPBackhaul-v0, .* from: lookahead$"):
-        registry.find("tracker", scenario)
+def test_a_name_may_mean_another_baseline_in_another_env():
+    assert registry.find("lookahead", "MCPBackhaul-v0") is not registry.find("lookahead", SITES)
+    with pytest.raises(ValueError, match="'tracker' plays in MCPBackhaul-v0, .* search, fixed$"):
+        registry.find("tracker", SITES)
 
 
-def test_no_name_is_taken_twice_in_an_env():
-    classes = map(pkgutil.resolve_name, registry.BASELINES)
-    keys = [(env_id, cls.name) for cls in classes for env_id in cls.env_ids]
-    assert len(keys) == len(set(keys))
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_a_task_takes_no_name_twice_and_has_the_rules_that_it_names(task):
+    names = registry.baselines_for(task.id).keys()
+    assert len(names) == len(pkgutil.resolve_name(task.rules.classes))
+    assert names >= {task.rules.reference, task.rules.shown}
 
 
 def test_the_manual_says_what_each_baseline_declares():
     manual = (Path(__file__).parents[2] / "docs" / "evaluation.md").read_text("utf-8")
-    for name, baseline in registry.baselines_for(mcpgym.load_scenario()).items():
+    for name, baseline in registry.baselines_for("MCPBackhaul-v0").items():
         [row] = [line for line in manual.splitlines() if line.startswith(f"| `{name}` |")]
         assert f"| {baseline.knows.value} |" in row
         assert all(f"`{key}`" in row for key in baseline.parameter_types)

@@ -1,6 +1,5 @@
 import functools
 import math
-import pkgutil
 
 import numpy as np
 import pytest
@@ -8,11 +7,12 @@ from study_tools import QUICK, SMALL, rollout, small_env
 
 import mcpgym
 from mcpgym.baselines import registry, tuning
-from mcpgym.baselines.backhaul import grid, samples, search
-from mcpgym.baselines.backhaul.constant import Fixed
-from mcpgym.baselines.links.base import climb_axes
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.replay import QueueReplay, Table
+from mcpgym.envs import TASKS
+from mcpgym.tasks.backhaul.rules import grid, samples, search
+from mcpgym.tasks.backhaul.rules.constant import Fixed
+from mcpgym.tasks.links.rules.base import climb_axes
 
 
 def recorded(env, seed):
@@ -171,7 +171,7 @@ def test_a_reward_that_never_stops_rising_ends_at_an_edge_that_is_noted():
 
 
 def test_every_grid_goes_on_to_a_natural_limit_or_far_beyond_its_ends():
-    for baseline in map(pkgutil.resolve_name, registry.BASELINES):
+    for baseline in [one for env in TASKS for one in registry.baselines_for(env).values()]:
         for key, parameter in baseline.parameter_types.items():
             wide = parameter.widened()
             assert list(wide) == sorted(set(wide)), key

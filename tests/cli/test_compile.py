@@ -12,8 +12,7 @@ import pytest
 import mcpgym
 from mcpgym._numba.dispatcher import Kernel
 from mcpgym.cli.warm_up import all_jobs
-from mcpgym.envs import make_batch
-from mcpgym.scenario.tasks import TASKS
+from mcpgym.envs import TASKS, make_batch
 
 
 def kernels():

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from mcpgym.envs import FORMS
+from mcpgym.envs import TASKS
 
 minari = pytest.importorskip("minari")
 
@@ -14,7 +14,7 @@ OPTIONS = {"network": {"rings": 1}, "channel": {"snr_db": 3.0}, "episode_steps":
 
 @pytest.mark.filterwarnings("ignore:`\\w+` is set to None")  # the author's name and the like
 @pytest.mark.parametrize("mode", [None, "channel"])
-@pytest.mark.parametrize("env_id", FORMS)
+@pytest.mark.parametrize("env_id", TASKS)
 def test_a_dataset_replays_in_the_recovered_env(env_id, mode, tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     made = gym.make(env_id, observation_mode=mode, **OPTIONS)

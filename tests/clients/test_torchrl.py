@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mcpgym
-from mcpgym.envs import FORMS
+from mcpgym.envs import TASKS
 
 envs = pytest.importorskip("torchrl.envs")
 
@@ -41,21 +41,21 @@ def assert_episodes_match(after, rewards, observations):
 
 
 @pytest.mark.parametrize("mode", [None, "channel"])
-@pytest.mark.parametrize("env_id", FORMS)
+@pytest.mark.parametrize("env_id", TASKS)
 def test_the_specs_describe_the_data(env_id, mode):
     env = envs.GymEnv(f"mcpgym:{env_id}", observation_mode=mode, **SMALL)
     envs.check_env_specs(env)
     assert env.rollout(100).batch_size == (STEPS,)
 
 
-@pytest.mark.parametrize("env_id", FORMS)
+@pytest.mark.parametrize("env_id", TASKS)
 def test_a_rollout_by_id_equals_gymnasium_across_an_episodes_end(env_id):
     env = envs.GymEnv(f"mcpgym:{env_id}", categorical_action_encoding=True, **SMALL)
     rollout = two_episodes(env, seed=3)
     assert_episodes_match(rollout["next"], *replay(env_id, 3, rollout["action"].numpy()))
 
 
-@pytest.mark.parametrize("env_id", FORMS)
+@pytest.mark.parametrize("env_id", TASKS)
 def test_a_rollout_of_the_batch_equals_single_envs(env_id):
     batch = gym.make_vec(env_id, 3, autoreset_mode="Disabled", **SMALL)
     env = envs.GymWrapper(batch, categorical_action_encoding=True)
@@ -66,7 +66,7 @@ def test_a_rollout_of_the_batch_equals_single_envs(env_id):
         assert_episodes_match(own["next"], *replay(env_id, 3 + row, own["action"].numpy()))
 
 
-@pytest.mark.parametrize("env_id", FORMS)
+@pytest.mark.parametrize("env_id", TASKS)
 def test_a_batch_that_resets_itself_gives_the_last_observation(env_id):
     batch = gym.make_vec(env_id, 3, autoreset_mode="SameStep", **SMALL)
     own = two_episodes(envs.GymWrapper(batch, categorical_action_encoding=True), seed=3)[0]

@@ -7,7 +7,8 @@ import pytest
 from task_tools import LINKS, SITES, SMALL, VARIANTS
 
 from mcpgym.envs import make_batch, make_env
-from mcpgym.envs.batch import alternatives_in
+from mcpgym.envs.alternatives import alternatives
+from mcpgym.envs.single import simulator_of
 
 CASES = [(env_id, options) for env_id in (LINKS, SITES) for options in VARIANTS.values()]
 NAMES = [f"{env_id} {name}" for env_id in (LINKS, SITES) for name in VARIANTS]
@@ -26,7 +27,7 @@ def test_each_level_earns_what_playing_it_earns(env_id, options):
     batch.action_space.seed(0)
     for _ in range(3):
         actions = batch.action_space.sample()
-        found, action = alternatives_in(batch, actions), actions[1]
+        found, action = alternatives(simulator_of(batch), actions), actions[1]
         for entry in np.random.default_rng(0).permutation(len(action))[:3]:
             rewards, backlogs = [], []
             for level in range(env.action_space.nvec[entry]):
@@ -44,4 +45,4 @@ def test_a_bad_action_is_refused():
     batch = make_batch(2, env=LINKS, network=SMALL)
     batch.reset(seed=0)
     with pytest.raises(ValueError, match="out of range: 6"):
-        alternatives_in(batch, np.full((2, 42), 6))
+        alternatives(simulator_of(batch), np.full((2, 42), 6))

@@ -8,7 +8,17 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
-from task_tools import LINKS, SITES, SMALL, VARIANTS, play, random_channels, same, squared_load
+from task_tools import (
+    LINKS,
+    SITES,
+    SMALL,
+    VARIANTS,
+    play,
+    random_channels,
+    same,
+    squared_load,
+    without_masks_of_restarts,
+)
 
 import mcpgym
 
@@ -119,7 +129,7 @@ def test_a_batch_returns_exactly_what_sync_vector_env_does(env_id, mode, variant
             mask = {"reset_mask": np.array([False, True, False])}
             assert same(*(envs.reset(options=mask | changes) for envs in (batched, looped)))
         actions = batched.action_space.sample()
-        assert same(batched.step(actions), looped.step(actions))
+        assert same(batched.step(actions), without_masks_of_restarts(looped.step(actions)))
 
 
 @all_ids

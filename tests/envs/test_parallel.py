@@ -12,13 +12,13 @@ from task_tools import LINKS, SITES, SMALL, same, uneven_trace
 
 import mcpgym
 
-FORMS = [
+TASKS = [
     (LINKS, {"network": SMALL}),
     (LINKS, {"channel": {"trace": uneven_trace()}, "observation_mode": "channel"}),
     (SITES, {"network": SMALL}),
     (SITES, {"channel": {"trace": uneven_trace()}, "action_mode": "box"}),
 ]
-forms = pytest.mark.parametrize(("env_id", "options"), FORMS)
+forms = pytest.mark.parametrize(("env_id", "options"), TASKS)
 
 
 def sample(env):

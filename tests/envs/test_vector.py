@@ -10,6 +10,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from task_tools import without_masks_of_restarts
 
 import mcpgym
 
@@ -36,6 +37,7 @@ def assert_same_info(ours, theirs):
 
 
 def assert_same(ours, theirs):
+    theirs = without_masks_of_restarts(theirs)
     assert data_equivalence(ours[:-1], theirs[:-1], exact=True)
     assert_same_info(ours[-1], theirs[-1])
 

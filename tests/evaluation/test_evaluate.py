@@ -9,13 +9,13 @@ from scipy import stats
 from study_tools import QUICK, SMALL, dies_once, figures, rollout, small_env
 
 import mcpgym
-from mcpgym.baselines.backhaul.samples import Samples
 from mcpgym.baselines.base import BaselineSpec
 from mcpgym.baselines.registry import find
 from mcpgym.baselines.tuning import Drop
 from mcpgym.evaluation import caveats, comparison
 from mcpgym.evaluation.policies import Entrant
 from mcpgym.evaluation.statistics import LEVELS, estimate, pooled_quantile
+from mcpgym.tasks.backhaul.rules.samples import Samples
 
 FIRST = 1_000_000
 
@@ -67,7 +67,7 @@ def test_unpaid_signalling_and_values_at_the_end_of_their_range_are_noted():
     [note] = evaluate(["greedy:2", "fixed:2"], episodes=1, episode_steps=1, **dear).notes
     assert note.endswith("unlike the others: greedy:2")
     assert evaluate("tracker:4,1.5,1.2", episodes=1).notes == ()  # given, not tuned
-    spec = BaselineSpec(find("tracker", mcpgym.load_scenario()), {})
+    spec = BaselineSpec(find("tracker", "MCPBackhaul-v0"), {})
     furthest = spec.baseline.parameter_types["shadow_price"].widened()[-1]
     tuned = {"shadow_price": furthest, "margin": 1.5, "drain": 0.0}
     entrant = Entrant("tracker", spec, tuned=tuned)

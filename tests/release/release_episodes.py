@@ -156,11 +156,16 @@ def look_ahead(**changes):
 
 
 def info_of_env(infos, index):
-    """What a batch's `info` says of one env: the entries that its masks mark as present."""
+    """What a batch's `info` says of one env: the entries that its masks mark as present.
+
+    An env that has just restarted shows the values of `reset`. Their masks, which 1.1.0 wrongly
+    set, are left to test_programs_of_1_0_0.py.
+    """
     return {
         key: info_of_env(values, index) if isinstance(values, dict) else values[index]
         for key, values in infos.items()
-        if not key.startswith("_") and infos[f"_{key}"][index]
+        if not key.startswith("_")
+        and infos[f"_{key}" if key.startswith("final_") else "_reference_utility"][index]
     }
 
 

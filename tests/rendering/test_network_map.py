@@ -7,11 +7,11 @@ from matplotlib.quiver import Quiver
 
 from mcpgym import count_links
 from mcpgym.rendering import style
-from mcpgym.rendering.backhaul_picture import caption
 from mcpgym.rendering.cells import cells_of
-from mcpgym.rendering.cluster_numbers import number_clusters
 from mcpgym.rendering.frame import links_between
 from mcpgym.scenario import Channel, Network, Radio
+from mcpgym.tasks.backhaul.cluster_numbers import number_clusters
+from mcpgym.tasks.backhaul.picture import caption
 
 HEXAGONS = Radio(Network(), Channel()).layout.sites_m
 

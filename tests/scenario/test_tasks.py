@@ -17,7 +17,7 @@ FIRST, SITES, LINKS = "MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"
     [
         (FIRST, {"backhaul": {"bits": (0, 4)}}, r"bits=\(0, 4\) has no effect.*of MCPLinks-v0"),
         (FIRST, {"observation_mode": "local"}, "observation_mode='local' has no meaning"),
-        (SITES, {"cooperation": {"candidates": 18}}, "cooperation.candidates=18 has no effect"),
+        (SITES, {"cooperation": {"candidates": 17}}, "cooperation.candidates=17 has no effect"),
         (SITES, {"backhaul": {"regroup_price": 1}}, "regroup_price"),
         (SITES, {"action_mode": "discrete"}, "give multidiscrete or box"),
         (LINKS, {"action_mode": "box"}, "action_mode='box' has no meaning in MCPLinks-v0"),

@@ -45,7 +45,7 @@ RULES += [("sites", "scaled"), ("links", "posted-price"), ("links", "auction")]
 @pytest.mark.parametrize(("board", "name"), RULES)
 def test_the_env_still_gives_the_stored_returns(board, name):
     result, env = RESULTS[board], make_env(BOARDS[board].scenario())
-    rule = find(name, env.scenario)(env, result.parameters[name])
+    rule = find(name, env.scenario.env)(env, result.parameters[name])
     rewards, _ = rollout(env, rule, result.seeds[0])
     # Another processor can tip a link that is on the edge, and the queue carries that on.
     assert rewards.sum() == pytest.approx(result.values(name, "return")[0], rel=0.01)

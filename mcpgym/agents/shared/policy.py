@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from mcpgym.agents import storage
-from mcpgym.agents.policy import WEIGHTS, TrainedPolicy, action_meaning, scenario_of
+from mcpgym.agents.policy import WEIGHTS, TrainedPolicy, meanings, scenario_of
 from mcpgym.agents.recipe import POOLED, network_name
 from mcpgym.agents.shared.pooling import pooled_scores, sender_columns
-from mcpgym.envs import make_env
-from mcpgym.envs.actions import LamScale
+from mcpgym.envs import TASKS, make_env
+from mcpgym.envs.task import Agents
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.tasks import env_of
 
@@ -20,16 +20,11 @@ Arrays = Mapping[str, np.ndarray]
 
 def shared_interface(scenario: Scenario) -> dict[str, Any]:
     """What must be equal in two scenarios for a row and its levels to mean the same."""
-    return {
-        "action_mode": scenario.action_mode,
-        "observation_mode": scenario.observation_mode,
-        **action_meaning(scenario, on_grid=True),
-        "features": list(make_env(scenario).feature_names),
-    }
+    return meanings(scenario, on_grid=True) | {"features": list(make_env(scenario).feature_names)}
 
 
 class SitePolicy(TrainedPolicy):
-    """The policy of a run in MCPSites-v0 or MCPLinks-v0."""
+    """The policy of a run of the shared learner."""
 
     def __init__(self, folder: Path, env: Any = None, network: Any = None) -> None:
         super().__init__(folder, env)
@@ -39,10 +34,7 @@ class SitePolicy(TrainedPolicy):
         self._activation, self._network_name = stored["activation"], stored["network"]
         self._weights = {k.partition(".")[2]: v for k, v in arrays.items() if "." in k}
         self._n_features, self._n_levels = len(self._interface["features"]), stored["levels"]
-        # A row belongs to a site, or to a site and a candidate.
-        self._row_axes = 2 if env_of(self.trained_on) == "MCPLinks-v0" else 1
         self._local = self.modes["observation_mode"] == "local"
-        self._levels_in_box: np.ndarray | None = None
         if self._network_name == POOLED:
             trial = self._scores(np.zeros((1, 1, 1, self._n_features), np.float32))
             if trial.shape != (1, 1, 1, self._n_levels) or not np.isfinite(trial).all():
@@ -80,20 +72,13 @@ class SitePolicy(TrainedPolicy):
             found["features"] = self._interface["features"]  # the mode alone tells the difference
         return found
 
-    def _own_interface(self) -> dict[str, Any]:
-        return self._interface | self.modes  # it may give its levels as Box actions
-
-    def _act_in_box(self, scenario: Scenario) -> None:
-        scale = LamScale(scenario.cooperation)
-        self._levels_in_box = np.array([scale.encode(lam)[0] for lam in scale.grid], np.float32)
-
     def _actions(self, observation: Any) -> np.ndarray:
         """For an env's observation or a batch of them; in the mode "local" also for one site's."""
         mode = self.modes["observation_mode"]
         if isinstance(observation, Mapping) != (mode == "channel"):
             raise self._refusal("a Dict" if isinstance(observation, Mapping) else "an array")
         rows = np.asarray(observation["summary"] if mode == "channel" else observation, np.float32)
-        missing_axes = self._row_axes + 2 - rows.ndim  # of a batch
+        missing_axes = len(self._row_axes()) + 2 - rows.ndim  # of a batch
         allowed = (0, 1, 2) if self._local else (0, 1)
         if missing_axes not in allowed or rows.shape[-1] != self._n_features:
             raise self._refusal(f"the shape {rows.shape}")
@@ -113,14 +98,17 @@ class SitePolicy(TrainedPolicy):
             raise ValueError(f"the network {self._network_name} gave a row no finite best score")
         levels = scores.argmax(axis=-1)
         levels = levels.ravel() if missing_axes else levels.reshape(len(rows), -1)
-        return levels if self._levels_in_box is None else self._levels_in_box[levels]
+        return levels if self._grid_in_box is None else self._grid_in_box[levels]
+
+    def _row_axes(self) -> tuple[str, ...]:
+        return cast(Agents, TASKS[env_of(self.trained_on)].agents).axes
 
     def _scores(self, rows: np.ndarray) -> np.ndarray:
         columns = sender_columns(self.modes["observation_mode"], self._interface["features"])
         return pooled_scores(self._weights, self._activation, columns, rows)
 
     def _refusal(self, given: str) -> ValueError:
-        axes = "sites, candidates" if self._row_axes == 2 else "sites"
+        axes = ", ".join(self._row_axes())
         return ValueError(
             f"the policy takes observations of mode {self.modes['observation_mode']!r}, with rows "
             f"of shape ({axes}, {self._n_features}), and got {given}; "

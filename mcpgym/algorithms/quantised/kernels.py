@@ -20,6 +20,7 @@ class Site(NamedTuple):
     R: np.ndarray  # (m, m) the covariance of their exact samples; only the lower triangle is set
     H: np.ndarray  # (m, U) the channel of its users
     rows: np.ndarray  # (m,) the antennas' rows in the network's H
+    users: np.ndarray  # (U,) its users' columns there
     antennas: int
 
 
@@ -51,7 +52,7 @@ def gather_site(
             local_R[i, j] = R[np.uint64(rows[i]), np.uint64(rows[j])]
         for u in range(len(users)):
             local_H[i, u] = H[rows[i], users[u]]
-    return Site(local_R, local_H, rows, antennas)
+    return Site(local_R, local_H, rows, users, antennas)
 
 
 @kernel
@@ -179,7 +180,9 @@ def _invert(block: np.ndarray) -> None:
 
 
 @kernel
-def link_gains(site: Site, found: Decoding, distortion: np.ndarray, fair: bool) -> np.ndarray:
+def link_gains(
+    site: Site, found: Decoding, distortion: np.ndarray, valuations: np.ndarray
+) -> np.ndarray:
     """(K,): the utility that each link adds at its `distortion`, with the others as in `found`."""
     antennas = site.antennas
     gains, block = np.zeros(len(distortion)), np.empty((antennas, antennas), np.complex128)
@@ -200,7 +203,7 @@ def link_gains(site: Site, found: Decoding, distortion: np.ndarray, fair: bool) 
                 for j in range(antennas):
                     told = found.cross[link, u, i] * found.cross[link, u, j].conjugate()
                     after -= (told * block[i, j]).real
-            gains[link] += utility_gain(before, after, fair)
+            gains[link] += utility_gain(before, after, valuations[site.users[u]])
     return gains
 
 
@@ -220,9 +223,9 @@ def predictable_bits(site: Site, found: Decoding) -> np.ndarray:
 
 
 @kernel
-def site_utility(found: Decoding, fair: bool) -> float:
+def site_utility(site: Site, found: Decoding, valuations: np.ndarray) -> float:
     """The utility of the site's users, on the channel that the equalizer was made for."""
     utility = 0.0
-    for mse in found.mse:
-        utility += user_utility(rate_of_mse(mse), fair)
+    for u, user in enumerate(site.users):
+        utility += user_utility(rate_of_mse(found.mse[u]), valuations[user])
     return utility

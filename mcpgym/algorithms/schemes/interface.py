@@ -79,7 +79,7 @@ class Algorithm:
 
     lam_range: ClassVar[tuple[float, float]] = (0.1, 100.0)
 
-    def initial_memory(self, layout: Layout) -> Any:
+    def cold_start(self, layout: Layout) -> Any:
         """What the sites know when an episode on this network begins."""
 
     def solve(self, problem: Problem, lam: np.ndarray, n_clusters: int, seed: int) -> Solution:

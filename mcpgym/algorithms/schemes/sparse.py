@@ -60,7 +60,7 @@ class DecentralizedSparse(Algorithm):
     graph: tuple[tuple[int, int], ...] | None
     warm_start: bool
 
-    def initial_memory(self, layout: Layout) -> Any:
+    def cold_start(self, layout: Layout) -> Any:
         from mcpgym.algorithms.decentralized.graph import communication_graph
 
         coupling = layout.coupling if layout.sites_m is None else None

@@ -1,1 +1,0 @@
-"""The baselines of MCPBackhaul-v0, and the tables that they are tuned on."""

@@ -1,1 +1,0 @@
-"""The baselines of MCPLinks-v0."""

@@ -1,1 +1,0 @@
-"""One module for each env id, with the parts that only it needs beside it."""

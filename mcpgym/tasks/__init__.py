@@ -1,0 +1,9 @@
+"""One folder for each task. This is the only list of them."""
+
+from mcpgym.envs.task import register
+from mcpgym.tasks.backhaul.task import TASK as BACKHAUL
+from mcpgym.tasks.links.task import TASK as LINKS
+from mcpgym.tasks.sites.task import TASK as SITES
+
+for task in (BACKHAUL, SITES, LINKS):
+    register(task)

@@ -1,0 +1,305 @@
+"""The observation of MCPLinks-v0, which `MCPLinksEnv` specifies entry by entry."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from mcpgym._numba import inlined, kernel, next_job
+from mcpgym._numba.arrays import total
+from mcpgym._threads import run_on_threads
+from mcpgym.algorithms.linear import covariance, full_lmmse, members
+from mcpgym.algorithms.quantised.kernels import (
+    decode,
+    gather_site,
+    link_gains,
+    predictable_bits,
+    site_utility,
+)
+from mcpgym.algorithms.utility import rate_of_mse
+from mcpgym.envs.features import largest, queue_features
+from mcpgym.envs.observations import BOUND, CHANNEL_BOUND, Observer, clip_features, feature_record
+from mcpgym.envs.state import Truth
+from mcpgym.tasks.links.beliefs import Beliefs
+from mcpgym.tasks.links.expectations import expected_links
+from mcpgym.tasks.links.receivers import LinksReceivers, SenderQueues
+
+INTERFERERS = 4
+LOCAL = feature_record(
+    "users",
+    "rate_alone",
+    "noise_share",
+    ("interferer_share", INTERFERERS),
+    "site_last_load",
+    "hears_user",
+    ("hears_interferer", INTERFERERS),
+    "candidate_power",
+    "overlap",
+    "capacity",
+    "backlog",
+    "free_capacity",
+    "sender_last_load",
+    "sender_pressure",
+    "last_load",
+    "freshness",
+    "worth",
+    "exact_worth",
+    "predictable_bits",
+    "expected_gain",
+    "expected_predictable_bits",
+    "expected_gain_then",
+    "expected_predictable_bits_then",
+)
+# What the modes "global" and "channel" add.
+GLOBAL = feature_record(
+    *(
+        f"{name}_{setting}"
+        for setting in ("alone", "given_last", "given_all")
+        for name in ("gain", "predictable_bits")
+    ),
+    "site_gain_given_last",
+    "site_gain_given_all",
+)
+_N_LOCAL = LOCAL.itemsize // 4
+
+
+class QueuesAndLinks(NamedTuple):
+    """What the sites of n envs know of the backhaul and of their earlier links."""
+
+    capacity: np.ndarray  # (n, N_B) by sender
+    backlog: np.ndarray  # (n, N_B)
+    sender_load: np.ndarray  # (n, N_B) in the last interval
+    sender_pressure: np.ndarray  # (n, N_B)
+    links: np.ndarray  # (n, N_B, K) of LINK
+
+
+class Alone(NamedTuple):
+    """How a site fares on its own antennas. Shares are means over its users."""
+
+    rate: float  # the mean over its users
+    noise_share: float  # of noise in the disturbance: interference plus noise
+    interferer_shares: np.ndarray  # (N_U,) of each other user in the disturbance
+    error_shares: np.ndarray  # (N_U,) of each user's symbol in the MSE
+    mse: np.ndarray  # (N_U,) with which the site could estimate any user's symbol
+
+
+class LinksObserver(Observer):
+    """A row of features for each site and candidate."""
+
+    def __init__(self, receivers: LinksReceivers, queues: SenderQueues) -> None:
+        state, shape = receivers.state, receivers.links.shape[1:]
+        self._global = state.scenario.observation_mode != "local"
+        super().__init__(state, (LOCAL, GLOBAL) if self._global else (LOCAL,), *shape)
+        self._receivers, self._queues = receivers, queues
+        if isinstance(self.space, spaces.Dict):
+            n_sites, n_users, last_site = shape[0], state.radio.n_users, max(shape[0] - 1, 1)
+            more: dict[str, Any] = {
+                "gains": spaces.Box(0, CHANNEL_BOUND, (n_sites * n_users,)),
+                "candidates": spaces.Box(0, last_site, shape, np.int64),
+                "serving": spaces.Box(0, last_site, (n_users,), np.int64),
+            }
+            self.space = spaces.Dict(dict(self.space.spaces) | more)
+
+    def update(self, rows: np.ndarray, threads: int) -> None:
+        receivers, queues = self._receivers, self._queues
+        capacity, backlog = queues.by_sender(queues.capacity), queues.by_sender(queues.backlog)
+        loads = (receivers.sender_load, receivers.sender_pressure)
+        known = QueuesAndLinks(capacity, backlog, *loads, receivers.links)
+        inputs = (rows, receivers.beliefs, self.state.truth)
+        run_on_threads(threads, _observe_locally, *inputs, known, self.features)
+        if self._global:
+            run_on_threads(threads, _observe_globally, *inputs, receivers.links, self.features)
+
+    def observation(self, rows: int | slice) -> Any:
+        observation, beliefs = super().observation(rows), self._receivers.beliefs
+        if isinstance(observation, dict):
+            gains = np.log10(1 + np.sqrt(beliefs.gains[rows])).clip(0, CHANNEL_BOUND)
+            observation["gains"] = gains.reshape(*gains.shape[:-2], -1).astype(np.float32)
+            observation["candidates"] = beliefs.sources[rows, :, 1:].copy()
+            observation["serving"] = self.state.serving[rows].copy()
+        return observation
+
+
+@kernel
+def _observe_locally(
+    counter: np.ndarray,
+    rows: np.ndarray,
+    beliefs: Beliefs,
+    truth: Truth,
+    known: QueuesAndLinks,
+    features: np.ndarray,
+) -> None:
+    """Of `truth`, only the sizes and the association are used: it holds the true channel."""
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        senders = _sender_features(beliefs.powers[env], known, env)
+        for site, sources in enumerate(beliefs.sources[env]):
+            users, links = members(truth.serving[env], site), known.links[env, site]
+            own = slice(site * truth.antennas, (site + 1) * truth.antennas)
+            alone = _alone(beliefs.H[env, own], beliefs.error_power[env, own], users)
+            interferers = largest(alone.interferer_shares, INTERFERERS)
+            n_users = np.log2(1 + len(users) / truth.antennas) - 1
+            rate, last_load = np.arcsinh(alone.rate - 3), np.arcsinh(_total_load(links) / 2)
+            expected = expected_links(beliefs, env, site, users, _distortions(links))
+            for k, link in enumerate(links):
+                row, sender = features[env, site, k, :_N_LOCAL], senders[sources[k + 1]]
+                x = row.view(LOCAL)[0]
+                x.users, x.rate_alone, x.site_last_load = n_users, rate, last_load
+                x.noise_share = alone.noise_share
+                _hearing(x, beliefs.gains[env, sources[k + 1]], users, interferers, alone)
+                x.capacity, x.backlog = sender.capacity, sender.backlog
+                x.free_capacity, x.candidate_power = sender.free_capacity, sender.candidate_power
+                x.sender_last_load = sender.sender_last_load
+                x.sender_pressure = sender.sender_pressure
+                x.last_load, x.freshness = link.load, 1 / link.age
+                x.worth, x.exact_worth = _gain_feature(link.worth), _gain_feature(link.exact_worth)
+                x.predictable_bits = link.predictable_bits / 4
+                _keep_expectation(x, link.age)
+                x.expected_gain = _gain_feature(expected.gain[k])
+                x.expected_predictable_bits = expected.predictable_bits[k] / 4
+                clip_features(row)
+
+
+@inlined
+def _keep_expectation(x: Any, age: float) -> None:
+    """Note what the site expected when it last had the link. `x` is still the last interval's."""
+    if age == 1:
+        x.expected_gain_then = x.expected_gain
+        x.expected_predictable_bits_then = x.expected_predictable_bits
+    elif age == np.inf:
+        x.expected_gain_then = x.expected_predictable_bits_then = 0.0
+
+
+@kernel
+def _gain_feature(gain: float) -> float:
+    return np.sqrt(max(gain, 0.0))
+
+
+@kernel
+def _total_load(links: np.ndarray) -> float:
+    load = 0.0
+    for link in links:
+        load += link.load
+    return load
+
+
+@kernel
+def _distortions(links: np.ndarray) -> np.ndarray:
+    distortions = np.empty(len(links))
+    for k, link in enumerate(links):
+        distortions[k] = link.distortion
+    return distortions
+
+
+@kernel
+def _sender_features(powers: np.ndarray, known: QueuesAndLinks, env: int) -> np.ndarray:
+    """(N_B,) of LOCAL: rows in which only the features of each sender are set."""
+    rows = np.empty(len(powers), LOCAL)
+    for site, x in enumerate(rows):
+        queue = queue_features(known.capacity[env, site], known.backlog[env, site], 1)
+        x.capacity, x.backlog, x.free_capacity = queue
+        x.sender_last_load = np.arcsinh(known.sender_load[env, site] / 2)
+        x.candidate_power = np.log10(powers[site]) - 2
+        x.sender_pressure = 6 * known.sender_pressure[env, site]
+    return rows
+
+
+@kernel
+def _alone(H: np.ndarray, error_power: np.ndarray, users: np.ndarray) -> Alone:
+    """From the rows of H and of the error power at the site's own antennas."""
+    antennas, n_users = H.shape
+    R = covariance(H)
+    for a in range(antennas):
+        R[a, a] += error_power[a]
+    W = full_lmmse(H, R)
+    mse, interferer_shares, error_shares = np.ones(n_users), np.zeros(n_users), np.zeros(n_users)
+    for user in range(n_users):
+        for a in range(antennas):
+            mse[user] -= (W[user, a] * H[a, user]).real
+        mse[user] = min(max(mse[user], 1e-16), 1.0)
+    rate, noise_share, leaks = 0.0, 0.0, np.empty(n_users)
+    for user in users:
+        noise = 1e-300  # a user that the site does not hear has no weights
+        for a in range(antennas):
+            noise += (W[user, a].real ** 2 + W[user, a].imag ** 2) * (1 + error_power[a])
+        for other in range(n_users):
+            response = 0j
+            for a in range(antennas):
+                response += W[user, a] * H[a, other]
+            leaks[other] = 0.0 if other == user else response.real**2 + response.imag**2
+        disturbance = noise + total(leaks)
+        for other in range(n_users):
+            interferer_shares[other] += leaks[other] / (disturbance * len(users))
+            error_shares[other] += leaks[other] / (mse[user] * len(users))
+        error_shares[user] += mse[user] / len(users)
+        rate += rate_of_mse(float(mse[user])) / len(users)
+        noise_share += noise / (disturbance * len(users))
+    return Alone(rate, noise_share, interferer_shares, error_shares, mse)
+
+
+@inlined
+def _hearing(
+    x: Any, gains: np.ndarray, users: np.ndarray, interferers: np.ndarray, alone: Alone
+) -> None:
+    """Set the features that tell how well a candidate with these long-term `gains` hears."""
+    power = innovation = 1.0
+    overlap = own = 0.0
+    for user in range(len(gains)):
+        power += gains[user]
+        innovation += gains[user] * alone.mse[user]
+        overlap += gains[user] * alone.error_shares[user]
+    x.overlap = overlap / innovation
+    for user in users:
+        own += gains[user] / len(users)
+    x.hears_user = _half_log_sinr(own, power)
+    for i in range(INTERFERERS):
+        present = i < len(interferers)
+        x.interferer_share[i] = alone.interferer_shares[interferers[i]] if present else 0.0
+        x.hears_interferer[i] = _half_log_sinr(gains[interferers[i]], power) if present else -BOUND
+
+
+@kernel
+def _half_log_sinr(gain: float, power: float) -> float:
+    return np.log(gain / max(power - gain, 1.0)) / (2 * np.log(10.0))
+
+
+@kernel
+def _observe_globally(
+    counter: np.ndarray,
+    rows: np.ndarray,
+    beliefs: Beliefs,
+    truth: Truth,
+    links: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    n_links = links.shape[2]
+    exact, none = np.zeros(n_links), np.full(n_links, np.inf)
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        valuations = truth.valuations[env]
+        for site, sources in enumerate(beliefs.sources[env]):
+            users = members(truth.serving[env], site)
+            local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
+            last = _distortions(links[env, site])
+            found = (decode(local, none), decode(local, last), decode(local, exact))
+            gains = [link_gains(local, each, exact, valuations) for each in found]
+            bits = [predictable_bits(local, each) for each in found]
+            alone = site_utility(local, found[0], valuations)
+            given_last = _gain_feature(site_utility(local, found[1], valuations) - alone)
+            given_all = _gain_feature(site_utility(local, found[2], valuations) - alone)
+            for k in range(n_links):
+                row = features[env, site, k, _N_LOCAL:]
+                x = row.view(GLOBAL)[0]
+                x.gain_alone, x.predictable_bits_alone = _gain_feature(gains[0][k]), bits[0][k] / 4
+                x.gain_given_last = _gain_feature(gains[1][k])
+                x.predictable_bits_given_last = bits[1][k] / 4
+                x.gain_given_all = _gain_feature(gains[2][k])
+                x.predictable_bits_given_all = bits[2][k] / 4
+                x.site_gain_given_last, x.site_gain_given_all = given_last, given_all
+                clip_features(row)

@@ -1,0 +1,257 @@
+"""The receivers of MCPLinks-v0: each site decodes by LMMSE on the samples that it asked for."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcpgym._numba import kernel, next_job
+from mcpgym._numba.arrays import total
+from mcpgym._threads import run_on_threads
+from mcpgym.algorithms.linear import members
+from mcpgym.algorithms.quantised.kernels import (
+    Site,
+    decode,
+    gather_site,
+    link_gains,
+    predictable_bits,
+)
+from mcpgym.algorithms.quantised.plain import distortion
+from mcpgym.algorithms.rates import fill_rates, measure_users
+from mcpgym.backhaul import Backhaul, link_load
+from mcpgym.envs.by_site import SiteOutcomes, SiteQueues, sum_users
+from mcpgym.envs.episode import Episode
+from mcpgym.envs.outcome import Outcomes, RatesAndLoads
+from mcpgym.envs.receivers import LevelEffects, Receivers
+from mcpgym.envs.state import State, Truth
+from mcpgym.radio.layout import Layout
+from mcpgym.tasks.links.beliefs import Beliefs, load_beliefs, new_beliefs, update_beliefs
+from mcpgym.tasks.links.levels import level_utilities
+from mcpgym.tasks.links.truth import received_power, sample_noise
+
+# What a site knows of one link. The last three are from when it last had the link.
+LINK = np.dtype(
+    [
+        ("load", np.float64),  # in the last interval; 0 without the link
+        ("distortion", np.float64),  # likewise; infinite without the link
+        ("age", np.float64),  # intervals since it last had the link; infinite if it never did
+        ("worth", np.float64),  # the utility that the link added to the site's other links
+        ("exact_worth", np.float64),  # the same, had it been exact
+        ("predictable_bits", np.float64),
+    ]
+)
+_NEVER_USED = (0.0, np.inf, np.inf, 0.0, 0.0, 0.0)
+_PRESSURE_WEIGHT = 0.05  # of the last interval, in `sender_pressure`
+_LEAST_USE = 0.01  # keeps it finite under an unlimited capacity
+# The level of `backhaul.bits` that an action names.
+_LEVEL = np.dtype([("bits", np.float64), ("load", np.float64), ("distortion", np.float64)])
+
+
+class Requests(NamedTuple):
+    """The links that the sites of n envs ask for, and room for what comes of them."""
+
+    chosen: np.ndarray  # (n, N_B, K) indices into `levels`
+    levels: np.ndarray  # (n, levels) of _LEVEL
+    bits: np.ndarray  # (n, N_B, K) as granted
+    W: np.ndarray  # (n, N_U, N_A)
+    links: np.ndarray  # (n, N_B, K) of LINK: before the interval, and then after it
+    site_sender_load: np.ndarray  # (n, N_B, N_B)
+
+
+class SenderQueues(SiteQueues):
+    """A queue for each sender, or under `topology="shared"` one for all."""
+
+    def __init__(self, n: int, n_sites: int) -> None:
+        super().__init__(n, n_sites, most=n_sites)
+        self._shared: list[int] = []  # the envs that have one queue for several sites
+
+    def begin(self, row: int, backhaul: Backhaul) -> None:
+        super().begin(row, backhaul)
+        self._shared = np.flatnonzero(self.counts < self.n_sites).tolist()
+
+    def is_shared(self, backhaul: Backhaul) -> bool:
+        return backhaul.topology == "shared"
+
+    def charge(self, outcomes: Outcomes) -> Outcomes:
+        """Takes `site_queue_load` as the load by receiver and sender."""
+        assert isinstance(outcomes, SiteOutcomes)
+        outcomes.site_queue_load.sum(axis=1, out=outcomes.queue_load)
+        outcomes.arrays["sender_load"][:] = outcomes.queue_load
+        for row in self._shared:
+            for load in (outcomes.site_queue_load[row], outcomes.queue_load[row]):
+                load[..., 0], load[..., 1:] = load.sum(axis=-1), 0.0
+        super().charge(outcomes)
+        outcomes.arrays["sender_capacity"][:] = self.by_sender(self.capacity)
+        outcomes.arrays["sender_backlog"][:] = self.by_sender(outcomes.queue_backlog)
+        return outcomes
+
+    def by_sender(self, amounts: np.ndarray) -> np.ndarray:
+        """(n, N_B): each sender's own amount, or its equal share of a shared queue's."""
+        if not self._shared:
+            return amounts
+        return np.where(self.counts[:, None] == 1, amounts[:, :1] / self.n_sites, amounts)
+
+
+class LinksReceivers(Receivers):
+    """`beliefs` describes the present intervals; the other arrays tell of the earlier ones."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        n, n_sites = state.n, state.radio.n_sites
+        self.n_candidates = min(state.scenario.cooperation.candidates, n_sites - 1)
+        self.beliefs = new_beliefs(state, self.n_candidates)
+        self.links = np.zeros((n, n_sites, self.n_candidates), LINK)
+        self.sender_load = np.zeros((n, n_sites))
+        self.sender_pressure = np.zeros((n, n_sites))  # a running mean of log load over capacity
+        self._levels = np.zeros((n, len(state.scenario.backhaul.bits)), _LEVEL)
+        self._episodes: dict[int, Episode] = {}
+
+    def neighbours(self, layout: Layout) -> np.ndarray:
+        """(N_B, K): the candidates."""
+        return layout.nearest_sites(self.n_candidates)
+
+    def candidates(self, row: int) -> np.ndarray:
+        return self._episodes[row].neighbours
+
+    def begin(self, row: int, episode: Episode) -> None:
+        candidates, bits = episode.neighbours, episode.options.scenario.backhaul.bits
+        self.beliefs.sources[row] = np.column_stack([np.arange(len(candidates)), candidates])
+        self._levels[row] = list(zip(bits, link_load(bits), distortion(bits), strict=True))
+        self.links[row], self.sender_load[row], self._episodes[row] = _NEVER_USED, 0.0, episode
+        self.sender_pressure[row] = 0.0
+
+    def prepare(self, rows: np.ndarray, threads: int) -> None:
+        for row in rows.tolist():
+            load_beliefs(self.beliefs, row, self._episodes[row])
+        run_on_threads(threads, _prepare, rows, self.state.H_known, self.state.truth, self.beliefs)
+
+    def blank(self) -> SiteOutcomes:
+        (n, n_antennas, n_users), n_sites = self.state.H.shape, self.state.radio.n_sites
+        W, singletons = (
+            np.zeros((n, n_users, n_antennas), complex),
+            np.zeros((n, n_sites), np.int64),
+        )
+        outcomes = SiteOutcomes(self.all_envs, W, singletons, queues=n_sites)
+        outcomes.arrays["bits"] = np.zeros(self.links.shape)
+        for name in ("sender_load", "sender_capacity", "sender_backlog"):
+            outcomes.arrays[name] = np.zeros((n, n_sites))
+        return outcomes
+
+    def receive(self, decisions: np.ndarray, threads: int) -> Outcomes:
+        """`decisions` (n, N_B, K) are indices into `backhaul.bits`."""
+        outcomes, truth = self.blank(), self.state.truth
+        outcomes.memories, bits = _copy_of(self.links), outcomes.arrays["bits"]
+        results = (bits, outcomes.W, outcomes.memories, outcomes.site_queue_load)
+        requests = Requests(decisions, self._levels, *results)
+        run_on_threads(threads, _receive, self.beliefs, truth, requests, outcomes.rates_and_loads)
+        sum_users(truth, outcomes.rates_and_loads, outcomes.sites)
+        (bits > 0).sum(axis=2, out=outcomes.sites.site_links)
+        outcomes.arrays["clusters"][:] = np.arange(bits.shape[1])
+        return outcomes
+
+    def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:
+        """What each link would add and load at each resolution, beside the other `levels`."""
+        truth, (_, n_sites, n_candidates) = self.state.truth, self.links.shape
+        chosen, distortions = levels.reshape(self.links.shape), self._levels["distortion"].copy()
+        utility = level_utilities(self.beliefs, truth, chosen, distortions, threads)
+        has_users = np.array([np.bincount(own, minlength=n_sites) > 0 for own in truth.serving])
+        load = has_users.repeat(n_candidates, axis=1)[..., None] * self._levels["load"][:, None]
+        senders = self.beliefs.sources[:, :, 1:].reshape(levels.shape)
+        return LevelEffects(utility.reshape(load.shape), load, senders)
+
+    def remember(self, outcomes: Outcomes) -> None:
+        self.links, self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
+        use = (1 + self.sender_load) / (1 + outcomes.arrays["sender_capacity"])
+        pressure = np.log(np.maximum(use, _LEAST_USE))
+        self.sender_pressure += _PRESSURE_WEIGHT * (pressure - self.sender_pressure)
+
+
+def _copy_of(records: np.ndarray) -> np.ndarray:
+    """As plain numbers, since NumPy copies records field by field."""
+    return records.view(np.float64).copy().view(records.dtype)
+
+
+@kernel
+def _prepare(
+    counter: np.ndarray, rows: np.ndarray, H_known: np.ndarray, truth: Truth, beliefs: Beliefs
+) -> None:
+    """For the envs `rows`, complete the beliefs and find the rates without cooperation."""
+    no_links, n_users = np.empty(0), H_known.shape[2]
+    while True:
+        job = next_job(counter)
+        if job >= len(rows):
+            return
+        env = rows[job]
+        update_beliefs(beliefs, env, H_known[env])
+        sinr, mse = np.zeros(n_users), np.zeros(n_users)
+        for site, sources in enumerate(beliefs.sources[env]):
+            users = members(truth.serving[env], site)
+            local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources[:1], users)
+            W = decode(local, no_links).W
+            measure_users(W, truth.H[env], users, local.rows, np.ones(truth.antennas), sinr, mse)
+        fill_rates(sinr, truth.reference_rates[env])
+
+
+@kernel
+def _receive(
+    counter: np.ndarray, beliefs: Beliefs, truth: Truth, requests: Requests, results: RatesAndLoads
+) -> None:
+    """Decode every site's users from the links that it asks for."""
+    n_sites, n_users = beliefs.sources.shape[1], truth.serving.shape[1]
+    while True:
+        env = next_job(counter)
+        if env >= len(results.env):
+            return
+        H, record = truth.H[env], results.records[env]
+        sinr, mse, power = np.zeros(n_users), np.zeros(n_users), received_power(H)
+        for site, sources in enumerate(beliefs.sources[env]):
+            users, links = members(truth.serving[env], site), requests.links[env, site]
+            distortions = _grant(requests, env, sources, len(users) > 0, record)
+            local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
+            W = _decode_and_value(local, distortions, truth.valuations[env], links)
+            noise = sample_noise(local, power, distortions)
+            measure_users(W, H, users, local.rows, noise, sinr, mse)
+            for u, user in enumerate(users):
+                for i, row in enumerate(local.rows):
+                    requests.W[env, user, row] = W[u, i]
+        fill_rates(sinr, results.user_rates[env])
+        record.sum_rate, record.mse = total(results.user_rates[env]), total(mse)
+        record.n_clusters, record.converged = n_sites, True
+
+
+@kernel
+def _grant(
+    requests: Requests, env: int, sources: np.ndarray, has_users: bool, record: Any
+) -> np.ndarray:
+    """Book the links of the site `sources[0]`, and return their distortions (K,)."""
+    site, distortions = sources[0], np.full(len(sources) - 1, np.inf)
+    for k in range(len(distortions)):
+        level = requests.levels[env, requests.chosen[env, site, k]]
+        link = requests.links[env, site, k]
+        link.load, link.distortion, link.age = 0.0, np.inf, link.age + 1
+        if has_users and level.bits > 0:
+            link.load, link.distortion, link.age = level.load, level.distortion, 1.0
+            distortions[k], requests.bits[env, site, k] = level.distortion, level.bits
+            requests.site_sender_load[env, site, sources[k + 1]] = level.load
+            record.inter_links += 1
+            record.load += level.load
+    return distortions
+
+
+@kernel
+def _decode_and_value(
+    local: Site, distortions: np.ndarray, valuations: np.ndarray, links: np.ndarray
+) -> np.ndarray:
+    """The site's weights. Notes in `links` what each link that it has is worth."""
+    found, exact = decode(local, distortions), distortions.copy()
+    for k in range(len(exact)):
+        exact[k] = 0.0 if exact[k] < np.inf else np.inf
+    worth, exact_worth = (
+        link_gains(local, found, distortions, valuations),
+        link_gains(local, found, exact, valuations),
+    )
+    predictable = predictable_bits(local, found)
+    for k, link in enumerate(links):
+        if distortions[k] < np.inf:
+            link.worth, link.exact_worth = worth[k], exact_worth[k]
+            link.predictable_bits = predictable[k]
+    return found.W

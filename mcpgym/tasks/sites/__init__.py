@@ -1,0 +1,1 @@
+"""MCPSites-v0: each site picks its own λ."""
