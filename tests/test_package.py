@@ -1,6 +1,8 @@
 """The public surface, the layering and what an import loads."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -55,3 +57,55 @@ def test_every_public_name_is_documented():
     for name in {*mcpgym.__all__, *mcpgym._LAZY} - {"__version__"}:
         assert getattr(mcpgym, name).__doc__, name
         assert f"`{name}`" in reference or f"`mcpgym.{name}`" in reference, name
+
+
+def modules_at_import(path):
+    """The package's modules that a file imports at its top, if only for type checking."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    top = [*tree.body, *(n for node in tree.body if isinstance(node, ast.If) for n in node.body)]
+    for node in (node for node in top if isinstance(node, ast.ImportFrom)):
+        for alias in node.names:
+            module = PACKAGE.parent.joinpath(*node.module.split("."))
+            files = (module / f"{alias.name}.py", module.with_suffix(".py"))
+            yield from [file for file in files if file.is_file()][:1]
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {path: set(modules_at_import(path)) for path in PACKAGE.rglob("*.py")}
+    assert sum(map(len, graph.values())) > len(graph)
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a circle
+
+
+def task_names_in(path):
+    """Each import of a task, and each text that names one, but for docstrings and defaults."""
+    folders = {folder.name for folder in (PACKAGE / "tasks").iterdir() if folder.is_dir()}
+    own = path.relative_to(PACKAGE).parts[:2]
+    for parts in imported_parts(path):
+        if parts[:2] == ["mcpgym", "tasks"] and parts[2] in folders and own != ("tasks", parts[2]):
+            yield ".".join(parts)
+    if own[0] == "tasks":
+        return
+    nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    harmless = [node.value for node in nodes if isinstance(node, ast.Expr)]
+    harmless += [one for node in nodes if isinstance(node, ast.arguments) for one in node.defaults]
+    for node in nodes:
+        is_text = isinstance(node, ast.Constant) and node not in harmless
+        if is_text and re.search(r"MCP\w+-v\d|mcpgym\.tasks", str(node.value)):
+            yield node.value
+        if isinstance(node, ast.Compare) and "DEFAULT_ENV" in ast.unparse(node):
+            yield "a comparison with DEFAULT_ENV"
+
+
+def test_only_its_own_folder_names_a_task():
+    found = {
+        path.relative_to(PACKAGE).as_posix(): names
+        for path in PACKAGE.rglob("*.py")
+        if path.parent.name != "paper" and (names := set(task_names_in(path)))
+    }
+    for list_or_export in ("tasks/__init__.py", "__init__.py", "env.py", "vector.py"):
+        del found[list_or_export]
+    # The stored format lets a scenario leave out its task.
+    assert found == {
+        "scenario/tasks.py": {"MCPBackhaul-v0"},
+        "scenario/scenario.py": {"a comparison with DEFAULT_ENV"},
+    }

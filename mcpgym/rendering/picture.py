@@ -1,6 +1,6 @@
 """What the pictures of all tasks share: the network map beside the backhaul's history."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import cm, colors
@@ -42,8 +42,15 @@ class Picture:
     pixels until a scale has to change.
     """
 
-    placement: ClassVar[Placement]
-    queue_lines: ClassVar[tuple[str, ...]]  # of the lower chart
+    placement = Placement(
+        size_px=(880, 448),
+        network=(0.07, 0.155, 0.39, 0.715),
+        rate_bar=(0.47, 0.23, 0.013, 0.57),
+        traffic=(0.65, 0.46, 0.325, 0.34),
+        queue=(0.65, 0.155, 0.325, 0.23),
+        headline=(0.07, 0.895),
+    )
+    queue_lines: tuple[str, ...] = ("backlog",)  # of the lower chart
 
     def __init__(self, text: Text) -> None:
         self._text, setup = text, text.setup

@@ -74,9 +74,9 @@ def test_a_sweep_obeys_a_scenario_or_a_keyword(tmp_path):
     assert [mode_of(tmp_path / name / "ppo-0") for name in "abc"] == ["box", "multidiscrete", "box"]
 
 
-def test_dqn_refuses_box_before_any_work(tmp_path):
-    with pytest.raises(ValueError, match="dqn cannot use action_mode='box'"):
-        mcpgym.train(tmp_path / "run", BOX, algo="dqn")
-    with pytest.raises(ValueError, match="dqn cannot use action_mode='box'"):
-        mcpgym.sweep(tmp_path / "sweep", algos=["ppo", "dqn"], action_mode="box")
+def test_a_mode_that_the_algorithm_lacks_is_refused_before_any_work(tmp_path):
+    with pytest.raises(ValueError, match="sac cannot use action_mode='discrete'"):
+        mcpgym.train(tmp_path / "run", SMALL | {"action_mode": "discrete"}, algo="sac")
+    with pytest.raises(ValueError, match="sac cannot use action_mode='discrete'"):
+        mcpgym.sweep(tmp_path / "sweep", algos=["ppo", "sac"], action_mode="discrete")
     assert not any(tmp_path.iterdir())

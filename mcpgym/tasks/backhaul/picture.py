@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpgym.rendering import style
 from mcpgym.rendering.frame import Frame, links_between
-from mcpgym.rendering.picture import Picture, Placement
+from mcpgym.rendering.picture import Picture
 from mcpgym.rendering.site_marks import blends
 from mcpgym.tasks.backhaul.cluster_numbers import number_clusters
 
@@ -13,16 +13,6 @@ _CAPTION = (0.07, 0.948)
 
 class BackhaulPicture(Picture):
     """Cells take the colour of their cluster, and a caption says who cooperates."""
-
-    placement = Placement(
-        size_px=(880, 448),
-        network=(0.07, 0.155, 0.39, 0.715),
-        rate_bar=(0.47, 0.23, 0.013, 0.57),
-        traffic=(0.65, 0.46, 0.325, 0.34),
-        queue=(0.65, 0.155, 0.325, 0.23),
-        headline=(0.07, 0.895),
-    )
-    queue_lines = ("backlog",)
 
     @staticmethod
     def own_colours() -> list[np.ndarray]:
