@@ -4,7 +4,8 @@ Run ``python tests/release/record.py`` once on the commit of a release, and comm
 tests here hold every later commit to every such folder. Only public names are used.
 
 A recording is never edited to make a test pass. The exception is a result that was wrong in the
-release: correct that entry alone, and say why in the commit.
+release: correct that entry alone, and say why in the commit. To add a new part to an older
+recording, run this again with that release's sources on ``PYTHONPATH``.
 """
 
 import shutil
@@ -15,6 +16,7 @@ from pathlib import Path
 import release_baselines
 import release_episodes
 import release_files
+import release_pickles
 import release_surface as surface
 from recordings import RECORDINGS, write
 
@@ -54,15 +56,32 @@ def record_files(folder):
     write(folder / "files.json", opened)
 
 
+def record_pickles(folder):
+    pickles = folder / "pickles"
+    release_pickles.write_pickles(pickles, folder / "files" / "runs")
+    results = {name: release_pickles.unpickle(pickles, name) for name in release_pickles.RESULTS}
+    actions = {run: release_pickles.open_model(pickles, run) for run in release_pickles.MODELS}
+    write(folder / "pickles.json", {k: release_pickles.describe(v) for k, v in results.items()})
+    write(folder / "models.json", actions)
+
+
+PARTS = {
+    "episodes.json": record_episodes,
+    "names.json": record_surface,
+    "baselines.json": record_baselines,
+    "files.json": record_files,
+    "pickles.json": record_pickles,
+}
+
+
 def main():
     folder = RECORDINGS / mcpgym.__version__
-    if folder.exists():
-        sys.exit(f"{folder} exists, and a release is recorded once; raise the version first")
+    missing = [record for name, record in PARTS.items() if not (folder / name).exists()]
+    if not missing:
+        sys.exit(f"{folder} is complete, and a release is recorded once; raise the version first")
     print(f"Recording {mcpgym.__file__} into {folder}")
-    record_episodes(folder)
-    record_surface(folder)
-    record_baselines(folder)
-    record_files(folder)
+    for record in missing:
+        record(folder)
 
 
 if __name__ == "__main__":
