@@ -7,6 +7,7 @@ exported here are the public ones, and stay as they are; everything in the submo
 import importlib
 from typing import Any
 
+from mcpgym import _pickles
 from mcpgym._version import __version__
 from mcpgym.algorithms.functions import (
     count_links,
@@ -21,14 +22,15 @@ from mcpgym.algorithms.functions import (
     user_rates,
     user_sinr,
 )
-from mcpgym.algorithms.quantised.plain import quantised_lmmse
+from mcpgym.algorithms.quantised.plain import QuantisedSolution, quantised_lmmse
 from mcpgym.algorithms.schemes import Scheme
 from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul, CostModel
 from mcpgym.scenario import Channel, Network, Scenario, load_scenario
 from mcpgym.scenario.cooperation import Cooperation
+from mcpgym.scenario.tasks import DefaultMode
 from mcpgym.tasks.backhaul.env import MCPBackhaulEnv, MCPBackhaulVectorEnv
-from mcpgym.tasks.links.env import MCPLinksEnv
+from mcpgym.tasks.links.env import Belief, LinkHistory, MCPLinksEnv
 from mcpgym.tasks.sites.env import MCPSitesEnv
 from mcpgym.traces.replay import ChannelModel
 from mcpgym.traces.trace import ChannelTrace
@@ -53,6 +55,11 @@ _LAZY = {
     "reproduce": "paper",
     "sweep": "evaluation",
     "train": "agents",
+}
+# Types of results. They are here for their pickles only.
+_LAZY_RESULTS = {
+    "Eigenvectors": "algorithms.decentralized.eigenvectors",
+    "Estimate": "evaluation.statistics",
 }
 
 __all__ = [
@@ -90,10 +97,20 @@ __all__ += [name for name in _LAZY if not name.endswith("VecEnv")]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    module = (_LAZY | _LAZY_RESULTS).get(name)
+    if module is None:
         raise AttributeError(f"module 'mcpgym' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mcpgym.{_LAZY[name]}"), name)
+    return getattr(importlib.import_module(f"mcpgym.{module}"), name)
 
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+# The data classes that are loaded on first use have `picklable` as a decorator.
+for _class in (
+    *(Backhaul, Channel, ChannelTrace, Cooperation, Network, Scenario, Solution),
+    *(Belief, DefaultMode, LinkHistory, QuantisedSolution),
+):
+    _pickles.picklable(_class)
+_pickles.keep_released_modules()

@@ -9,6 +9,7 @@ import numpy as np
 
 from mcpgym import _checks
 from mcpgym._files import PathLike, check_output, json_with, starting_with, user_path, write_text
+from mcpgym._pickles import picklable
 from mcpgym._version import __version__
 from mcpgym.baselines.base import describe
 from mcpgym.envs.task import TASKS, Column
@@ -25,6 +26,7 @@ _RATES = (Column("sum_rate", "sum rate"), Column("user_rate_p5", "5 % rate", 3))
 _BACKLOG = Column("backlog", "backlog")
 
 
+@picklable
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Evaluation:
     """What `evaluate` measured. `print` it for the table.

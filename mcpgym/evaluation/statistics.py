@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from mcpgym._pickles import picklable
+
 IN_LINKS = ("inter_links", "intra_links", "load", "backlog", "overflow")
 # What is measured in each episode.
 METRICS = (
@@ -25,6 +27,7 @@ LEVELS = np.linspace(0, 1, 201) ** 2
 _POOLED_GRID = 2001
 
 
+@picklable
 class Estimate(NamedTuple):
     """A mean and the ends of its 95 % confidence interval, which are NaN for a single value."""
 

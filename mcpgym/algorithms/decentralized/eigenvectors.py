@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcpgym._pickles import picklable
 from mcpgym.algorithms.decentralized.eigen_kernels import filtered_step, power_iteration
 from mcpgym.algorithms.decentralized.messages import Messages
 
@@ -26,6 +27,7 @@ _CONSENSUS_ERROR = 1e-11
 Steps = list[tuple[np.ndarray, np.ndarray]]  # the values and vectors after each step
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Eigenvectors:
     """The result of a decentralized orthogonal iteration.
