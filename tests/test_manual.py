@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -75,12 +76,84 @@ def test_the_citation_names_this_version():
     assert f"\nversion: {mcpgym.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
+def figures(printed, label):
+    """The numbers that follow `label` in the one line that begins with it."""
+    (line,) = re.findall(rf"^ *{re.escape(label)}(.*)", printed, re.M)
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", line.replace(",", ""))]
+
+
+def check_decentralized(printed):
+    native, few, many = (figures(printed, f"{n}:") for n in ("native", "20 rounds", "2000 rounds"))
+    assert many[:2] == native[:2] != few[:2]  # the sum rate and the links
+    assert few[2] == 20 < many[2] < 2000 and native[3] == 0 < few[3] < many[3]  # rounds, scalars
+    assert re.findall(r"converged: (\w+)", printed)[1::2] == ["False", "True"]
+    objective = [figures(printed, f"objective after {n:>3} rounds")[0] for n in (1, 10, 100)]
+    assert objective[0] > objective[1] > objective[2] > 0
+
+
+def check_multi_agent(printed):
+    assert figures(printed, "listen_to_useful")[0] > figures(printed, "listen_to_nobody")[0] + 10
+
+
+def check_own_channels(printed):
+    assert figures(printed, "ChannelTrace") == [10, 25, 8, 1, 8]
+    assert "the 2 held-out drops" in printed
+    extremes = figures(printed, "no cooperation") + figures(printed, "all links")
+    assert figures(printed, "tuned lam")[1] > max(extremes) + 1
+
+
+def check_own_models(printed):
+    links, rewards = zip(
+        *(figures(printed, f"lambda {lam:>4}:") for lam in ("inf", 10, 3, 1, 0)), strict=True
+    )
+    assert list(links) == sorted(set(links)) and (links[0], links[-1]) == (0, 8 * 7)
+    assert rewards[3] > rewards[0] + 5
+
+
+def check_own_network(printed):
+    # It has hardly learned, but its links raise the sum rate.
+    reward, _, sum_rate, *_ = figures(printed, "none")
+    assert reward == pytest.approx(sum_rate, abs=0.06)
+    assert figures(printed, "attention")[4] > sum_rate
+    assert "local observation" in printed and "2 episodes of MCPLinks-v0" in printed
+
+
+def check_beats(policy, reference, printed):
+    """In a table of `evaluate`, by more than the interval of the paired difference."""
+    reward, _, lead, half_width, *_ = figures(printed, policy)
+    assert lead == pytest.approx(reward - figures(printed, reference)[0], abs=0.02)
+    assert lead > half_width
+
+
+def check_train_on_own_scheme(printed):
+    check_beats("threshold 10", "no-cooperation", printed)
+    assert figures(printed, "PPO")[4] > figures(printed, "no-cooperation")[2]  # sum rates
+
+
+def check_train_sb3(printed):
+    assert figures(printed, "after 512 steps")[0] > figures(printed, "untrained")[0] + 2
+
+
+CHECKS_OF_EXAMPLES = {
+    "decentralized": check_decentralized,
+    "multi_agent": check_multi_agent,
+    "own_channels": check_own_channels,
+    "own_models": check_own_models,
+    "own_network": check_own_network,
+    "own_policy": partial(check_beats, "back_off", "fixed:lam=6"),
+    "own_scheme": partial(check_beats, "StrongestSites", "no-cooperation"),
+    "train_on_own_scheme": check_train_on_own_scheme,
+    "train_sb3": check_train_sb3,
+}
+
+
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=relative)
-def test_examples_print_a_result(example, scratch, capsys, monkeypatch):
+def test_an_example_shows_what_it_is_about(example, scratch, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [str(example)])
     runpy.run_path(str(example), run_name="__main__")
     printed = capsys.readouterr().out
-    assert re.search(r"\d", printed) and not re.search(r"\bnan\b", printed)
+    assert not re.search(r"\bnan\b", printed)
+    CHECKS_OF_EXAMPLES[example.stem](printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=relative)

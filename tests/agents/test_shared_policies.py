@@ -22,7 +22,6 @@ from mcpgym.agents.shared.ppo import SharedPPO, clipped_gain
 from mcpgym.agents.shared.rewards import LevelRewardsVecEnv
 from mcpgym.cli import main
 from mcpgym.envs import make_env
-from mcpgym.envs.alternatives import alternatives
 
 SITES, LINKS = "MCPSites-v0", "MCPLinks-v0"
 SMALL = {"network": {"rings": 1}, "episode_steps": 6}
@@ -201,18 +200,41 @@ def test_the_objective_is_the_mean_of_ppos_sampled_one():
     torch.testing.assert_close(*(torch.autograd.grad(x, scores)[0] for x in (ours, theirs)))
 
 
-def test_the_training_reward_charges_backlog_at_the_recipes_price():
-    scenario = mcpgym.load_scenario(env=SITES, **SMALL, backhaul={"capacity_per_site": 1})
-    prices = {"n_envs": 2, "backlog_price": 0.3, "price_growth": 2.0, "scarcity": 0.5}
-    envs = LevelRewardsVecEnv(
-        make_recipe(default_recipe("ppo", SITES), prices, scenario), scenario, 1
-    )
+def first_level_rewards(capacity_per_site, action, **prices):
+    """(sites, levels): the training rewards in the first step of seed 0, at a steady capacity."""
+    backhaul = {"capacity_per_site": capacity_per_site, "capacity_sigma": 0}
+    scenario = mcpgym.load_scenario(env=SITES, **SMALL, backhaul=backhaul)
+    recipe = make_recipe(default_recipe("ppo", SITES), {"n_envs": 1} | prices, scenario)
+    envs = LevelRewardsVecEnv(recipe, scenario, 1)
+    envs.seed(0)
     envs.reset()
-    actions = np.zeros((2, 7), int)
-    found = alternatives(envs._batch._simulator, actions)
-    price = 0.3 * np.sqrt(4 / (1 + found.capacity / 7)) * (1 + 2 * found.backlog / 7)
-    assert found.backlog.min() > 0
-    np.testing.assert_allclose(envs.level_rewards(actions), found.reward - price * found.backlog)
+    return envs.level_rewards(action[None])[0]
+
+
+@pytest.mark.parametrize(
+    ("capacity", "scarcity", "price"), [(3, 0.7, 0.3), (1, 0, 0.3), (1, 1, 0.6), (0, 0.5, 0.6)]
+)
+def test_the_training_reward_is_that_of_an_env_with_a_dearer_backlog(capacity, scarcity, price):
+    action = np.zeros(7, int)  # all links
+    ours = first_level_rewards(
+        capacity, action, backlog_price=0.3, price_growth=0, scarcity=scarcity
+    )
+    backhaul = {"capacity_per_site": capacity, "capacity_sigma": 0}
+    backhaul["delay_price"] = mcpgym.Backhaul().delay_price + price
+    env = gym.make(SITES, **SMALL, backhaul=backhaul).unwrapped
+    env.reset(seed=0)
+    for site, alone in enumerate(np.eye(7, dtype=int)):
+        paid = np.array([env.preview(action + level * alone)[0] for level in range(12)])
+        np.testing.assert_allclose(ours[site] - ours[site, 0], paid - paid[0], atol=1e-4)
+
+
+def test_the_price_of_backlog_grows_with_the_backlog_of_a_site():
+    # All 42 links on a capacity of 7 leave a backlog of 35, or 5 a site: the price rises 11-fold.
+    free, charged = (
+        first_level_rewards(1, np.zeros(7, int), backlog_price=price, price_growth=2, scarcity=0)
+        for price in (0, 0.1)
+    )
+    np.testing.assert_allclose((free - charged)[:, 0], 38.5)
 
 
 @pytest.mark.parametrize("kind", ["global", "sites"])

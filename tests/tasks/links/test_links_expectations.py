@@ -1,4 +1,4 @@
-"""The features of MCPLinks-v0 that predict and remember, against plain NumPy."""
+"""The features of MCPLinks-v0 that predict and remember, against simulation."""
 
 import gymnasium as gym
 import numpy as np
@@ -18,38 +18,58 @@ def feature(env, observation, name):
     return observation[..., env.feature_names.index(name)]
 
 
-def unpredictable(powers, floor, quantisation):
-    """Three passes of belief propagation over rows of one antenna; row 0 is the site's own."""
-    told = np.zeros(powers.shape)
-    for row in np.tile(np.flatnonzero(np.isfinite(quantisation)), 3):
-        unknown = powers[row] / (1 + told.sum(axis=0) - told[row])
-        told[row] = powers[row] / (floor[row] + quantisation[row] + unknown.sum() - unknown)
-    return (floor + (powers / (1 + told.sum(axis=0) - told)).sum(axis=1))[1:]
+def simulated_links(env, site, last_bits, rng, draws=200):
+    """The mean gain and predictable bits of each link of a site, over the fading it cannot see.
+
+    The site knows its own estimate. Each link is added exactly, beside its other last links.
+    """
+    (H, error_power), error = env.belief, env.scenario.channel.csi_error
+    sources = [site, *env.candidates[site]]
+    fading = rng.standard_normal((draws, len(sources), env.n_users, 2)) @ [1, 1j] / np.sqrt(2)
+    drawn = fading * np.sqrt((1 - error) * env.gains[sources])
+    drawn[:, 0] = H[site]
+    noise = np.diag(1 + error_power[sources])
+    R, own_user = drawn @ drawn.conj().swapaxes(1, 2) + noise, drawn[:, :, [site]]
+    R_without_own_user = R - own_user @ own_user.conj().swapaxes(1, 2)
+    power = R.diagonal(axis1=1, axis2=2).real
+    bits = np.array([np.inf, *last_bits])
+
+    def new_power(covariance, k):
+        """Of source k's sample: what the site's other samples do not predict."""
+        rows = [row for row in np.flatnonzero(bits) if row != k]
+        quantisation = power[:, rows] / (2 ** bits[rows] - 1)
+        block = covariance[:, [k, *rows]][:, :, [k, *rows]]
+        block[:, 1:, 1:] += quantisation[:, None] * np.eye(len(rows))
+        return 1 / np.linalg.inv(block)[:, 0, 0].real
+
+    def mean_log_ratio(above, below):
+        return np.log2(np.divide(above, below)).mean(axis=1)
+
+    links = range(1, len(sources))
+    new = [new_power(R, k) for k in links]
+    # The rate that a sample adds is the information on the user's symbol in its new part.
+    gains = mean_log_ratio(new, [new_power(R_without_own_user, k) for k in links])
+    return gains, mean_log_ratio(power.T[1:], new)
 
 
-@pytest.mark.parametrize("csi_error", [0, 0.1])
-def test_the_expected_gain_follows_its_model(csi_error):
-    env = make(network={"rings": 3}, channel={"csi_error": csi_error})
-    observation, *_, info = play(env, 2)[-1]
-    gains, (H, error_power) = env.gains, env.belief
-    total = 1 + gains.sum(axis=1)
-    for site, candidates in enumerate(env.candidates):
-        sources = [site, *candidates]
-        followed = (gains[sources] >= 0.01 * total[sources, None]).any(axis=0)
-        followed[site] = True
-        present = abs(H[site]) ** 2
-        powers = np.vstack([present, (1 - csi_error) * gains[candidates]]) * followed
-        whole = np.array([1 + error_power[site] + present.sum(), *total[candidates]])
-        with np.errstate(divide="ignore"):
-            quantisation = np.array([0, *(whole[1:] / (2 ** info["bits"][site] - 1))])
-        floor = whole - powers.sum(axis=1)
-        unknown = unpredictable(powers, floor, quantisation)
-        known = unpredictable(powers * (np.arange(env.n_users) != site), floor, quantisation)
-        gain, bits = np.log2(unknown / known).clip(0), np.log2(whole[1:] / unknown)
-        seen = feature(env, observation, "expected_gain")[site]
-        np.testing.assert_allclose(seen**2, gain, atol=1e-4)
-        seen = feature(env, observation, "expected_predictable_bits")[site]
-        np.testing.assert_allclose(seen, bits / 4, atol=1e-4)
+def relative_error(seen, measured):
+    return abs(seen - measured).sum() / measured.sum()
+
+
+@pytest.mark.parametrize("csi_error", [0, 0.3])
+@pytest.mark.parametrize("share_of_links", [0, 0.4])
+def test_a_site_expects_what_its_links_gain_in_simulation(csi_error, share_of_links):
+    env, rng = make(channel={"csi_error": csi_error}), np.random.default_rng(0)
+    action = rng.integers(1, 6, size=(19, 18)) * (rng.random((19, 18)) < share_of_links)
+    observation, *_, info = env.step(action)
+    simulated = [simulated_links(env, site, bits, rng) for site, bits in enumerate(info["bits"])]
+    gains, predictable_bits = np.swapaxes(simulated, 0, 1)
+    # The model is an approximation. It misses the gains by 10 to 13 %, and the bits by up to 30 %.
+    expected = feature(env, observation, "expected_gain") ** 2
+    assert expected.sum() == pytest.approx(gains.sum(), rel=0.05)
+    assert relative_error(expected, gains) < 0.16
+    expected = 4 * feature(env, observation, "expected_predictable_bits")
+    assert relative_error(expected, predictable_bits) < 0.35
 
 
 def test_the_expected_gain_is_exact_where_phases_do_not_matter():
