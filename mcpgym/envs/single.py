@@ -28,10 +28,10 @@ class overridable(Generic[T]):
     """A property that a subclass may assign to, as it could before the name was ours."""
 
     def __init__(self, getter: Callable[[Any], T]) -> None:
-        self._getter, self.__doc__ = getter, getter.__doc__
+        self.fget, self.__doc__ = getter, getter.__doc__
 
     def __get__(self, env: Any, owner: type | None = None) -> T:
-        return self if env is None else self._getter(env)  # type: ignore[return-value]
+        return self if env is None else self.fget(env)  # type: ignore[return-value]
 
 
 class Simulated:

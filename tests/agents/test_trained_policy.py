@@ -126,7 +126,7 @@ def test_any_form_of_the_env_can_be_checked(ppo_run, small):
         MCPBackhaulVecEnv(2, small),
     ):
         assert load_policy(ppo_run, env).steps == 192
-    with pytest.raises(TypeError, match="must be an MCPBackhaul env"):
+    with pytest.raises(TypeError, match="must be an env of mcpgym"):
         load_policy(ppo_run, gym.make("CartPole-v1"))
 
 
