@@ -13,6 +13,7 @@ from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs import SingleEnv
 from mcpgym.scenario import Scenario
+from mcpgym.scenario.tasks import DEFAULT_ENV
 
 T = TypeVar("T")
 
@@ -39,7 +40,10 @@ def core_of(env: Any) -> SingleEnv:
     """The simulator inside a Gymnasium env and its wrappers."""
     core = getattr(env, "unwrapped", None)
     if not isinstance(core, SingleEnv):
-        raise TypeError(f"a baseline needs one env from gym.make, not a {type(env).__name__}")
+        raise TypeError(
+            f"a baseline needs one env from gym.make, as of {DEFAULT_ENV!r}, "
+            f"not a {type(env).__name__}"
+        )
     return core
 
 

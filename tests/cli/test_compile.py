@@ -73,7 +73,7 @@ def check(folder):
 
 def test_the_command_reaches_every_kernel_with_all_types_in_use(tmp_path):
     tests = Path(__file__).parents[1]
-    paths = os.pathsep.join([str(tests / "envs"), *sys.path])
+    paths = os.pathsep.join([str(tests), *sys.path])
     command = [sys.executable, __file__, tmp_path]
     subprocess.run(command, env=os.environ | {"PYTHONPATH": paths}, check=True)
     command = [sys.executable, "-m", "mcpgym", "compile", "--workers", "1", "--quiet"]

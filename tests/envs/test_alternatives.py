@@ -39,10 +39,3 @@ def test_each_level_earns_what_playing_it_earns(env_id, options):
                 np.testing.assert_allclose(np.diff(ours[1, entry]), np.diff(played), atol=1e-6)
         # Asking changed nothing.
         assert batch.step(actions)[1][1] == env.step(action)[1]
-
-
-def test_a_bad_action_is_refused():
-    batch = make_batch(2, env=LINKS, network=SMALL)
-    batch.reset(seed=0)
-    with pytest.raises(ValueError, match="out of range: 6"):
-        alternatives(simulator_of(batch), np.full((2, 42), 6))

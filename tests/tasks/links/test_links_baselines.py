@@ -7,7 +7,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from envs.task_tools import LINKS, SMALL, VARIANTS, squared_load
+from task_tools import LINKS, SMALL, VARIANTS, squared_load
 
 import mcpgym
 from mcpgym.baselines import registry
