@@ -301,5 +301,5 @@ def _reported(solution: Solution, solver: str) -> Solution:
 
 def _refitted(problem: Problem, solution: Solution) -> Solution:
     W = solution.W.copy()
-    refit_links(*native.as_uplink(problem), solution.clusters, W)
+    refit_links(native.as_uplink(problem), solution.clusters, W)
     return dataclasses.replace(solution, W=W)

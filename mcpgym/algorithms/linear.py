@@ -13,6 +13,15 @@ from mcpgym._numba.arrays import indices, label_count
 from mcpgym.algorithms.links import used_links
 
 
+class Uplink(NamedTuple):
+    """A `Problem` in the form that kernels take, with R = H Hᴴ + I."""
+
+    H: np.ndarray
+    R: np.ndarray
+    antennas: int
+    serving: np.ndarray
+
+
 class Cluster(NamedTuple):
     """One cluster's place in H."""
 
@@ -191,15 +200,9 @@ def isolate_clusters(
 
 
 @kernel
-def refit_links(
-    H: np.ndarray,
-    R: np.ndarray,
-    antennas: int,
-    serving: np.ndarray,
-    clusters: np.ndarray,
-    W: np.ndarray,
-) -> None:
+def refit_links(uplink: Uplink, clusters: np.ndarray, W: np.ndarray) -> None:
     """Replace each site's weights by the LMMSE equalizer on its cluster and the links it uses."""
+    H, R, antennas, serving = uplink
     used, heard = used_links(W, antennas, serving), np.empty(len(R), np.int64)
     for site in range(len(clusters)):
         count = links = 0

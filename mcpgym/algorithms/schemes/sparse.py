@@ -8,7 +8,7 @@ import numpy as np
 from mcpgym._numba import copy_into, kernel, next_job
 from mcpgym._numba.arrays import are_equal
 from mcpgym._threads import run_on_threads
-from mcpgym.algorithms.linear import refit_links
+from mcpgym.algorithms.linear import Uplink, refit_links
 from mcpgym.algorithms.problem import Problem
 from mcpgym.algorithms.schemes.interface import Algorithm, Jobs, KnownChannels, lam_by_site
 from mcpgym.algorithms.solution import Solution
@@ -96,9 +96,8 @@ def _make_lam_absolute(counter: np.ndarray, channels: KnownChannels, jobs: Jobs)
             return
         env, lam = jobs.env[job], jobs.lam[job]
         first = kmeans(channels.vectors[env], jobs.n_clusters[job], channels.seed[env])
-        largest = ratio_cut_lambda_max(
-            channels.H[env], channels.R[env], channels.antennas, channels.serving[env], first
-        )
+        uplink = Uplink(channels.H[env], channels.R[env], channels.antennas, channels.serving[env])
+        largest = ratio_cut_lambda_max(uplink, first)
         for column in range(len(lam)):
             if lam[column] < np.inf:
                 lam[column] *= largest
@@ -111,7 +110,7 @@ def _solve_jobs(counter: np.ndarray, channels: KnownChannels, jobs: Jobs) -> Non
     A sweep has many jobs on one channel. They share the first partition of each N_C, and jobs
     that follow each other with the same λ share the clusters that they have in common.
     """
-    antennas, n_sites = channels.antennas, jobs.clusters.shape[1]
+    n_sites = jobs.clusters.shape[1]
     firsts, drawn_for_env = np.empty((n_sites + 1, n_sites), np.int64), np.full(n_sites + 1, -1)
     work, solved_partition = np.empty(jobs.W.shape[1:], np.complex128), np.full(n_sites, -1)
     previous = 0
@@ -120,8 +119,8 @@ def _solve_jobs(counter: np.ndarray, channels: KnownChannels, jobs: Jobs) -> Non
         if job >= len(jobs.env):
             return
         env, n_clusters = jobs.env[job], jobs.n_clusters[job]
-        H, R = channels.H[env], channels.R[env]
-        serving, seed = channels.serving[env], channels.seed[env]
+        uplink = Uplink(channels.H[env], channels.R[env], channels.antennas, channels.serving[env])
+        seed = channels.seed[env]
         if drawn_for_env[n_clusters] != env:
             copy_into(firsts[n_clusters], kmeans(channels.vectors[env], n_clusters, seed))
             drawn_for_env[n_clusters] = env
@@ -129,7 +128,7 @@ def _solve_jobs(counter: np.ndarray, channels: KnownChannels, jobs: Jobs) -> Non
             solved_partition = np.full(n_sites, -1)
         lam, report = lam_by_site(jobs, job), jobs.reports[job]
         W, clusters, report.iterations, report.converged = alternate(
-            H, R, antennas, serving, lam, firsts[n_clusters], seed, solved_partition, work
+            uplink, lam, firsts[n_clusters], seed, solved_partition, work
         )
         copy_into(jobs.W[job], W)
         copy_into(jobs.clusters[job], clusters)
@@ -143,5 +142,5 @@ def _refit(counter: np.ndarray, channels: KnownChannels, jobs: Jobs) -> None:
         if job >= len(jobs.env):
             return
         env = jobs.env[job]
-        channel = (channels.H[env], channels.R[env], channels.antennas, channels.serving[env])
-        refit_links(*channel, jobs.clusters[job], jobs.W[job])
+        uplink = Uplink(channels.H[env], channels.R[env], channels.antennas, channels.serving[env])
+        refit_links(uplink, jobs.clusters[job], jobs.W[job])

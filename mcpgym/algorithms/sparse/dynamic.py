@@ -4,9 +4,10 @@ import numpy as np
 
 from mcpgym._numba import kernel
 from mcpgym._numba.arrays import are_equal, label_count, label_sizes, total
+from mcpgym.algorithms.linear import Uplink
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.rates import sinr_and_mse
-from mcpgym.algorithms.sparse.equalizer import Uplink, critical_weights, solve_cluster
+from mcpgym.algorithms.sparse.equalizer import critical_weights, solve_cluster
 from mcpgym.algorithms.sparse.spectral import embedding, kmeans
 
 # Table I's ε, relative to the objective: a smaller decrease is within the solvers' tolerance.
@@ -15,11 +16,9 @@ MAX_ITERATIONS = 30
 
 
 @kernel
-def ratio_cut_lambda_max(
-    H: np.ndarray, R: np.ndarray, antennas: int, serving: np.ndarray, clusters: np.ndarray
-) -> float:
+def ratio_cut_lambda_max(uplink: Uplink, clusters: np.ndarray) -> float:
     """The smallest λ that leaves no link between these clusters under the ratio cut."""
-    critical = critical_weights(Uplink(H, R, antennas, serving), clusters)
+    critical = critical_weights(uplink, clusters)
     largest, sizes = 0.0, label_sizes(clusters)
     for site in range(len(clusters)):
         largest = max(largest, critical[site] * sizes[clusters[site]])
@@ -52,10 +51,7 @@ def _repartition(
 
 @kernel
 def alternate(
-    H: np.ndarray,
-    R: np.ndarray,
-    antennas: int,
-    serving: np.ndarray,
+    uplink: Uplink,
     lam: np.ndarray,
     clusters: np.ndarray,
     seed: int,
@@ -68,7 +64,7 @@ def alternate(
     so that a call with another N_C can reuse clusters. Returns the best W, its clusters, the
     number of partitions drawn and whether everything converged.
     """
-    uplink, n_sites, k = Uplink(H, R, antennas, serving), len(clusters), label_count(clusters)
+    n_sites, k = len(clusters), label_count(clusters)
     best_W, best_clusters, lowest = W, clusters, np.inf
     weights = np.empty(n_sites)
     converged = True
@@ -80,8 +76,8 @@ def alternate(
         if k == 1 or k == n_sites:
             return W.copy(), clusters, iteration, converged
 
-        affinity = block_norms(W, antennas, serving)
-        objective = total(sinr_and_mse(W, H)[1])
+        affinity = block_norms(W, uplink.antennas, uplink.serving)
+        objective = total(sinr_and_mse(W, uplink.H)[1])
         for site in range(n_sites):
             for other in range(n_sites):
                 if clusters[other] != clusters[site] and affinity[site, other] > 0:

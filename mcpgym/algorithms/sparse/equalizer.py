@@ -6,14 +6,13 @@ It separates by serving site. A cluster's own antennas carry no penalty and are 
 all of its sites, which leaves each a small group lasso.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from mcpgym._numba import inlined, kernel, row_product, subtract_row
 from mcpgym._numba.arrays import label_count
 from mcpgym.algorithms.linear import (
     Cluster,
+    Uplink,
     back_substitute,
     factor,
     find_cluster,
@@ -26,15 +25,6 @@ from mcpgym.algorithms.sparse.newton import Lasso
 
 # Below this weight the penalty is lost in rounding, and squares of its reciprocal overflow.
 _NEGLIGIBLE = 1e-30
-
-
-class Uplink(NamedTuple):
-    """A `Problem` in the form that kernels take, with R = H Hᴴ + I."""
-
-    H: np.ndarray
-    R: np.ndarray
-    antennas: int
-    serving: np.ndarray
 
 
 @kernel

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mcpgym.algorithms.linear import covariance, full_lmmse
+from mcpgym.algorithms.linear import Uplink, covariance, full_lmmse
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.problem import Problem
 from mcpgym.algorithms.solution import Solution
 from mcpgym.algorithms.sparse.dynamic import alternate
-from mcpgym.algorithms.sparse.equalizer import Uplink, solve_cluster
+from mcpgym.algorithms.sparse.equalizer import solve_cluster
 from mcpgym.algorithms.sparse.spectral import embedding, kmeans
 
 
@@ -35,5 +35,5 @@ def dynamic_clustering(problem: Problem, lam: np.ndarray, n_clusters: int, seed:
     W = full_lmmse(H, R)
     first = kmeans(embedding(block_norms(W, antennas, serving)), n_clusters, seed)
     solved_for = np.full(problem.n_sites, -1)
-    W, clusters, iterations, converged = alternate(*uplink, lam, first, seed, solved_for, W)
+    W, clusters, iterations, converged = alternate(uplink, lam, first, seed, solved_for, W)
     return problem.solution(W, clusters, converged=converged, iterations=iterations)
