@@ -20,7 +20,7 @@ LOOKAHEAD = 3
 
 
 @kernel
-def climb(
+def best_sources(
     t: Tableau, clusters: np.ndarray, site: int, rates: np.ndarray, sources: np.ndarray
 ) -> tuple[int, int, bool]:
     """Fill `sources[k]` with the best k links found for `site`, and `rates[k]` with its sum rate.
@@ -100,7 +100,7 @@ def budgeted_links(
             length = min(depths[site], links, n_sites) + 1
             rates, sources[site] = np.empty(length), np.empty((length, n_sites), np.bool_)
             track(t, problem.H, problem.serving, site)
-            filled, tried, ended = climb(t, clusters, site, rates, sources[site])
+            filled, tried, ended = best_sources(t, clusters, site, rates, sources[site])
             values[site] = rates[:filled] - price * np.arange(filled)
             changes, converged = changes + tried, converged and ended
         allotted = allot_links(values, links)[1]

@@ -11,7 +11,7 @@ from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul
 from mcpgym.baselines import seeds
 from mcpgym.baselines.parameters import Parameter, Parameters
-from mcpgym.baselines.replay import Queue, Table, charges_regrouping, pair_bits, regrouped
+from mcpgym.baselines.replay import Table, charges_regrouping, pair_bits
 from mcpgym.baselines.sampling import central_env, measure_drops
 from mcpgym.baselines.tuning import Drop, Tuner, climb, tune_on_grid
 from mcpgym.envs.single import simulator_of
@@ -21,6 +21,7 @@ from mcpgym.tasks.backhaul.env import MCPBackhaulEnv
 from mcpgym.tasks.backhaul.rules.link_choices import LinkChoices, balanced_partitions, cluster_load
 from mcpgym.tasks.backhaul.rules.samples import Samples
 from mcpgym.tasks.backhaul.rules.schemes import CentralScheme
+from mcpgym.tasks.backhaul.rules.search import best_candidate, scores
 
 _PRICE = Parameter(float, tried=(0.0, *np.geomspace(0.004, 4.0, 37).round(4).tolist()))
 _GROWTH = Parameter(float, tried=(0.0, *np.geomspace(0.001, 1.0, 13).round(4).tolist()))
@@ -29,14 +30,6 @@ _SCARCITY = Parameter(float, tried=tuple(k / 10 for k in range(16)))
 _QUEUED_PER_SITE = 2
 # Tuning keeps the best candidate under each of this many loads.
 _TUNING_LOADS = 48
-
-
-def scores(
-    parameters: Parameters, queue: Queue, table: Table, before: np.ndarray | None
-) -> np.ndarray:
-    """Each candidate's reward now, less a price on its load and one on the backlog it leaves."""
-    utility = table.utility - parameters["price"] * table.load
-    return queue.scores(parameters, utility, table.load, regrouped(before, table.pairs), 0)
 
 
 class ForwardQueue(CentralScheme):
@@ -76,12 +69,10 @@ class ForwardQueue(CentralScheme):
         partitions = _partitions(env, env.capacity, self.parameters.get("clusters", True))
         if last is not None and charges_regrouping(backhaul):
             partitions.append(last.clusters)
-        before = None if last is None else pair_bits(last.clusters, backhaul)
-        queue = Queue(backhaul, env.n_sites, env.backlog, env.capacity)
         most_load = max(env.capacity - env.backlog, 0) + _QUEUED_PER_SITE * env.n_sites
         while True:
             candidates = _Candidates(env, partitions, most_load)
-            best = int(scores(self.parameters, queue, candidates.table, before).argmax())
+            best = best_candidate(self.parameters, env, candidates.table)
             if not most_load - 1 < candidates.table.load[best] <= most_load:
                 return candidates.solution(best)
             most_load *= 2  # the best candidate was the last, so more links may be better still
@@ -146,8 +137,8 @@ def _sample_drops(scenario: Scenario, drops: list[Drop], clustering: bool) -> li
         table = Table(*(part[kept] for part in table))
         if not imperfectly_known(scenario.channel):
             return table
-        paid = [env.preview(candidates.solution(index))[1]["utility"] for index in kept]
-        return table._replace(true_utility=np.array(paid))
+        true_utility = [env.preview(candidates.solution(index))[1]["utility"] for index in kept]
+        return table._replace(true_utility=np.array(true_utility))
 
     return measure_drops(env, drops, env.encode_action(math.inf, env.n_sites), measure)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcpgym.algorithms.forward.budget import LOOKAHEAD, allot_links, climb
+from mcpgym.algorithms.forward.budget import LOOKAHEAD, allot_links, best_sources
 from mcpgym.algorithms.forward.clusters import balance_clusters
 from mcpgym.algorithms.forward.priced import load_site
 from mcpgym.algorithms.forward.tableau import NONE, new_tableau, track, write_weights
@@ -34,7 +34,7 @@ class LinkChoices:
         most_links = min(most_links, n_sites**2 - int((np.bincount(clusters) ** 2).sum()))
         # A site may take twice its even share of the links, and a few more.
         depth = min(2 * (most_links // n_sites + LOOKAHEAD), most_links, n_sites)
-        found = [self._best_sources(site, depth, valuations) for site in range(n_sites)]
+        found = [self._search_site(site, depth, valuations) for site in range(n_sites)]
         self._site_utility, self._sources, ended = zip(*found, strict=True)
         self._converged = all(ended)
         self.utility = allot_links(self._site_utility, most_links)[0]
@@ -49,14 +49,14 @@ class LinkChoices:
             write_weights(tableau, W)
         return problem.solution(W, self.clusters, converged=self._converged)
 
-    def _best_sources(
+    def _search_site(
         self, site: int, depth: int, valuations: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """The site's utility and sources with 0 to `depth` links, and whether its search ended."""
         problem, tableau = self._problem, self._tableau
         utility, sources = np.empty(depth + 1), np.empty((depth + 1, problem.n_sites), np.bool_)
         track(tableau, problem.H, problem.serving, site)
-        filled, _, ended = climb(tableau, self.clusters, site, utility, sources)
+        filled, _, ended = best_sources(tableau, self.clusters, site, utility, sources)
         own = valuations[problem.serving == site].view(np.recarray)
         if own.logarithmic.any() or (own.weight != 1).any():  # the search left sum rates
             for count in range(filled):

@@ -22,7 +22,7 @@ class Samples(Sampler):
     @functools.cached_property
     def grid(self) -> Table:
         """The (drops, intervals, candidates) table of the grid actions."""
-        return self._sample("the action grid", self._tuner.episodes, None)
+        return Table(*self.sample("the action grid", self._tuner.episodes, _sample_drops, None))
 
     @functools.cached_property
     def signalling(self) -> np.ndarray:
@@ -32,12 +32,9 @@ class Samples(Sampler):
     @functools.cached_property
     def actions(self) -> tuple[QueueReplay, np.ndarray, np.ndarray]:
         """A replay of every action worth trying, with each one's λ and N_C."""
-        lams, table, signalling = (
-            self._tuner.scenario.cooperation.lam_grid,
-            self.grid,
-            self.signalling,
-        )
-        if self._tuner.scenario.action_mode == "box":
+        scenario, table, signalling = self._tuner.scenario, self.grid, self.signalling
+        lams = scenario.cooperation.lam_grid
+        if scenario.action_mode == "box":
             lams, table, nearest = between_lams(lams, table)
             signalling = signalling[nearest]
         return self.replay(table, signalling), *grid_actions(lams, self.n_sites)
@@ -50,10 +47,7 @@ class Samples(Sampler):
     def table_of(self, baseline: type[Baseline], candidates: Sequence[Parameters]) -> Table:
         """The table of what `baseline` decides with each of these sets of parameters."""
         specs = [BaselineSpec(baseline, parameters) for parameters in candidates]
-        return self._sample(baseline.name, self.scheme_episodes, specs)
-
-    def _sample(self, what: str, episodes: int, specs: Sequence[BaselineSpec] | None) -> Table:
-        return Table(*self.sample(what, episodes, _sample_drops, specs))
+        return Table(*self.sample(baseline.name, self.scheme_episodes, _sample_drops, specs))
 
 
 def between_lams(lams: np.ndarray, table: Table) -> tuple[np.ndarray, Table, np.ndarray]:

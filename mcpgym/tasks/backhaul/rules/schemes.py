@@ -121,10 +121,8 @@ class Static(CentralScheme):
 
     def decide(self) -> Solution:
         if (layout := simulator_of(self.env).episodes[0].layout) is not self._layout:
-            self._layout, self._clusters = (
-                layout,
-                layout.static_clusters(self.parameters["n_clusters"]),
-            )
+            self._layout = layout
+            self._clusters = layout.static_clusters(self.parameters["n_clusters"])
         return sparse_lmmse(
             self.env.H_known,
             self.parameters["lam"],

@@ -29,12 +29,23 @@ def scores(
     """Each candidate's reward now, less ``shadow_price`` times the backlog it leaves.
 
     An equalizer looks better on the estimate it was made for than it does on the true channel, so
-    under imperfect knowledge the utility counts as ``trust`` times itself plus ``correction``.
+    under imperfect knowledge the utility counts as ``trust`` times itself plus ``correction``,
+    or less a ``price`` for each link of load.
     """
     utility, sent = table.utility, parameters.get("signalling", 0)
     if "correction" in parameters:
         utility = parameters.get("trust", 1.0) * utility + parameters["correction"]
+    if "price" in parameters:
+        utility = utility - parameters["price"] * table.load
     return queue.scores(parameters, utility, table.load, regrouped(before, table.pairs), sent)
+
+
+def best_candidate(parameters: Parameters, env: MCPBackhaulEnv, table: Table) -> int:
+    """The row of `table` with the highest of the `scores` in the env's present interval."""
+    backhaul, last = env.episode_scenario.backhaul, env.solution
+    before = None if last is None else pair_bits(last.clusters, backhaul)
+    queue = Queue(backhaul, env.n_sites, env.backlog, env.capacity)
+    return int(scores(parameters, queue, table, before).argmax())
 
 
 class OneStep(Baseline):
@@ -64,11 +75,9 @@ class OneStep(Baseline):
         return known
 
     def decide(self) -> Any:
-        env, backhaul, last = self.env, self.env.episode_scenario.backhaul, self.env.solution
-        before = None if last is None else pair_bits(last.clusters, backhaul)
-        queue = Queue(backhaul, env.n_sites, env.backlog, env.capacity)
+        env = self.env
         table = self.shared_sweep(lambda: sweep_grid(env, truth=False), env.elapsed)
-        best = scores(self.parameters, queue, table, before).argmax()
+        best = best_candidate(self.parameters, env, table)
         return env.encode_action(float(self._lam[best]), int(self._n_clusters[best]))
 
 
