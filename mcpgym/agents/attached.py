@@ -10,6 +10,7 @@ from gymnasium import wrappers
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
+from mcpgym.agents.policy import map_parts
 from mcpgym.agents.rewards import TrainingReward
 from mcpgym.scenario import Scenario
 
@@ -56,7 +57,7 @@ def take_apart(envs: vec_env.VecEnv) -> Attached:
     core = layers[-1]
     found = Attached(_spaces(core))
     for wrapper, inner in zip(layers, layers[1:], strict=False):
-        kind = type(wrapper)
+        kind, changes_spaces = type(wrapper), _spaces(wrapper) != _spaces(inner)
         if kind is vec_env.VecNormalize:
             found.observing.append(wrapper.normalize_obs)  # which updates no statistics
         elif kind is vec_env.VecFrameStack:
@@ -65,9 +66,7 @@ def take_apart(envs: vec_env.VecEnv) -> Attached:
             found.observing.append(wrapper.observation)
         elif kind is wrappers.RescaleAction:
             found.acting.append(wrapper.action)
-        elif isinstance(wrapper, (*_CHANGING, vec_env.VecNormalize)) or _spaces(wrapper) != _spaces(
-            inner
-        ):
+        elif isinstance(wrapper, (*_CHANGING, vec_env.VecNormalize)) or changes_spaces:
             found.changing.append(kind.__name__)
         elif kind not in _CHANGING_NOTHING and not isinstance(wrapper, gym.RewardWrapper):
             found.unknown.append(kind.__name__)
@@ -112,13 +111,9 @@ class _FrameStack:
         self._stack = vec_env.StackedObservations(1, theirs.n_stack, space, order)  # type: ignore[arg-type]
 
     def __call__(self, observation: Any) -> Any:
-        if not isinstance(observation, dict):
-            return self._push(observation[None])[0]
-        stacked = self._push({key: part[None] for key, part in observation.items()})
-        return {key: part[0] for key, part in stacked.items()}
-
-    def _push(self, batch: Any) -> Any:
-        return self._stack.update(batch, np.array([False]), [{}])[0]
+        batch = map_parts(lambda part: part[None], observation)
+        stacked, _ = self._stack.update(batch, np.array([False]), [{}])
+        return map_parts(lambda part: part[0], stacked)
 
 
 def _order(stack: vec_env.StackedObservations) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mcpgym.agents.policy import FUNCTIONS, TrainedPolicy, meanings, scenario_of
+from mcpgym.agents.storage import Arrays
 
 FLAT = "observation"  # the name of an observation that is no Dict
 
@@ -28,14 +29,14 @@ def interface(env: Any) -> dict[str, Any]:
 class CentralPolicy(TrainedPolicy):
     """The policy of a stock algorithm."""
 
-    def _load(self, stored: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    def _load(self, stored: Mapping[str, Any], arrays: Arrays) -> None:
         self._shapes = {name: tuple(shape) for name, shape in self._interface["shape"].items()}
         self._limit = stored["clip_observations"]
         self._statistics = {
             name: (arrays[f"mean/{name}"], arrays[f"std/{name}"])
             for name in (self._shapes if self._limit is not None else ())
         }
-        self._layers = [
+        self._layers: list[tuple[str, Any, Any]] = [
             (kind, arrays[f"{detail}.weight"].T, arrays[f"{detail}.bias"])
             if kind == "linear"
             else (kind, detail, None)

@@ -10,10 +10,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 from mcpgym.agents.central_policy import interface
-from mcpgym.agents.checkpoint import Arrays, observation_moments
+from mcpgym.agents.checkpoint import observation_moments
 from mcpgym.agents.recipe import ACTIVATIONS, CentralRecipe
 from mcpgym.agents.rewards import INFO_KEYS, TrainingReward
 from mcpgym.agents.sb3_arguments import checked_arguments
+from mcpgym.agents.storage import Arrays
 from mcpgym.agents.trainer import Trainer
 from mcpgym.agents.vec_env import SB3VecEnv
 

@@ -7,9 +7,7 @@ import torch
 from stable_baselines3 import DQN
 
 from mcpgym.agents.central_policy import FLAT
-from mcpgym.agents.storage import flatten
-
-Arrays = dict[str, np.ndarray]
+from mcpgym.agents.storage import Arrays, flatten
 
 # Not every algorithm has each of them. SB3 offers no public way to set the private ones.
 _COUNTERS = ("num_timesteps", "_n_updates", "_episode_num", "_n_calls", "exploration_rate")

@@ -24,6 +24,13 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 
 
+def map_parts(function: Callable[[Any], Any], observation: Any) -> Any:
+    """`function` of an array, or of each array of a Dict observation."""
+    if isinstance(observation, Mapping):
+        return {key: function(part) for key, part in observation.items()}
+    return function(observation)
+
+
 def scenario_of(env: Any) -> Scenario:
     """The scenario of our env, single or batched, under any of Gymnasium's or SB3's wrappers."""
     inner: Any = getattr(env, "unwrapped", None)
@@ -146,7 +153,7 @@ class TrainedPolicy(ABC):
         return self._actions(observation), state
 
     @abstractmethod
-    def _load(self, stored: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    def _load(self, stored: Mapping[str, Any], arrays: storage.Arrays) -> None:
         """Take up the network. Any error means a damaged file."""
 
     @abstractmethod

@@ -11,6 +11,8 @@ import numpy as np
 from mcpgym._checks import format_version
 from mcpgym._files import atomic_writer, write_text
 
+Arrays = dict[str, np.ndarray]
+
 FORMAT = 1
 # A wrong byte can also make an archive seem encrypted, or point before its own start.
 _DAMAGE = (ValueError, EOFError, RuntimeError, OSError, zipfile.BadZipFile, zlib.error)
@@ -50,7 +52,7 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
         np.savez(file, format_version=FORMAT, **arrays)
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
+def read_arrays(path: Path) -> Arrays:
     """Read what ``write_arrays`` wrote. An object array is refused, never unpickled."""
     with path.open("rb") as file:
         try:

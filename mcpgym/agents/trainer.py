@@ -95,7 +95,7 @@ class Trainer:
         """The envs, and an untrained model on them."""
         raise NotImplementedError
 
-    def export(self) -> tuple[dict[str, Any], checkpoint.Arrays]:
+    def export(self) -> tuple[dict[str, Any], storage.Arrays]:
         """The deterministic policy: its entries for ``policy.json``, and its arrays."""
         raise NotImplementedError
 

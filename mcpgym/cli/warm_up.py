@@ -17,7 +17,6 @@ import mcpgym
 from mcpgym._numba import cache, dispatcher, jit, notice
 from mcpgym.algorithms.problem import SOLVERS
 from mcpgym.algorithms.schemes import SCHEMES
-from mcpgym.baselines.registry import baselines_for
 from mcpgym.envs import TASKS, make_batch, make_env
 from mcpgym.envs.alternatives import alternatives
 from mcpgym.envs.single import simulator_of
@@ -111,8 +110,7 @@ def _play(scenario: Scenario) -> None:
 
 
 def _play_baselines(scenario: Scenario) -> None:
-    names = [name for name, baseline in baselines_for(scenario.env).items() if baseline.in_all]
-    mcpgym.evaluate(names, scenario, episodes=1, tuning_episodes=1, workers=1, progress=False)
+    mcpgym.evaluate("all", scenario, episodes=1, tuning_episodes=1, workers=1, progress=False)
 
 
 def _channel() -> np.ndarray:

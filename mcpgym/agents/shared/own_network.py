@@ -10,19 +10,16 @@ from typing import Any
 import numpy as np
 import torch
 
+from mcpgym.agents.policy import map_parts
 from mcpgym.agents.recipe import network_name
-from mcpgym.agents.storage import flatten
+from mcpgym.agents.storage import Arrays, flatten
 
-Arrays = Mapping[str, np.ndarray]
 _PROBE, _PROBE_SCORES = "probe", "probe_scores"
 
 
 def scores_of(module: torch.nn.Module, observations: Any, local: bool) -> np.ndarray:
     """For a batch of observations. If they are `local`, each site is a sample of its own."""
-    if isinstance(observations, Mapping):
-        given: Any = {key: torch.tensor(part) for key, part in observations.items()}
-    else:
-        given = torch.tensor(observations)
+    given = map_parts(torch.tensor, observations)
     with torch.no_grad():
         return module.eval()(given.flatten(0, 1)[:, None] if local else given).numpy()
 
@@ -75,9 +72,7 @@ def check_new(
 
 
 def _first(observations: Any) -> Any:
-    if isinstance(observations, Mapping):
-        return {key: part[:1] for key, part in observations.items()}
-    return observations[:1]
+    return map_parts(lambda part: part[:1], observations)
 
 
 def _agree(scores: np.ndarray, others: np.ndarray) -> bool:

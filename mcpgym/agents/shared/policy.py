@@ -15,8 +15,6 @@ from mcpgym.envs.task import Agents
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.tasks import env_of
 
-Arrays = Mapping[str, np.ndarray]
-
 
 def shared_interface(scenario: Scenario) -> dict[str, Any]:
     """What must be equal in two scenarios for a row and its levels to mean the same."""
@@ -30,7 +28,7 @@ class SitePolicy(TrainedPolicy):
         super().__init__(folder, env)
         self._module = self._own_module(network)
 
-    def _load(self, stored: Mapping[str, Any], arrays: Arrays) -> None:
+    def _load(self, stored: Mapping[str, Any], arrays: storage.Arrays) -> None:
         self._activation, self._network_name = stored["activation"], stored["network"]
         self._weights = {k.partition(".")[2]: v for k, v in arrays.items() if "." in k}
         self._n_features, self._n_levels = len(self._interface["features"]), stored["levels"]

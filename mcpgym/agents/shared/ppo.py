@@ -13,6 +13,8 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.common.utils import FloatSchedule, obs_as_tensor
 
+from mcpgym.agents.policy import map_parts
+
 # No level becomes rarer than e⁻³⁰ of the best. Smaller numbers slow some processors greatly.
 _LEAST_SCORE = -30.0
 
@@ -210,6 +212,4 @@ def _joined(parts: tuple[Any, ...]) -> Any:
 
 
 def _taken(part: Any, rows: torch.Tensor) -> Any:
-    if isinstance(part, Mapping):
-        return {key: tensor[rows] for key, tensor in part.items()}
-    return part[rows]
+    return map_parts(lambda tensor: tensor[rows], part)

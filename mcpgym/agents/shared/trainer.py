@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.agents.checkpoint import Arrays
 from mcpgym.agents.recipe import POOLED, SharedRecipe, network_name
 from mcpgym.agents.rewards import TrainingReward
 from mcpgym.agents.sb3_arguments import checked_arguments
@@ -16,6 +15,7 @@ from mcpgym.agents.shared.policy import shared_interface
 from mcpgym.agents.shared.pooling import sender_columns
 from mcpgym.agents.shared.ppo import SharedPolicy, SharedPPO
 from mcpgym.agents.shared.rewards import LevelRewardsVecEnv
+from mcpgym.agents.storage import Arrays
 from mcpgym.agents.trainer import Trainer
 from mcpgym.envs import TASKS, make_batch
 
