@@ -10,33 +10,33 @@ from mcpgym._numba.cache import cache_root
 _NOTICE_AFTER_S = 2.0
 _REPEAT_AFTER_S = 600.0
 
-_began: float | None = None
-_told = _told_not_stored = False
+_wait_began: float | None = None
+_wait_explained = _not_stored_reported = False
 
 
 def compiling() -> None:
     """Call now and then while compiling or waiting. Says why, once the wait is long."""
-    global _began, _told
-    _began = _began or time.monotonic()
-    if _told or time.monotonic() - _began < _NOTICE_AFTER_S:
+    global _wait_began, _wait_explained
+    _wait_began = _wait_began or time.monotonic()
+    if _wait_explained or time.monotonic() - _wait_began < _NOTICE_AFTER_S:
         return
-    _told = True
+    _wait_explained = True
     if _first_of_command():
         _say("compiling kernels on first use ('mcpgym compile' does all ahead of time)")
 
 
 def skip_notices() -> None:
     """For a process that was asked to compile, and reports by itself."""
-    global _told, _told_not_stored
-    _told = _told_not_stored = True
+    global _wait_explained, _not_stored_reported
+    _wait_explained = _not_stored_reported = True
 
 
 def not_stored() -> None:
     """Say, once, that later processes will have to compile again."""
-    global _told_not_stored
-    if _told_not_stored:
+    global _not_stored_reported
+    if _not_stored_reported:
         return
-    _told_not_stored = True
+    _not_stored_reported = True
     _say(
         f"cannot store compiled kernels in {cache_root() or 'any folder'}, so each process "
         "compiles them again; set NUMBA_CACHE_DIR to a writable folder with room"

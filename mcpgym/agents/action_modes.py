@@ -11,7 +11,7 @@ from mcpgym.scenario.scenario import scenario_names
 from mcpgym.scenario.tasks import DefaultMode, is_saved
 
 
-class Request(NamedTuple):
+class ScenarioRequest(NamedTuple):
     """A scenario to train on, and whether its action mode comes from a file that was `saved`."""
 
     scenario: Scenario
@@ -24,19 +24,19 @@ class Request(NamedTuple):
         return None if isinstance(mode, DefaultMode) else mode
 
 
-def request_of(source: Any, overrides: Mapping[str, Any]) -> Request:
-    """What `load_scenario(source, **overrides)` asks for. A `Request` stays as it is."""
-    if isinstance(source, Request):
+def request_of(source: Any, overrides: Mapping[str, Any]) -> ScenarioRequest:
+    """What `load_scenario(source, **overrides)` asks for. A `ScenarioRequest` stays as it is."""
+    if isinstance(source, ScenarioRequest):
         return source
     scenario = load_scenario(source, **overrides)
     tables = source if isinstance(source, Mapping) else {}
     if isinstance(source, str | os.PathLike) and source not in scenario_names():
         tables = read_toml(user_path(source), "scenario")
-    return Request(scenario, is_saved(tables) and "action_mode" not in overrides)
+    return ScenarioRequest(scenario, is_saved(tables) and "action_mode" not in overrides)
 
 
 def recipe_changes(
-    request: Request, changes: dict[str, Any], record: Mapping[str, Any] | None
+    request: ScenarioRequest, changes: dict[str, Any], record: Mapping[str, Any] | None
 ) -> dict[str, Any]:
     """The user's `changes` to the recipe, with "box" if the scenario asks for it.
 
@@ -56,7 +56,7 @@ def recipe_changes(
     return changes | {"action_mode": "box"}
 
 
-def warn_of_saved_box(request: Request, recipes_mode: str) -> None:
+def warn_of_saved_box(request: ScenarioRequest, recipes_mode: str) -> None:
     """Say so if a saved scenario reads "box" and the run will not."""
     is_box = request.scenario.action_mode == "box"
     if request.saved and request.action_mode is None and is_box and recipes_mode != "box":

@@ -31,7 +31,7 @@ _CHANGING = (
 
 
 @dataclass
-class Attached:
+class AttachedEnv:
     """A model's env, taken apart for one episode of another env.
 
     Attributes:
@@ -51,11 +51,11 @@ class Attached:
     unknown: list[str] = field(default_factory=list)
 
 
-def take_apart(envs: vec_env.VecEnv) -> Attached:
+def take_apart(envs: vec_env.VecEnv) -> AttachedEnv:
     """The scenarios and wrappers of a model's env, which is left as it is."""
     layers = list(_layers(envs))
     core = layers[-1]
-    found = Attached(_spaces(core))
+    found = AttachedEnv(_spaces(core))
     for wrapper, inner in zip(layers, layers[1:], strict=False):
         kind, changes_spaces = type(wrapper), _spaces(wrapper) != _spaces(inner)
         if kind is vec_env.VecNormalize:

@@ -17,7 +17,7 @@ from mcpgym.scenario.tasks import MODES, TASK_OPTIONS
 # The attribute in which `load_model` leaves the values of the scenario that gave the weights.
 TRAINED_ON = "mcpgym_trained_on"
 
-_ANYWAY = (
+_FACTORY_REMEDY = (
     'To score it with steps of your own, give a factory that returns a function (see "Your own '
     'policy" in the manual)'
 )
@@ -40,7 +40,7 @@ class OutsideModel:
     def __init__(self, model: Any) -> None:
         self._model = model
         # A `predict` of the user's own may already do what the wrappers did.
-        self._plain = _library_of(model.predict) in ("stable_baselines3", "sb3_contrib")
+        self._stock_predict = _library_of(model.predict) in ("stable_baselines3", "sb3_contrib")
         attached = None
         if hasattr(getattr(model, "env", None), "env_is_wrapped"):  # one of SB3's VecEnvs
             from mcpgym.agents.attached import take_apart
@@ -51,7 +51,7 @@ class OutsideModel:
         self._needs_wrappers = bool(
             attached and (attached.observing or attached.acting or attached.changing)
         )
-        self._attached = attached if self._plain else None
+        self._attached = attached if self._stock_predict else None
         own = getattr(model, "observation_space", None), getattr(model, "action_space", None)
         declared: tuple[Any, Any] = self._attached.spaces if self._attached else own
         self._observations: Any = declared[0]
@@ -79,7 +79,7 @@ class OutsideModel:
         if self._attached and self._attached.changing:
             raise ValueError(
                 f"{name} was trained behind {', '.join(self._attached.changing)}, whose change to "
-                f"observations or actions cannot be repeated here. {_ANYWAY}"
+                f"observations or actions cannot be repeated here. {_FACTORY_REMEDY}"
             )
         misfits = [_other_meanings(trained, env.scenario) for trained in self.scenarios]
         if misfits and all(misfits):
@@ -88,15 +88,15 @@ class OutsideModel:
                 f"{'; '.join(misfits[0])}. Score it with the options that it was trained with"
             )
         pairs = [("action", self._actions, env.action_space)]
-        if self._plain:
+        if self._stock_predict:
             pairs.append(("observation", self._observations, env.observation_space))
         for kind, own, given in pairs:
-            if isinstance(own, spaces.Space) and not _same(own, given):
+            if isinstance(own, spaces.Space) and not _same_space(own, given):
                 raise ValueError(
-                    f"{name} has the {kind} space {_brief(own)}, but {env.scenario.env} has "
-                    f"{_brief(given)} in this scenario. Give the task (env=) and the scenario that "
-                    "it was trained on, and attach its wrappers, as in "
-                    f"PPO.load(file, env=wrapped). {_ANYWAY}"
+                    f"{name} has the {kind} space {_space_text(own)}, but {env.scenario.env} has "
+                    f"{_space_text(given)} in this scenario. Give the task (env=) and the scenario "
+                    "that it was trained on, and attach its wrappers, as in "
+                    f"PPO.load(file, env=wrapped). {_FACTORY_REMEDY}"
                 )
 
     def trained_on(self) -> list[dict[str, Any]]:
@@ -115,7 +115,7 @@ class OutsideModel:
                 "figures are wrong if its actions stood for other values of λ or bits there, or "
                 "if it needs a wrapper that is not attached, such as VecNormalize"
             )
-        if self._needs_wrappers and not self._plain:
+        if self._needs_wrappers and not self._stock_predict:
             doubts.append(
                 "has a predict of its own, so it is given raw observations; its figures are wrong "
                 "unless that does what the wrappers of its env did"
@@ -153,13 +153,13 @@ def _other_meanings(trained: Scenario, given: Scenario) -> list[str]:
     return storage.changes(meanings(trained), meanings(given))
 
 
-def _same(own: Any, given: spaces.Space) -> bool:
+def _same_space(own: Any, given: spaces.Space) -> bool:
     if isinstance(own, spaces.Box) and isinstance(given, spaces.Box):  # whatever their precision
         return np.array_equal([own.low, own.high], [given.low, given.high])
     return bool(own == given)
 
 
-def _brief(space: Any) -> str:
+def _space_text(space: Any) -> str:
     if isinstance(space, spaces.MultiDiscrete) and space.nvec.size > 2 and not np.ptp(space.nvec):
         return f"MultiDiscrete([{space.nvec.max()}] * {space.nvec.size})"
     return " ".join(str(space).split())[:200]

@@ -52,7 +52,7 @@ class Recipe:
         if not isinstance(self.net_arch, list | tuple):
             raise TypeError(f"net_arch={self.net_arch!r} must list layer widths, such as [64, 64]")
         widths = [_checks.integer("a width in net_arch", n, 1, 8192) for n in self.net_arch]
-        _checks.store(self, net_arch=widths, sb3=_plain("sb3", self.sb3))
+        _checks.store(self, net_arch=widths, sb3=_storable("sb3", self.sb3))
         if not isinstance(self.sb3, dict):
             raise TypeError(f"sb3={self.sb3!r} must be a table of keyword arguments")
 
@@ -156,13 +156,13 @@ def check_action_mode(env: str, algo: str, action_mode: str) -> None:
         raise ValueError(f"{algo} cannot use action_mode={action_mode!r}; it needs {usable}")
 
 
-def _plain(name: str, value: Any) -> Any:
+def _storable(name: str, value: Any) -> Any:
     """A copy of ``value`` in the types that TOML and JSON share, since a run stores it as text."""
     if isinstance(value, Mapping):
         given = {key: item for key, item in value.items() if item is not None}  # None unsets
-        return {str(key): _plain(f"{name}.{key}", item) for key, item in given.items()}
+        return {str(key): _storable(f"{name}.{key}", item) for key, item in given.items()}
     if isinstance(value, list | tuple):
-        return [_plain(name, item) for item in value]
+        return [_storable(name, item) for item in value]
     if getattr(value, "shape", None) == ():  # a NumPy scalar
         value = value.item()
     if not isinstance(value, bool | int | float | str):

@@ -18,7 +18,7 @@ FORMAT = 1
 _DAMAGE = (ValueError, EOFError, RuntimeError, OSError, zipfile.BadZipFile, zlib.error)
 
 
-class _Fields(dict[str, Any]):
+class _FileEntries(dict[str, Any]):
     """A file's content, which blames the file for a missing entry."""
 
     def __init__(self, path: Path, content: dict[str, Any]) -> None:
@@ -43,7 +43,7 @@ def read_json(path: Path) -> dict[str, Any]:
     format_version(
         path, content.get("format_version") if isinstance(content, dict) else None, FORMAT
     )
-    return _Fields(path, content)
+    return _FileEntries(path, content)
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
@@ -61,7 +61,7 @@ def read_arrays(path: Path) -> Arrays:
         except _DAMAGE as error:
             raise ValueError(f"{path} is damaged or not from mcpgym: {error}") from None
     format_version(path, arrays.pop("format_version", np.array(None)).tolist(), FORMAT)
-    return _Fields(path, arrays)
+    return _FileEntries(path, arrays)
 
 
 def flatten(tree: dict[Any, Any], prefix: str = "", separator: str = ".") -> dict[str, Any]:

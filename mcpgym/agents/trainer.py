@@ -73,7 +73,7 @@ class _Segment(BaseCallback):
         return True
 
 
-class _Board(TensorBoardOutputFormat):
+class _ResumingTensorBoard(TensorBoardOutputFormat):
     """Has TensorBoard hide what a killed process logged after its last checkpoint."""
 
     def __init__(self, folder: Path, steps_done: int) -> None:
@@ -117,7 +117,7 @@ class Trainer:
         recipe, model, n_envs = self.recipe, self.model, self.recipe.n_envs
         record = self._open(folder, record)
         length = max(recipe.checkpoint_steps, recipe.n_envs * self.scenario.episode_steps)
-        board = _Board(folder / run.TENSORBOARD, model.num_timesteps)
+        board = _ResumingTensorBoard(folder / run.TENSORBOARD, model.num_timesteps)
         model.set_logger(Logger(None, [board]))
         label = f"Training {recipe.algo.upper()} ({self.scenario.action_mode} actions)"
         with (
@@ -147,12 +147,12 @@ class Trainer:
                     log_interval=1 if recipe.algo == "ppo" else recipe.n_envs,
                     reset_num_timesteps=False,
                 )
-            sound = all(weights.isfinite().all() for weights in model.policy.parameters())
+            is_finite = all(weights.isfinite().all() for weights in model.policy.parameters())
         except ValueError as error:
             if "found invalid values" not in str(error):  # torch's words for NaN in a distribution
                 raise
-            sound = False
-        if not sound:
+            is_finite = False
+        if not is_finite:
             raise ValueError(
                 f"training diverged by step {model.num_timesteps}; the checkpoints in {folder} "
                 "are unchanged. Start a new run with a lower sb3.learning_rate"

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 def train(
     out: PathLike,
-    scenario: Scenario | PathLike | dict[str, Any] | action_modes.Request | None = None,
+    scenario: Scenario | PathLike | dict[str, Any] | action_modes.ScenarioRequest | None = None,
     *,
     algo: str | None = None,
     steps: int | None = None,
@@ -78,7 +78,7 @@ def train(
         seed = seed or 0
     else:
         if changes.get("algo", record["algo"]) != record["algo"]:
-            raise _not_the_same(folder, [f"algo: {record['algo']} against {changes['algo']}"])
+            raise _resume_refusal(folder, [f"algo: {record['algo']} against {changes['algo']}"])
         seed = record["seed"] if seed is None else seed
         if scenario is None:
             scenario = stored_scenario(folder, record["scenario"])
@@ -87,32 +87,32 @@ def train(
     if record is None:
         base = default_recipe(changes.get("algo", "ppo"), task)
     elif task != env_of(record["scenario"]):
-        raise _not_the_same(folder, [f"env: {env_of(record['scenario'])} against {task}"])
+        raise _resume_refusal(folder, [f"env: {env_of(record['scenario'])} against {task}"])
     else:
         base = record["recipe"]
-    plan = make_recipe(
+    run_recipe = make_recipe(
         base, action_modes.recipe_changes(request, changes, record), request.scenario
     )
-    check_action_mode(task, plan.algo, plan.action_mode)
-    setting = request.scenario
+    check_action_mode(task, run_recipe.algo, run_recipe.action_mode)
+    run_scenario = request.scenario
     if request.action_mode in (None, "box"):  # which the recipe has taken up, if it can
-        setting = load_scenario(setting, action_mode=plan.action_mode)
+        run_scenario = load_scenario(run_scenario, action_mode=run_recipe.action_mode)
     if record is None and "action_mode" not in changes:
-        action_modes.warn_of_saved_box(request, plan.action_mode)
-    check_action_mode(task, plan.algo, setting.action_mode)
+        action_modes.warn_of_saved_box(request, run_recipe.action_mode)
+    check_action_mode(task, run_recipe.algo, run_scenario.action_mode)
     if record is not None:
-        _check_resumable(folder, record, plan, setting, seed)
-        if record["trained_steps"] >= plan.steps:
+        _check_resumable(folder, record, run_recipe, run_scenario, seed)
+        if record["trained_steps"] >= run_recipe.steps:
             return folder
 
     check_writable(folder)
-    _warn_of_unpriced_signalling(plan, setting)
+    _warn_of_unpriced_signalling(run_recipe, run_scenario)
 
     from mcpgym.agents.trainer import training_torch_settings
 
     # The model comes first: a recipe that Stable-Baselines3 refuses must leave no folder behind.
     with training_torch_settings():
-        trainer = pkgutil.resolve_name(plan.trainer)(plan, setting, seed, threads)
+        trainer = pkgutil.resolve_name(run_recipe.trainer)(run_recipe, run_scenario, seed, threads)
         # TensorBoard's errors do not say where it was writing.
         with run.exclusive(folder), writing_to(folder):
             if run.read_record(folder) != record:
@@ -130,7 +130,7 @@ def _warn_of_unpriced_signalling(recipe: Recipe, scenario: Scenario) -> None:
         )
 
 
-def _not_the_same(folder: Path, phrases: list[str]) -> ValueError:
+def _resume_refusal(folder: Path, phrases: list[str]) -> ValueError:
     return ValueError(
         f"cannot resume {folder} with other settings (run against given): {'; '.join(phrases)}. "
         "Leave them out, or name another folder"
@@ -145,7 +145,7 @@ def _check_resumable(
         recipe.stored() | {"seed": seed},
     ) + differences(record["scenario"], scenario)
     if phrases:
-        raise _not_the_same(folder, phrases)
+        raise _resume_refusal(folder, phrases)
     network: Any = getattr(recipe, "network", POOLED)
     if network != POOLED and (folder / DESCRIPTION).is_file():
         load_policy(folder, network=network)  # refuses one that has changed

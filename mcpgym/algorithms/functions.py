@@ -81,7 +81,8 @@ def sparse_lmmse(
             H, lam, antennas=antennas, serving=serving, clusters=clusters, penalty=penalty
         )
     else:
-        solution = _reported(_central(solver).sparse_equalizer(problem, labels, weights), solver)
+        solution = _central_solver(solver).sparse_equalizer(problem, labels, weights)
+        _warn_if_unconverged(solution, solver)
     return _refitted(problem, solution) if refit else solution
 
 
@@ -125,7 +126,8 @@ def regularization_path(
     values = [_checks.number("an entry of lams", lam, 0, infinite=True) for lam in lams]
     solved, start = {}, None
     for lam in sorted(set(values), reverse=True):
-        solution = _reported(native.sparse_equalizer(problem, labels, lam * unit, start), "native")
+        solution = native.sparse_equalizer(problem, labels, lam * unit, start)
+        _warn_if_unconverged(solution, "native")
         solved[lam] = _refitted(problem, solution) if refit else solution
         start = solution.W
     return [solved[lam] for lam in values]
@@ -197,8 +199,8 @@ def dynamic_clustering(
         )
     else:
         start = int(seeded_generator(seed).integers(2**31))
-        solution = _central(solver).dynamic_clustering(problem, lams, n_clusters, start)
-        solution = _reported(solution, solver)
+        solution = _central_solver(solver).dynamic_clustering(problem, lams, n_clusters, start)
+        _warn_if_unconverged(solution, solver)
     return _refitted(problem, solution) if refit else solution
 
 
@@ -279,7 +281,7 @@ def _checked_equalizer(
     return W, antennas, sites, checked_partition(clusters, W.shape[1] // antennas)
 
 
-def _central(solver: str) -> ModuleType:
+def _central_solver(solver: str) -> ModuleType:
     if solver == "native":
         return native
     from mcpgym.algorithms import reference
@@ -292,11 +294,10 @@ def _lambda_max(problem: Problem, clusters: np.ndarray, penalty: str) -> float:
     return float(np.max(critical_weights(native.as_uplink(problem), clusters) / unit))
 
 
-def _reported(solution: Solution, solver: str) -> Solution:
+def _warn_if_unconverged(solution: Solution, solver: str) -> None:
     if not solution.converged:
         message = f"solver {solver!r} did not converge; the result is its last iterate"
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    return solution
 
 
 def _refitted(problem: Problem, solution: Solution) -> Solution:

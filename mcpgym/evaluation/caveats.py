@@ -21,7 +21,7 @@ def notes(
     """One sentence for each way in which the figures are less than they seem."""
     trace = scenario.channel.trace
     if trace is not None:
-        yield from _repeats(scenario, len(episodes))
+        yield from _repetition_notes(scenario, len(episodes))
         if tuned and seeds.part_of(scenario) != "eval":
             yield f"the baselines were tuned on the channels they are scored on; {_REMEDY}"
     if (task_notes := TASKS[scenario.env].notes) is not None:
@@ -29,8 +29,8 @@ def notes(
     central = [entrant.name for entrant in entrants if entrant.baseline.central]
     if central and charges_signalling(scenario):
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
-    yield from _unequal_actions(scenario, entrants)
-    yield from _bounds(scenario, entrants)
+    yield from _action_mode_notes(scenario, entrants)
+    yield from _bound_notes(scenario, entrants)
     for entrant in entrants:
         for key, value in entrant.tuned.items():
             declared = entrant.baseline.parameter_types.get(key)
@@ -41,13 +41,13 @@ def notes(
                 )
         yield from (f"{entrant.name} {doubt}" for doubt in entrant.doubts)
         if entrant.trained_on:
-            met = [_training(entrant.name, values, scenario) for values in entrant.trained_on]
+            met = [_training_notes(entrant.name, values, scenario) for values in entrant.trained_on]
             yield from dict.fromkeys(note for found in met for note in found)
             if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
                 yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
 
 
-def _bounds(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
+def _bound_notes(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
     """What a bound is, and whom it does not hold for."""
     off_grid = ", ".join(e.name for e in entrants if not _keeps_to_grid(e))
     exempt = f"; these are not held to that grid, and could exceed it: {off_grid}"
@@ -67,7 +67,7 @@ def _keeps_to_grid(entrant: Entrant) -> bool:
     return entrant.modes.get("action_mode", "box") != "box"
 
 
-def _unequal_actions(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
+def _action_mode_notes(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
     """Unless the task fixes it, the baselines act in the scenario's action mode."""
     follows_scenario = "action_mode" not in TASKS[scenario.env].rules.modes
     if follows_scenario and any(isinstance(e.make, BaselineSpec) for e in entrants):
@@ -80,7 +80,7 @@ def _unequal_actions(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterato
                 )
 
 
-def _repeats(scenario: Scenario, count: int) -> Iterator[str]:
+def _repetition_notes(scenario: Scenario, count: int) -> Iterator[str]:
     trace = scenario.channel.trace
     assert trace is not None
     narrow = "so the intervals understate how much other channels would differ"
@@ -94,7 +94,7 @@ def _repeats(scenario: Scenario, count: int) -> Iterator[str]:
         yield f"the trace's {stretches} episodes come from {drops} drop(s), {narrow}"
 
 
-def _training(name: str, trained_on: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
+def _training_notes(name: str, trained_on: Mapping[str, Any], scenario: Scenario) -> Iterator[str]:
     expected = set(MODES)
     seen, trace = trained_on["channel"].get("trace"), scenario.channel.trace
     if seen is not None and trace is not None:

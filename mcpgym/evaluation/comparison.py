@@ -114,10 +114,10 @@ class Comparison:
         values = scenario_dict(self.scenario)
         rules = TASKS[self.scenario.env].rules
         without_modes = {k: v for k, v in values.items() if k not in rules.modes}
-        world = digest(__version__, without_modes, _fingerprint(self._env))
-        self._tune(workers, store, world)
+        env_key = digest(__version__, without_modes, _fingerprint(self._env))
+        self._tune(workers, store, env_key)
         tuned = any(entrant.tuned for entrant in self.entrants)
-        results = self._play(workers, store, world)
+        results = self._play(workers, store, env_key)
         names = [entrant.name for entrant in self.entrants]
         return Evaluation(
             scenario=values,
@@ -131,14 +131,14 @@ class Comparison:
             _values={name: by_metric([results[name, s] for s in self.seeds]) for name in names},
         )
 
-    def _tune(self, workers: Workers, store: Store, world: str) -> None:
+    def _tune(self, workers: Workers, store: Store, env_key: str) -> None:
         """Give each baseline the parameters that the user left out."""
         tuner = Tuner(self._env.scenario, **self._tuning, mapper=workers.map)
         for entrant in self.entrants:
             spec = entrant.make
             if not isinstance(spec, BaselineSpec) or entrant.identity is not None:
                 continue
-            key = digest(world, (spec.baseline.name, spec.parameters), self._tuning)
+            key = digest(env_key, (spec.baseline.name, spec.parameters), self._tuning)
             parameters = store.load(key, "parameters")
             if parameters is None:
                 parameters = spec.tuned(tuner).parameters
@@ -148,8 +148,8 @@ class Comparison:
             entrant.make = BaselineSpec(spec.baseline, parameters)
             entrant.parameters = entrant.make(self._env).parameters
 
-    def _play(self, workers: Workers, store: Store, world: str) -> dict[tuple[str, int], Any]:
-        keys = {e.name: e.identity and digest(world, e.identity) for e in self.entrants}
+    def _play(self, workers: Workers, store: Store, env_key: str) -> dict[tuple[str, int], Any]:
+        keys = {e.name: e.identity and digest(env_key, e.identity) for e in self.entrants}
         results = {
             (name, seed): result
             for name, key in keys.items()
@@ -167,8 +167,8 @@ class Comparison:
                 if (waiting := [e for e in group if (e.name, seed) not in results])
                 and waiting[0].portable == portable
             ]
-            light = [([(e.name, e.make, e.modes) for e in group], seed) for group, seed in jobs]
-            ended = workers.run("Episodes", _play_together, self.scenario, light, here=not portable)
+            calls = [([(e.name, e.make, e.modes) for e in group], seed) for group, seed in jobs]
+            ended = workers.run("Episodes", _play_together, self.scenario, calls, here=not portable)
             for index, figures in ended:
                 group, seed = jobs[index]
                 for entrant, result in zip(group, figures, strict=True):

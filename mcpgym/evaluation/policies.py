@@ -93,7 +93,7 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
     if scenario is not None:
         return load_scenario(scenario, **overrides)
     given = policies.values() if isinstance(policies, Mapping) else policies
-    homes = [(policy, home) for policy in given if (home := _home(policy)) is not None]
+    homes = [(policy, home) for policy in given if (home := _own_scenario(policy)) is not None]
     own = [seeds.trace_part(home, "eval") for _, home in homes]
     changed = [load_scenario(home, **overrides) for home in own] or [load_scenario(**overrides)]
     for (policy, _), other in zip(homes[1:], changed[1:], strict=True):
@@ -106,8 +106,8 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
     return changed[0]
 
 
-def _home(policy: Any) -> Scenario | None:
-    if isinstance(policy, str | os.PathLike) and policy != ALL and not _is_name(policy):
+def _own_scenario(policy: Any) -> Scenario | None:
+    if isinstance(policy, str | os.PathLike) and policy != ALL and not _is_baseline_name(policy):
         policy = _load(policy)
     if is_model(policy) and (scenarios := OutsideModel(policy).scenarios):
         return scenarios[0]
@@ -115,7 +115,7 @@ def _home(policy: Any) -> Scenario | None:
     return home if isinstance(home, Scenario) else None
 
 
-def _is_name(policy: Any) -> bool:
+def _is_baseline_name(policy: Any) -> bool:
     if not isinstance(policy, str):
         return False
     # A run's folder may be called "search": only the names of the default task go before folders.
@@ -148,12 +148,12 @@ def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
         spec = BaselineSpec(type(policy), policy.parameters)
         spec.baseline.check(spec.parameters, env)
         return Entrant(name, spec, modes, spec.parameters, (policy.name, spec.parameters))
-    if _is_name(policy):
+    if _is_baseline_name(policy):
         return Entrant(name, registry.parse(policy, env), modes)
     if isinstance(policy, str | os.PathLike):
         policy = _load(policy)
     if isinstance(policy, agents.TrainedPolicy):
-        return _trained(name, policy, env.scenario)
+        return _trained_entrant(name, policy, env.scenario)
     if hasattr(policy, "predict") and not isinstance(policy, type):
         if any(isinstance(item, gym.Env) for item in getattr(policy, "__dict__", {}).values()):
             raise ValueError(
@@ -161,17 +161,17 @@ def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
                 f"give a factory that takes the env, such as {type(policy).__name__} itself"
             )
         if is_model(policy):
-            return _model(name, policy, env.scenario)
+            return _model_entrant(name, policy, env.scenario)
         return Entrant(name, lambda env: policy, portable=False)
     if callable(policy):
-        return Entrant(name, policy, portable=_can_travel(policy))
+        return Entrant(name, policy, portable=_can_be_pickled(policy))
     raise TypeError(
         f"policy {policy!r} must be a baseline's name, a run's folder, an object with predict(), "
         "or a function that takes the env and returns one"
     )
 
 
-def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Entrant:
+def _trained_entrant(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Entrant:
     policy.check_task(scenario)
     env = make_env(scenario, **policy.modes)
     with warnings.catch_warnings(action="ignore"):  # the result's notes say what differs
@@ -183,7 +183,7 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
         policy.modes,
         {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
         identity=digest and ["run", digest],
-        portable=digest is not None or _can_travel(lambda env: policy),
+        portable=digest is not None or _can_be_pickled(lambda env: policy),
         trained_on=[policy.trained_on],
     )
     if record := read_record(policy.folder):
@@ -192,14 +192,14 @@ def _trained(name: str, policy: agents.TrainedPolicy, scenario: Scenario) -> Ent
     return entrant
 
 
-def _model(name: str, model: Any, scenario: Scenario) -> Entrant:
+def _model_entrant(name: str, model: Any, scenario: Scenario) -> Entrant:
     ours = OutsideModel(model)
     modes = ours.modes(scenario)
     ours.check(name, make_env(scenario, **modes))
     return Entrant(name, lambda env: model, modes, portable=False)
 
 
-def _can_travel(factory: Callable[..., Any]) -> bool:
+def _can_be_pickled(factory: Callable[..., Any]) -> bool:
     import cloudpickle  # type: ignore[import-untyped]
 
     try:

@@ -18,7 +18,7 @@ from mcpgym._files import (
     user_path,
     write_text,
 )
-from mcpgym.agents.action_modes import Request, request_of
+from mcpgym.agents.action_modes import ScenarioRequest, request_of
 from mcpgym.agents.recipe import check_action_mode, check_algorithm
 from mcpgym.agents.run import read_record, refuse_to_overwrite
 from mcpgym.baselines.seeds import EVALUATION, trace_part
@@ -155,7 +155,7 @@ def named_scenarios(scenarios: Any) -> dict[str, Any]:
     return dict(pairs)
 
 
-def _train(witness: Path, run: Path, request: Request, options: dict[str, Any]) -> None:
+def _train(witness: Path, run: Path, request: ScenarioRequest, options: dict[str, Any]) -> None:
     if not witness.exists():
         raise FileNotFoundError(
             f"a worker cannot see {witness.parent.parent}; to train on a cluster, put the sweep's "

@@ -9,7 +9,7 @@ from mcpgym.algorithms.forward.selection import forward_selection
 from mcpgym.algorithms.functions import lambda_max, regularization_path, sparse_lmmse
 from mcpgym.algorithms.problem import Problem
 from mcpgym.paper import claims
-from mcpgym.paper.charts import CELL_RATE, LINKS, Outcome, Panel, chart, mean_curve
+from mcpgym.paper.charts import CELL_RATE, LINKS, Findings, Panel, chart, mean_curve
 from mcpgym.paper.distributed import COMPARED, FRACTIONS, SIZE_NAMES, greedy_rates
 from mcpgym.paper.drops import Drop, Sampler, at_links, network
 
@@ -32,7 +32,7 @@ def _budget_rates(drop: Drop, budgets: list[int]) -> dict[Any, Any]:
     }
 
 
-def frontiers(sampler: Sampler) -> Outcome:
+def frontiers(sampler: Sampler) -> Findings:
     """Rate against links at 11.8 dB, with the same budget in every drop."""
     few = range(31)
 
@@ -76,7 +76,7 @@ def frontiers(sampler: Sampler) -> Outcome:
     return chart([Panel(title, LINKS, CELL_RATE, curves)], found)
 
 
-def distance_from_optimum(sampler: Sampler) -> Outcome:
+def distance_from_optimum(sampler: Sampler) -> Findings:
     """The share of the best possible sum rate that each scheme gives away on 7 cells."""
 
     def measure(drop: Drop) -> dict[Any, Any]:

@@ -66,7 +66,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Findings:
     """What an experiment leaves: a picture, the data in it, and its claims."""
 
     figure: Figure
@@ -118,7 +118,7 @@ def cdf_panels(title: str, curves: Sequence[Curve]) -> list[Panel]:
     ]
 
 
-def chart(panels: Sequence[Panel], claims: list[Claim]) -> Outcome:
+def chart(panels: Sequence[Panel], claims: list[Claim]) -> Findings:
     """Draw panels of the same curves side by side, and list their points."""
     size = (6.4, 4.2) if len(panels) == 1 else (4.7 * len(panels), 4.1)
     figure, axes = new_figure(1, len(panels), size=size, squeeze=False)
@@ -130,7 +130,7 @@ def chart(panels: Sequence[Panel], claims: list[Claim]) -> Outcome:
         lines, labels = ax.get_legend_handles_labels()
         columns = len(lines) if sum(map(len, labels)) < 90 else 2
         figure.legend(lines, labels, loc="outside lower center", ncols=columns, **_LEGEND)
-    return Outcome(figure, points_of(panels), claims)
+    return Findings(figure, points_of(panels), claims)
 
 
 def draw_panel(ax: Axes, panel: Panel) -> None:

@@ -18,7 +18,7 @@ from mcpgym.paper import claims
 from mcpgym.paper.charts import (
     CELL_RATE,
     LINKS,
-    Outcome,
+    Findings,
     Panel,
     add_legend,
     cdf_curve,
@@ -58,7 +58,7 @@ def _lam_label(fraction: float) -> str:
     return "λ = λmax" if fraction == 1 else f"λ = {fraction:g} λmax"
 
 
-def static_cdf(sampler: Sampler) -> Outcome:
+def static_cdf(sampler: Sampler) -> Findings:
     """User rates with seven fixed clusters and three amounts of cooperation between them."""
     radio = network()
     clusters = radio.layout.static_clusters()
@@ -96,7 +96,7 @@ def static_cdf(sampler: Sampler) -> Outcome:
     return chart(cdf_panels("Seven static clusters at 11.8 dB", curves), found)
 
 
-def dynamic_rates(sampler: Sampler) -> Outcome:
+def dynamic_rates(sampler: Sampler) -> Findings:
     """Rate per cell against all links for N_C from 1 to 19, under both intra-cluster models."""
 
     def measure(drop: Drop) -> dict[Any, Any]:
@@ -139,7 +139,7 @@ def dynamic_rates(sampler: Sampler) -> Outcome:
             claims.always("runs within 3 iterations", (iterations <= 3).mean(axis=1), reading),
             claims.measured("iterations", iterations.mean(axis=1), reading),
         ]
-    return Outcome(_dynamic_figure(*panels), points_of(panels), found)
+    return Findings(_dynamic_figure(*panels), points_of(panels), found)
 
 
 def _dynamic_figure(mesh: Panel, heads: Panel) -> Figure:
@@ -167,7 +167,7 @@ def _dynamic_figure(mesh: Panel, heads: Panel) -> Figure:
     return figure
 
 
-def dynamic_cdf(sampler: Sampler) -> Outcome:
+def dynamic_cdf(sampler: Sampler) -> Findings:
     """User rates with seven clusters and no link between them: dynamic, static and greedy."""
     radio = network()
     clusters = radio.layout.static_clusters()

@@ -8,7 +8,7 @@ from mcpgym.algorithms.decentralized.functions import admm_lmmse, decentralized_
 from mcpgym.algorithms.functions import lambda_max, sparse_lmmse, user_mse
 from mcpgym.algorithms.links import block_norms
 from mcpgym.paper import claims
-from mcpgym.paper.charts import Curve, Outcome, Panel, chart
+from mcpgym.paper.charts import Curve, Findings, Panel, chart
 from mcpgym.paper.drops import N_SITES, Drop, Sampler, network
 from mcpgym.rendering.schemes import Look
 from mcpgym.rendering.style import BLACK, GREY, LINE_STYLES
@@ -20,7 +20,7 @@ CLOSE = 0.01
 _ROUNDING = 1e-15
 
 
-def _central(drop: Drop, clusters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+def _central_optimum(drop: Drop, clusters: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """λ = 0.4 λ_max, the optimal W for it, and that W's block norms."""
     lam = 0.4 * lambda_max(drop.H, clusters=clusters)
     W = sparse_lmmse(drop.H, lam, clusters=clusters).W
@@ -55,13 +55,13 @@ def _convergence_claims(what: str, errors: np.ndarray, reading: str = "") -> lis
     return found
 
 
-def admm_convergence(sampler: Sampler) -> Outcome:
+def admm_convergence(sampler: Sampler) -> Findings:
     """Table II on the static clusters at 0.4 λ_max, with the paper's ρ and with better ones."""
     radio = network()
     clusters = radio.layout.static_clusters()
 
     def measure(drop: Drop) -> dict[Any, Any]:
-        lam, W, norms = _central(drop, clusters)
+        lam, W, norms = _central_optimum(drop, clusters)
         optimum = user_mse(W, drop.H).sum() + lam * norms[clusters[:, None] != clusters].sum()
         rhos = {
             "Table II, rho = 0.1": 0.1,
@@ -97,13 +97,13 @@ def admm_convergence(sampler: Sampler) -> Outcome:
     return chart(panels, found)
 
 
-def eigenvector_convergence(sampler: Sampler) -> Outcome:
+def eigenvector_convergence(sampler: Sampler) -> Findings:
     """Table III on the Laplacian of that equalizer: the largest eigenvalue, then nine vectors."""
     radio = network()
     clusters = radio.layout.static_clusters()
 
     def measure(drop: Drop) -> dict[Any, Any]:
-        norms = _central(drop, clusters)[2]
+        norms = _central_optimum(drop, clusters)[2]
         L = np.diag(norms.sum(axis=1)) - (norms + norms.T) / 2
         result = decentralized_eigenvectors(
             L,

@@ -13,7 +13,7 @@ from mcpgym.paper.charts import (
     CELL_RATE,
     LINKS,
     Curve,
-    Outcome,
+    Findings,
     Panel,
     cdf_curve,
     cdf_panels,
@@ -45,7 +45,7 @@ EDGES_DB = {
 }
 
 
-def mse_against_links(sampler: Sampler) -> Outcome:
+def mse_against_links(sampler: Sampler) -> Findings:
     """Total MSE along the regularization path at 6.2 dB, under each reading of that SNR."""
     radio = network(snr_db=6.2)
     mean_lam_max = np.mean([lambda_max(drop.H) for drop in sampler.drops(radio)])
@@ -118,7 +118,7 @@ def greedy_curves(data: dict[Any, np.ndarray], model: str = "mesh") -> list[Curv
     return curves
 
 
-def rate_against_links(sampler: Sampler) -> Outcome:
+def rate_against_links(sampler: Sampler) -> Findings:
     """Rate per cell at 11.8 dB against the greedy scheme, for 1 and 2 antennas a site."""
 
     def measure(drop: Drop) -> dict[Any, Any]:
@@ -169,7 +169,7 @@ def fairness_claims(
     ]
 
 
-def distributed_cdf(sampler: Sampler) -> Outcome:
+def distributed_cdf(sampler: Sampler) -> Findings:
     """User rates at 18 and 54 links, against greedy clusters of 2 and 4."""
 
     def measure(drop: Drop) -> dict[Any, Any]:

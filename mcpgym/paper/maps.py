@@ -7,7 +7,7 @@ import numpy as np
 from mcpgym.algorithms.functions import sparse_lmmse
 from mcpgym.algorithms.solution import Solution
 from mcpgym.paper import claims
-from mcpgym.paper.charts import Outcome
+from mcpgym.paper.charts import Findings
 from mcpgym.paper.clustered import dynamic_path
 from mcpgym.paper.drops import N_SITES, Drop, Sampler, network
 from mcpgym.rendering import style
@@ -18,18 +18,18 @@ from mcpgym.tasks.backhaul.cluster_numbers import number_clusters
 _COLUMNS = ("panel", "item", "site", "to site", "cluster", "x (m)", "y (m)", "rate (bit/s/Hz)")
 
 
-def _dynamic(drop: Drop) -> Solution:
+def _dynamic_solution(drop: Drop) -> Solution:
     return dynamic_path(drop, 7, (0.1,))[0]
 
 
-def cluster_maps(sampler: Sampler) -> Outcome:
+def cluster_maps(sampler: Sampler) -> Findings:
     """The maps show the first drop; the claims about them use all."""
     default, shadowed = network(), network(snr_db=16.2)
     plain = network(snr_db=11.2, shadowing_db=0, fading=False)
     sites_m, sites = default.layout.drawn_m, np.arange(N_SITES)
 
     def measure(drop: Drop) -> dict[Any, Any]:
-        clusters = _dynamic(drop).clusters
+        clusters = _dynamic_solution(drop).clusters
         distances = np.linalg.norm(drop.users_m[:, None] - sites_m, axis=2)
         nearest, second = np.argsort(distances, axis=1)[:, :2].T
         at_edge = np.argsort(distances[sites, second] / distances[sites, nearest])
@@ -64,7 +64,7 @@ def cluster_maps(sampler: Sampler) -> Outcome:
         if radio is default:
             solution = sparse_lmmse(drop.H, np.inf, clusters=radio.layout.static_clusters())
         else:
-            solution = _dynamic(drop)
+            solution = _dynamic_solution(drop)
         labels, rates = solution.clusters, drop.rates([solution])[0]
         links = links_between(solution.W, sites, labels, 1)
         style.frame_map(ax)
@@ -80,4 +80,4 @@ def cluster_maps(sampler: Sampler) -> Outcome:
         rows += [(title, "link", a, b, "", "", "", "") for a, b in links]
     style.add_legend(axes[1])
     figure.colorbar(dots, ax=axes, label="user rate (bit/s/Hz)", shrink=0.8, pad=0.01, extend="max")
-    return Outcome(figure, [dict(zip(_COLUMNS, row, strict=True)) for row in rows], found)
+    return Findings(figure, [dict(zip(_COLUMNS, row, strict=True)) for row in rows], found)

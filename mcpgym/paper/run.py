@@ -15,7 +15,7 @@ from mcpgym._progress import progress_bar
 from mcpgym._version import __version__
 from mcpgym.evaluation.formats import csv_text, json_text
 from mcpgym.paper import beyond, clustered, convergence, distributed, maps
-from mcpgym.paper.charts import Outcome
+from mcpgym.paper.charts import Findings
 from mcpgym.paper.drops import Sampler
 
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ _KINDS = {
 
 
 class Experiment(NamedTuple):
-    run: Callable[[Sampler], Outcome]
+    run: Callable[[Sampler], Findings]
     networks: int = 1
     drops: int = 500
     quick_drops: int = 20
@@ -77,7 +77,7 @@ def reproduce(
         Each experiment's claims, as in its JSON file: dicts of "quantity", "reading", "claimed",
         "mean", "sd", "ci95", "low", "high" and "verdict".
     """
-    names = _chosen(only)
+    names = _experiment_names(only)
     seed = _checks.integer("seed", seed, 0)
     _checks.flag("quick", quick)
     _checks.flag("progress", progress)
@@ -97,8 +97,8 @@ def reproduce(
             progress_bar(f"{name:16}", count * experiment.networks, show=progress) as advance,
             threadpool_limits(1),
         ):
-            outcome = experiment.run(Sampler(count, seed, advance))
-        results[name] = [_rounded(dataclasses.asdict(claim)) for claim in outcome.claims]
+            findings = experiment.run(Sampler(count, seed, advance))
+        results[name] = [_rounded(dataclasses.asdict(claim)) for claim in findings.claims]
         record = {
             "format_version": FORMAT_VERSION,
             "mcpgym": __version__,
@@ -106,13 +106,13 @@ def reproduce(
             "drops": count,
             "claims": results[name],
         }
-        _write_png(outcome, folder / f"{name}.png")
-        write_text(folder / f"{name}.csv", csv_text(map(_rounded, outcome.rows)))
+        _write_png(findings, folder / f"{name}.png")
+        write_text(folder / f"{name}.csv", csv_text(map(_rounded, findings.rows)))
         write_text(folder / f"{name}.json", json_text(record))
     return results
 
 
-def _chosen(only: str | Iterable[str] | None) -> list[str]:
+def _experiment_names(only: str | Iterable[str] | None) -> list[str]:
     if only is None:
         return list(EXPERIMENTS)
     given = list(only) if isinstance(only, Iterable) and not isinstance(only, str) else [only]
@@ -130,10 +130,10 @@ def _check_files(folder: Path, names: list[str], overwrite: bool) -> None:
             )
 
 
-def _write_png(outcome: Outcome, path: Path) -> None:
+def _write_png(findings: Findings, path: Path) -> None:
     """With a palette of 256 colours, which makes the file a third of the size."""
     drawn = io.BytesIO()
-    outcome.figure.savefig(drawn, format="png")
+    findings.figure.savefig(drawn, format="png")
     with Image.open(drawn) as image, atomic_writer(path) as file:
         # k-means moves the palette onto the colours of large areas, which would else get a tint.
         small = image.convert("RGB").quantize(

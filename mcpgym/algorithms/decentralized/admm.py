@@ -19,7 +19,7 @@ from mcpgym.algorithms.linear import power
 from mcpgym.algorithms.links import block_norms
 from mcpgym.algorithms.problem import Problem
 
-State = tuple[np.ndarray, ...]
+SavedIterates = tuple[np.ndarray, ...]
 History = dict[str, list[np.ndarray | float]]
 
 ROUNDS_PER_TEST = 10
@@ -92,11 +92,11 @@ class Admm(abc.ABC):
         """Run rounds under `link_weights`. Returns the squared residuals, [site, user]."""
 
     @abc.abstractmethod
-    def state(self) -> State:
+    def state(self) -> SavedIterates:
         """A copy of what a later run needs to go on from here."""
 
     @abc.abstractmethod
-    def restore(self, state: State) -> None:
+    def restore(self, state: SavedIterates) -> None:
         """Go on from a `state`, which may be of another channel."""
 
     @abc.abstractmethod

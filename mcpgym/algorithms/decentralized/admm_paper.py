@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcpgym.algorithms.decentralized.admm import Admm, State
+from mcpgym.algorithms.decentralized.admm import Admm, SavedIterates
 from mcpgym.algorithms.decentralized.messages import Messages
 from mcpgym.algorithms.decentralized.round_kernels import shrink
 from mcpgym.algorithms.problem import Problem
@@ -55,10 +55,10 @@ class PaperAdmm(Admm):
         power = self._power[:, None]
         return (power * primal + (power + n_sites * self._half_rho**2 / power) * moved).sum(axis=1)
 
-    def state(self) -> State:
+    def state(self) -> SavedIterates:
         return tuple(x.copy() for x in (self.copies, self._U, self._V, self._edge_V, self._pull))
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: SavedIterates) -> None:
         self.copies, self._U, self._V, self._edge_V, self._pull = (x.copy() for x in state)
 
     def _accelerate(self, done: int) -> None:

@@ -22,7 +22,7 @@ changes neither the noise nor the norm of a block.
 import numpy as np
 
 from mcpgym._numba.lanes import padded_zeros
-from mcpgym.algorithms.decentralized.admm import Admm, State
+from mcpgym.algorithms.decentralized.admm import Admm, SavedIterates
 from mcpgym.algorithms.decentralized.anderson import Anderson
 from mcpgym.algorithms.decentralized.messages import Messages
 from mcpgym.algorithms.decentralized.round_kernels import (
@@ -138,14 +138,14 @@ class RoutedAdmm(Admm):
         # The kernel weighs residuals by ρ. A softer ρ must not make the stopping rule easier.
         return (residuals.real + residuals.imag) * self._softening
 
-    def state(self) -> State:
+    def state(self) -> SavedIterates:
         # Unscaled and unrotated, the multipliers still sum to zero under another channel's ρ.
         copies, midpoints, anchors = self._iterates
         multipliers = (midpoints - anchors) * self.neighbours.stiffness[:, :, None]
         arrays = copies.copy(), midpoints.copy(), multipliers
         return tuple(self._rotated(array, back=True) for array in arrays)
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: SavedIterates) -> None:
         copies, midpoints, anchors = self._iterates
         copies[:], midpoints[:], multipliers = (self._rotated(x) for x in state)
         stiffness = self.neighbours.stiffness[:, :, None]

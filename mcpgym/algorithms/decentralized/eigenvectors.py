@@ -51,7 +51,7 @@ class Eigenvectors:
     history: dict[str, np.ndarray] | None = field(default=None, repr=False)
 
 
-class Settings(NamedTuple):
+class IterationOptions(NamedTuple):
     """The arguments of `decentralized_eigenvectors`. `rng` draws the starting vectors."""
 
     rng: np.random.Generator
@@ -62,7 +62,7 @@ class Settings(NamedTuple):
     consensus_rounds: int | None = None
 
 
-def _result(
+def _eigenvectors(
     largest: np.ndarray, steps: Steps, shift: float, converged: bool, sent: float, history: bool
 ) -> Eigenvectors:
     curves = None
@@ -73,10 +73,10 @@ def _result(
 
 
 def accelerated_iteration(
-    L: np.ndarray, k: int, messages: Messages, settings: Settings
+    L: np.ndarray, k: int, messages: Messages, options: IterationOptions
 ) -> Eigenvectors:
     """Table III with exact sums by all-reduces, a Chebyshev filter and a Rayleigh-Ritz rotation."""
-    rng, iterations, tolerance, epsilon, history, _ = settings
+    rng, iterations, tolerance, epsilon, history, _ = options
     n_sites, tree = len(L), messages.graph.tree
     relay = messages.relay_cost(L != 0)
     largest = np.empty(_POWER_STEPS)
@@ -101,7 +101,7 @@ def accelerated_iteration(
         if values[-1] >= shift * (1 - 1e-6):  # the first pass fell short of |λ₁|
             shift = values[-1] + _MARGIN * scale
         cut, degree = _next_filter(values, shift)
-    return _result(largest, steps, shift, converged, messages.scalars, history)
+    return _eigenvectors(largest, steps, shift, converged, messages.scalars, history)
 
 
 def _next_filter(values: np.ndarray, shift: float) -> tuple[float, int]:
@@ -114,9 +114,11 @@ def _next_filter(values: np.ndarray, shift: float) -> tuple[float, int]:
     return values[-1] + damped / (degree + 1) ** 2, degree
 
 
-def paper_iteration(L: np.ndarray, k: int, messages: Messages, settings: Settings) -> Eigenvectors:
+def paper_iteration(
+    L: np.ndarray, k: int, messages: Messages, options: IterationOptions
+) -> Eigenvectors:
     """Table III as printed: each site has its own K, from rounds of consensus averaging."""
-    rng, iterations, tolerance, epsilon, history, consensus_rounds = settings
+    rng, iterations, tolerance, epsilon, history, consensus_rounds = options
     n_sites = len(L)
     relay = messages.relay_cost(L != 0)
     rounds = consensus_rounds or _rounds_to_agree(messages.graph.mixing)
@@ -156,7 +158,7 @@ def paper_iteration(L: np.ndarray, k: int, messages: Messages, settings: Setting
         # Sites whose K differ also come to rest, at wrong vectors: the test includes their norms.
         moved, norms = messages.total(np.stack([(q - earlier) ** 2, q**2], axis=1))
         converged = bool(moved.max() < tolerance**2 and np.abs(norms - 1).max() < tolerance**0.5)
-    return _result(np.array(largest), steps, shift, converged, messages.scalars, history)
+    return _eigenvectors(np.array(largest), steps, shift, converged, messages.scalars, history)
 
 
 def _rounds_to_agree(mixing: np.ndarray) -> int:

@@ -10,7 +10,7 @@ from mcpgym import _checks
 from mcpgym.algorithms.decentralized.admm import History, link_weights
 from mcpgym.algorithms.decentralized.eigenvectors import (
     Eigenvectors,
-    Settings,
+    IterationOptions,
     accelerated_iteration,
     paper_iteration,
 )
@@ -77,7 +77,7 @@ def admm_lmmse(
     sites = set_up(problem, _channel_graph(problem, graph, sites_m), _checked_rho(rho, problem))
     converged = sites.solve(weights, rounds, tolerance, curves)
     if not converged and tolerance and not history:
-        _warn("ADMM", f"rounds={rounds}")
+        _warn_of_no_convergence("ADMM", f"rounds={rounds}")
     return finish(sites, weights, labels, converged, sites.rounds, curves)
 
 
@@ -144,10 +144,10 @@ def decentralized_eigenvectors(
             raise ValueError("consensus_rounds needs method='paper'; set that or leave it out")
         consensus_rounds = _checks.integer("consensus_rounds", consensus_rounds, 1)
     messages, rng = Messages(_graph(graph, sites_m, np.abs(L))), seeded_generator(seed)
-    settings = Settings(rng, iterations, tolerance, epsilon, history, consensus_rounds)
-    result = (paper_iteration if printed else accelerated_iteration)(L, k, messages, settings)
+    options = IterationOptions(rng, iterations, tolerance, epsilon, history, consensus_rounds)
+    result = (paper_iteration if printed else accelerated_iteration)(L, k, messages, options)
     if not result.converged and tolerance and not history:
-        _warn("orthogonal iteration", f"iterations={iterations}")
+        _warn_of_no_convergence("orthogonal iteration", f"iterations={iterations}")
     return result
 
 
@@ -207,11 +207,11 @@ def decentralized_clustering(
         history=_checks.flag("history", history),
     )
     if not solution.converged and tolerance and not history:
-        _warn("decentralized clustering", f"rounds={rounds}")
+        _warn_of_no_convergence("decentralized clustering", f"rounds={rounds}")
     return solution
 
 
-def _warn(what: str, limit: str) -> None:
+def _warn_of_no_convergence(what: str, limit: str) -> None:
     message = f"{what} did not converge within {limit}; the result is its last iterate"
     warnings.warn(message, RuntimeWarning, stacklevel=3)
 

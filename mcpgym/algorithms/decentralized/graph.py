@@ -89,11 +89,11 @@ def communication_graph(
     from scipy.sparse import csgraph
 
     if edges is not None:
-        adjacency = _listed(n_sites, edges)
+        adjacency = _adjacency_of_edges(n_sites, edges)
     elif sites_m is not None:
-        adjacency = _nearest(sites_m)
+        adjacency = _adjacency_by_position(sites_m)
     elif coupling is not None:
-        adjacency = _strongest(coupling)
+        adjacency = _adjacency_by_coupling(coupling)
     else:
         raise ValueError("a communication graph needs edges, site positions or a coupling")
     n_parts, part = csgraph.connected_components(adjacency, directed=False)
@@ -107,7 +107,7 @@ def communication_graph(
     return Graph(np.ascontiguousarray(hops, dtype=np.int64))
 
 
-def _listed(n_sites: int, edges: Any) -> np.ndarray:
+def _adjacency_of_edges(n_sites: int, edges: Any) -> np.ndarray:
     try:
         pairs = [(first, second) for first, second in edges]
     except (TypeError, ValueError):
@@ -122,7 +122,7 @@ def _listed(n_sites: int, edges: Any) -> np.ndarray:
     return adjacency | adjacency.T
 
 
-def _nearest(sites_m: np.ndarray) -> np.ndarray:
+def _adjacency_by_position(sites_m: np.ndarray) -> np.ndarray:
     """The Gabriel graph: two sites are joined unless a third is in the disc that they span.
 
     It is always connected, and on a hexagonal grid it joins the cells that share a side.
@@ -138,7 +138,7 @@ def _nearest(sites_m: np.ndarray) -> np.ndarray:
     return adjacency
 
 
-def _strongest(coupling: np.ndarray) -> np.ndarray:
+def _adjacency_by_coupling(coupling: np.ndarray) -> np.ndarray:
     """Each site's strongest couplings, and the strongest spanning tree to connect them all."""
     from scipy.sparse import csgraph
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mcpgym.algorithms.decentralized.admm import Admm, History, State, link_weights
+from mcpgym.algorithms.decentralized.admm import Admm, History, SavedIterates, link_weights
 from mcpgym.algorithms.decentralized.admm_paper import PaperAdmm
 from mcpgym.algorithms.decentralized.admm_routed import RoutedAdmm
-from mcpgym.algorithms.decentralized.eigenvectors import Settings, accelerated_iteration
+from mcpgym.algorithms.decentralized.eigenvectors import IterationOptions, accelerated_iteration
 from mcpgym.algorithms.decentralized.graph import Graph
 from mcpgym.algorithms.decentralized.kmeans import consensus_kmeans
 from mcpgym.algorithms.decentralized.messages import Messages
@@ -26,7 +26,7 @@ _BUDGET_PARTS = 4
 _FEWEST_ROUNDS = 40
 
 #: What the sites keep for the next interval: the iterates of each solve, under its link weights.
-Warm = dict[bytes, State]
+WarmStarts = dict[bytes, SavedIterates]
 
 
 def set_up(problem: Problem, graph: Graph, rho: float | np.ndarray | None) -> Admm:
@@ -35,7 +35,7 @@ def set_up(problem: Problem, graph: Graph, rho: float | np.ndarray | None) -> Ad
     return RoutedAdmm(problem, messages) if rho is None else PaperAdmm(problem, messages, rho)
 
 
-def _arrays(history: History | None) -> dict[str, np.ndarray] | None:
+def _history_arrays(history: History | None) -> dict[str, np.ndarray] | None:
     return None if history is None else {name: np.array(x) for name, x in history.items()}
 
 
@@ -57,7 +57,7 @@ def finish(
         rounds=sites.rounds,
         disagreement=disagreement,
         signalling=sites.messages.scalars,
-        history=_arrays(history),
+        history=_history_arrays(history),
     )
 
 
@@ -72,8 +72,8 @@ def spectral_partition(
     scale = degree.max() or 1.0
     L = (np.diag(degree) - (affinity + affinity.T) / 2) / scale
     L += np.diag(TIE_BREAK * np.arange(n_sites) / n_sites)
-    settings = Settings(np.random.default_rng(seed), iterations=100, tolerance=1e-7)
-    found = accelerated_iteration(L, n_clusters, messages, settings)
+    options = IterationOptions(np.random.default_rng(seed), iterations=100, tolerance=1e-7)
+    found = accelerated_iteration(L, n_clusters, messages, options)
     clusters, settled = consensus_kmeans(found.vectors, n_clusters, seed, messages)
     return clusters, found.converged and settled
 
@@ -86,11 +86,11 @@ class _Alternation:
     """One run of Table I. `converged` stays true while every part meets its stopping rule."""
 
     def __init__(
-        self, sites: Admm, rounds: int, tolerance: float, warm: Warm, history: History | None
+        self, sites: Admm, rounds: int, tolerance: float, warm: WarmStarts, history: History | None
     ) -> None:
         self.sites, self.budget, self.tolerance, self.history = sites, rounds, tolerance, history
         self.warm = warm
-        self.kept: Warm = {}
+        self.kept: WarmStarts = {}
         self.converged = True
         self.partitions = 0
 
@@ -154,10 +154,10 @@ def solve_interval(
     *,
     rounds: int | None = None,
     rho: float | np.ndarray | None = None,
-    warm: Warm | None = None,
+    warm: WarmStarts | None = None,
     tolerance: float = STEP_TOLERANCE,
     history: bool = False,
-) -> tuple[Solution, Warm]:
+) -> tuple[Solution, WarmStarts]:
     """Table I on one channel, from the iterates `warm` (None: zeros), which it leaves unchanged.
 
     `rounds` bounds the ADMM rounds of all its solves together. The LMMSE start and each partition
@@ -170,7 +170,7 @@ def solve_interval(
         # Each site decodes alone, with the block of R that it can measure at its own antennas.
         H, clusters, W = problem.H, np.arange(n_sites), np.empty(problem.H.T.shape, complex)
         isolate_clusters(H, covariance(H), problem.antennas, problem.serving, clusters, W)
-        alone = problem.solution(W, clusters, iterations=1, history=_arrays(curves))
+        alone = problem.solution(W, clusters, iterations=1, history=_history_arrays(curves))
         return alone, warm or {}
 
     sites = set_up(problem, graph, rho)

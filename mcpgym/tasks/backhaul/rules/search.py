@@ -131,7 +131,7 @@ class Tracker(Baseline):
             "regrouped": changes.mean(axis=(0, 1)),
             "signalling": replay.signalling,
         }
-        efficient = _efficient(means)
+        efficient = _undominated_actions(means)
         means = {key: row[efficient] for key, row in means.items()}
         replay = replay.among(efficient).affordable()
 
@@ -162,7 +162,7 @@ def _mean_scores(parameters: Parameters, queue: Queue, means: dict[str, np.ndarr
     return queue.scores(parameters, means["utility"], load, means["regrouped"], means["signalling"])
 
 
-def _efficient(means: dict[str, np.ndarray]) -> np.ndarray:
+def _undominated_actions(means: dict[str, np.ndarray]) -> np.ndarray:
     """The actions that no other beats in utility and in every cost at once, by rising load."""
     costs = np.array([means["load"], -means["utility"], means["regrouped"], means["signalling"]]).T
     kept: list[int] = []

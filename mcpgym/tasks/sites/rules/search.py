@@ -68,7 +68,7 @@ class Lookahead(Baseline):
         grid = {key: number.tried for key, number in _PRICES.items() if key not in given}
         if not grid:
             return found
-        table = _believed(found, tuner.scenario, samples.table)
+        table = _with_correction(found, tuner.scenario, samples.table)
         replay = _thinned(
             samples.replay_of(table, functools.partial(cls.candidates, found, tuner.scenario))
         )
@@ -83,7 +83,7 @@ class Lookahead(Baseline):
     def decide(self) -> Any:
         env, scenario = self.env, self.env.episode_scenario
         table = self.shared_sweep(lambda: sweep_sites(env, truth=False), env.elapsed)
-        table = _believed(self.parameters, scenario, table)
+        table = _with_correction(self.parameters, scenario, table)
         levels = self.candidates(self.parameters, scenario, table)
         queue = Queue(scenario.backhaul, env.n_sites, env.backlog, env.capacity)
         lams = lams_of(scenario)
@@ -114,7 +114,7 @@ class Scaled(Lookahead):
         if not grid:
             return {}
         samples, scenario = tuner.shared(SiteSamples), tuner.scenario
-        table = _believed(known, scenario, samples.table)
+        table = _with_correction(known, scenario, samples.table)
         table = SiteTable(*(part[:, :1] for part in table))
         no_queue = {"shadow_price": _PRICES["shadow_price"].tried[-1], "price_growth": 0.0}
         replay = samples.replay_of(table, common_levels)
@@ -142,7 +142,7 @@ class Search(Lookahead):
         return np.concatenate([idle, best_for_each_load(table.utility, table.links)])
 
 
-def _believed(parameters: Parameters, scenario: Scenario, table: SiteTable) -> SiteTable:
+def _with_correction(parameters: Parameters, scenario: Scenario, table: SiteTable) -> SiteTable:
     """`table` with what tuning has learnt of the estimate's error."""
     if "correction" in parameters and imperfectly_known(scenario.channel):
         return corrected(table, np.array(parameters["correction"]))
