@@ -9,6 +9,7 @@ from typing import Any
 
 from mcpgym import _pickles
 from mcpgym._version import __version__
+from mcpgym.algorithms.cell_free import cell_free_rates
 from mcpgym.algorithms.functions import (
     count_links,
     dynamic_clustering,
@@ -78,6 +79,7 @@ __all__ = [
     "Scheme",
     "Solution",
     "__version__",
+    "cell_free_rates",
     "count_links",
     "dynamic_clustering",
     "lambda_for_links",

@@ -31,13 +31,13 @@ def complex_matrix(name: str, value: ArrayLike, layout: str) -> np.ndarray:
     return matrix
 
 
-def checked_channel(H: ArrayLike) -> np.ndarray:
+def checked_channel(H: ArrayLike, name: str = "H") -> np.ndarray:
     """A user's channel matrix (N_A, N_U), as a copy."""
-    H = complex_matrix("H", H, "(antennas of all sites, users)")
+    H = complex_matrix(name, H, "(antennas of all sites, users)")
     if (largest := np.abs(H).max()) > MAX_AMPLITUDE:
         raise ValueError(
-            f"H has an entry of magnitude {largest:.3g}, above {MAX_AMPLITUDE:g}; "
-            "scale H so that the noise power is 1"
+            f"{name} has an entry of magnitude {largest:.3g}, above {MAX_AMPLITUDE:g}; "
+            f"scale {name} so that the noise power is 1"
         )
     return H
 
@@ -129,17 +129,23 @@ class Problem:
         return Solution(W, clusters, inter, intra, bool(converged), int(iterations), **more)
 
 
-def site_layout(
-    n_antennas: int, n_users: int, antennas: Any, serving: ArrayLike | None
-) -> tuple[int, np.ndarray]:
-    """Checked `antennas` and `serving`; by default users come in order, equally many a site."""
-    antennas = _checks.integer("antennas", antennas, 1)
-    n_sites, rest = divmod(n_antennas, antennas)
+def count_sites(n_antennas: int, antennas: Any) -> int:
+    """The sites that `n_antennas` make, given a user's number of `antennas` at each."""
+    n_sites, rest = divmod(n_antennas, _checks.integer("antennas", antennas, 1))
     if rest:
         raise ValueError(
             f"antennas={antennas} does not divide the {n_antennas} antennas of all sites; "
             "give the number at one site"
         )
+    return n_sites
+
+
+def site_layout(
+    n_antennas: int, n_users: int, antennas: Any, serving: ArrayLike | None
+) -> tuple[int, np.ndarray]:
+    """Checked `antennas` and `serving`; by default users come in order, equally many a site."""
+    n_sites = count_sites(n_antennas, antennas)
+    antennas = n_antennas // n_sites
     if serving is None:
         if n_users % n_sites:
             raise ValueError(

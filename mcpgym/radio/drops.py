@@ -1,4 +1,4 @@
-"""Drop users on a layout so that every site serves equally many."""
+"""Drop users: in cells, so that every site serves equally many, or anywhere on a square."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcpgym.radio.geometry import Floats, Geometry
+from mcpgym.radio.square import Square
 
 # Candidates drawn per user before the sites still short get special treatment. On a hexagonal
 # grid a site stays empty that long with a probability of about exp(-50).
@@ -21,7 +22,7 @@ class PathGain:
     """Long-term gain over noise of a link of length `d` with standard normal shadowing `z`.
 
     In dB it is `snr_db - 10 exponent log10(max(d, min_distance_m) / snr_distance_m)
-    + shadowing_db z`.
+    + shadowing_db z`. The length runs from the user up to a site that stands `height_m` higher.
     """
 
     snr_db: float
@@ -29,11 +30,13 @@ class PathGain:
     exponent: float
     shadowing_db: float
     min_distance_m: float
+    height_m: float
 
     def log_amplitude(self, squared_m2: Floats, shadowing: Floats) -> Floats:
-        """The natural logarithm of the root of the gain, for squared distances."""
+        """The natural logarithm of the root of the gain, for squared distances on the ground."""
         nepers_per_db = math.log(10.0) / 20.0
-        level = np.maximum(squared_m2, self.min_distance_m**2)
+        level = squared_m2 + self.height_m**2
+        np.maximum(level, self.min_distance_m**2, out=level)
         np.log(level, out=level)
         level *= -self.exponent / 4
         level += nepers_per_db * self.snr_db + self.exponent / 2 * math.log(self.snr_distance_m)
@@ -42,7 +45,7 @@ class PathGain:
 
 
 class Drop(NamedTuple):
-    """Users in order of their site: positions (N_U, 2), shadowing (N_B, N_U), site (N_U,)."""
+    """The users: positions (N_U, 2), shadowing (N_B, N_U), site (N_U,)."""
 
     users_m: Floats
     shadowing: Floats
@@ -56,13 +59,22 @@ class _Candidates(NamedTuple):
     allowed: NDArray[np.bool_]
 
 
-def drop_users(
+def drop_on_square(rng: np.random.Generator, square: Square, gain: PathGain, n_users: int) -> Drop:
+    """Draw users uniformly. Each is served by its strongest site, however many others are."""
+    users_m = square.scatter(rng, n_users)
+    squared_m2 = square.squared_distances(users_m)
+    shadowing = rng.standard_normal(squared_m2.shape)
+    return Drop(users_m, shadowing, gain.log_amplitude(squared_m2, shadowing).argmax(axis=0))
+
+
+def drop_in_cells(
     rng: np.random.Generator, geometry: Geometry, gain: PathGain, users_per_site: int
 ) -> Drop:
     """Draw users uniformly over the cells, keeping those whose strongest site still has room.
 
-    On an irregular layout a site can be so hemmed in that it is hardly ever the strongest.
-    So the search is bounded, and such a site then takes users from its own surroundings.
+    The users come in order of their site. On an irregular layout a site can be so hemmed in that
+    it is hardly ever the strongest. So the search is bounded, and such a site then takes users
+    from its own surroundings.
     """
     n_sites = len(geometry.sites_m)
     n_users = n_sites * users_per_site

@@ -48,6 +48,12 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     return (a[:, :1] - b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2
 
 
+def plain_offsets(sites_m: Floats, points_m: Floats) -> tuple[Floats, Floats]:
+    """East and north, each (..., N_B, points), from the sites to `points_m` (..., points, 2)."""
+    points_m = points_m[..., np.newaxis, :, :]
+    return points_m[..., 0] - sites_m[:, :1], points_m[..., 1] - sites_m[:, 1:]
+
+
 def typical_radius_m(sites_m: Floats) -> float:
     """The radius of hexagonal cells that are about as dense as the given sites.
 
@@ -82,6 +88,15 @@ class Geometry:
         for shift in self.shifts_m[1:]:
             np.minimum(nearest, squared_distances(self.sites_m + shift, points_m), out=nearest)
         return nearest
+
+    def offsets(self, points_m: Floats) -> tuple[Floats, Floats]:
+        """East and north, each (..., N_B, points), from each site's nearest copy to the points."""
+        east, north = plain_offsets(self.sites_m, points_m)
+        for shift in self.shifts_m[1:]:
+            x, y = plain_offsets(self.sites_m + shift, points_m)
+            nearer = x**2 + y**2 < east**2 + north**2
+            east[nearer], north[nearer] = x[nearer], y[nearer]
+        return east, north
 
     def scatter(self, rng: np.random.Generator, homes: NDArray[np.int64]) -> Floats:
         """Draw a point uniformly in the hexagon (or disc) around each site in `homes`."""

@@ -8,6 +8,7 @@ import numpy as np
 from mcpgym import _checks
 from mcpgym.radio import coupling
 from mcpgym.radio.geometry import Floats, Geometry, squared_distances
+from mcpgym.radio.square import Square
 from mcpgym.radio.static_clusters import Labels, balanced_clusters, wedges
 
 
@@ -16,7 +17,7 @@ class Layout:
 
     Attributes:
         sites_m: positions (N_B, 2), or None for a trace or model that has none.
-        geometry: the cells that users are dropped in; None unless the channel is simulated.
+        geometry: the cells or the square that users fall in; None unless the channel is simulated.
         sample_gains: without a geometry, gives the long-term gains (N_B, N_U) of some drops.
     """
 
@@ -24,11 +25,17 @@ class Layout:
         self,
         n_sites: int,
         sites_m: Floats | None,
-        geometry: Geometry | None = None,
+        geometry: Geometry | Square | None = None,
         sample_gains: Callable[[], Iterable[Floats]] = tuple,
     ) -> None:
         self.n_sites, self.sites_m = n_sites, sites_m
         self.geometry, self.sample_gains = geometry, sample_gains
+
+    @property
+    def wrapped_square(self) -> Square | None:
+        """The square, with its `side_m` and `corner_m`, if the sites stand on one that wraps."""
+        area = self.geometry
+        return area if isinstance(area, Square) and area.wraps else None
 
     def nearest_sites(self, count: int) -> Labels:
         """(N_B, count): each site's nearest others, by coupling where there are no positions."""
@@ -61,7 +68,8 @@ class Layout:
         if n_clusters is None:
             n_clusters = max(1, round(self.n_sites * 7 / 19))
         n_clusters = _checks.integer("n_clusters", n_clusters, 1, self.n_sites)
-        if self.geometry and self.geometry.hexagonal and (self.n_sites, n_clusters) == (19, 7):
+        on_grid = isinstance(self.geometry, Geometry) and self.geometry.hexagonal
+        if on_grid and (self.n_sites, n_clusters) == (19, 7):
             return wedges()
         if self.sites_m is None:
             squared = coupling.distances_from_coupling(self.coupling) ** 2

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from mcpgym.radio.geometry import Complexes, Floats
 from mcpgym.radio.layout import Layout
-from mcpgym.radio.sources import KNOWLEDGE, Intervals, complex_normal, random_stream
+from mcpgym.radio.pilots import Pilots
+from mcpgym.radio.sources import KNOWLEDGE, Intervals, Known, complex_normal, random_stream
 
 # A block is long enough to spread Python's overhead, and small enough to stay in the cache.
 _BLOCK_ENTRIES = 2**14
@@ -26,9 +27,15 @@ class Block:
         H_known: what the network knows of it; `H` itself under perfect knowledge.
         amplitude: the root of the long-term gains, (T or 1, N_B or N_A, N_U).
         error_variance: of each link's estimate before any delay, in the shape of `amplitude`.
-            None if the estimate has no error.
+            None if the estimate has no error. With pilots, a site's row is the mean of the
+            diagonal of `error_covariance`.
         serving: each user's site, (T, N_U).
         users_m: positions, (T, N_U, 2); None unless the channel is simulated.
+        error_covariance: of H − H_known at each site, (T or 1, N_B, N_U, A, A).
+        pilot: each user's pilot, (T, N_U).
+        dcc: whether a site is one of a user's DCC sites, (T, N_B, N_U).
+
+    The last three are None without pilots.
     """
 
     H: Complexes
@@ -37,6 +44,9 @@ class Block:
     error_variance: Floats | None
     serving: NDArray[np.int64]
     users_m: Floats | None
+    error_covariance: Complexes | None = None
+    pilot: NDArray[np.int64] | None = None
+    dcc: NDArray[np.bool_] | None = None
 
 
 class Source(Protocol):
@@ -68,7 +78,7 @@ class Knowledge:
         self._rng = random_stream(seed, KNOWLEDGE)
         self._recent: deque[Complexes] = deque(maxlen=csi_delay_steps + 1)
 
-    def of(self, truth: Intervals) -> Complexes:
+    def of(self, truth: Intervals) -> Known:
         """The known channel in the intervals that follow those of the last call."""
         estimates = (1 - self._error) * truth.H
         if self._error:
@@ -80,23 +90,29 @@ class Knowledge:
         for t, estimate in enumerate(estimates):
             self._recent.append(estimate)
             known[t] = self._recent[0]
-        return known
-
-    def error_variance(self, truth: Intervals) -> Floats | None:
-        """That of `Block`."""
-        return self._error * truth.amplitude**2 if self._error else None
+        return Known(known, self._error * truth.amplitude**2 if self._error else None)
 
 
 class Stream:
     """The intervals of an episode of `length` steps, and one more for its last observation.
 
     `entries` is the size of one interval's H.
+
+    Attributes:
+        layout: the sites of this episode.
+        data_share: the share of the samples that carry data and no pilot.
     """
 
     def __init__(
-        self, source: Source, layout: Layout, knowledge: Knowledge | None, length: int, entries: int
+        self,
+        source: Source,
+        layout: Layout,
+        knowledge: Knowledge | Pilots | None,
+        length: int,
+        entries: int,
     ) -> None:
         self.source, self.layout, self.length = source, layout, length
+        self.data_share = knowledge.data_share if isinstance(knowledge, Pilots) else 1.0
         self._knowledge = knowledge
         self._block = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_INTERVALS)
         self._left = length + 1
@@ -108,7 +124,11 @@ class Stream:
             raise IndexError(f"all {self.length + 1} intervals of this episode have been read")
         truth = self.source.take(count)
         self._left -= count
-        known, error = truth.H, None
-        if self._knowledge is not None:
-            known, error = self._knowledge.of(truth), self._knowledge.error_variance(truth)
-        return Block(truth.H, known, truth.amplitude, error, truth.serving, truth.users_m)
+        known = Known(truth.H) if self._knowledge is None else self._knowledge.of(truth)
+        return Block(
+            H=truth.H,
+            amplitude=truth.amplitude,
+            serving=truth.serving,
+            users_m=truth.users_m,
+            **known._asdict(),
+        )

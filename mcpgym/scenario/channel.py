@@ -35,13 +35,23 @@ def _trace(name: str, value: Any) -> ChannelTrace:
     return trace
 
 
+def _pilots(name: str, value: Any) -> int:
+    if integer(name, value) < 1:
+        raise ValueError(
+            f"{name}={value} leaves nothing to estimate the channel from; give 1 or more, or None "
+            "for a channel that is known without pilots"
+        )
+    return int(value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Channel:
     """The channel, simulated or replayed, and what the network knows of it.
 
     Attributes:
         snr_db: The SNR that path loss alone gives at `snr_distance_m`. Default: 11.8 dB.
-        snr_distance_m: The distance at which `snr_db` holds. Default: the network's `radius_m`.
+        snr_distance_m: The distance at which `snr_db` holds. Default: the network's `radius_m`,
+            or on a square the radius of a grid that is as dense.
         path_loss_exponent: Path loss grows by 10 times this many dB when the distance grows
             tenfold. Default: 3.76.
         shadowing_db: The standard deviation of the shadowing, by default 8 dB. 0 switches it off.
@@ -49,6 +59,9 @@ class Channel:
             Default: 50 m.
         fading: Rayleigh fading, on by default. Without it, each entry of H is the square root of
             its long-term gain.
+        angular_spread_deg: Correlates the fading at a site's antennas, which then form a line at
+            half a wavelength. It is the standard deviation of the azimuth and of the elevation from
+            which a user's signal arrives. By default the antennas fade independently.
         speed_kmh: Every user's speed. Default: 3 km/h.
         carrier_ghz: The carrier frequency, by default 2 GHz. It sets how fast the fading changes,
             and has no effect on path loss.
@@ -58,6 +71,11 @@ class Channel:
         csi_error: The error variance of the channel estimate, as a fraction of the long-term gain,
             from 0 (the default) to 0.999. CSI stands for channel state information.
         csi_delay_steps: The age of the channel estimate, from 0 (the default) to 1,000 steps.
+        pilots: The number of orthogonal pilots that the users share. The network then knows the
+            MMSE estimate from those pilots, and a rate counts its error as noise. It excludes the
+            two `csi_` options. By default there are no pilots.
+        coherence_samples: With `pilots`, the samples for which one estimate holds, by default 200.
+            Each pilot takes one of them, and the rest carry data.
         trace: A `ChannelTrace` to replay in place of the simulation. Or the path of a channel file,
             or a dict of `path` and options of `load_channels`.
         model: A `ChannelModel` of your own, in place of the simulation.
@@ -76,6 +94,9 @@ class Channel:
     handover_hysteresis_db: float | None = option(None, number, 0, 1000)
     csi_error: float = option(0.0, number, 0, 0.999)
     csi_delay_steps: int = option(0, integer, 0, 1000)
+    angular_spread_deg: float | None = option(None, number, 0, 180)
+    pilots: int | None = option(None, _pilots)
+    coherence_samples: int = option(200, integer, 2, 1e9)
     trace: Any = option(None, _trace)
     model: ChannelModel | None = field(default=None, hash=False)
 
@@ -83,11 +104,32 @@ class Channel:
         if self.trace is not None and self.model is not None:
             raise ValueError("channel.trace and channel.model exclude each other; give one")
         check_options(self, "channel.")
+        if self.pilots is not None:
+            _check_pilots(self, self.pilots)
         if self.model is not None:
             _check_model(self.model)
         if self.trace is not None:
             remedy = ". Of a trace, select={'user':'0:40'} (--trace-option) keeps a part"
             check_size(self.trace.n_sites, self.trace.antennas, self.trace.n_users, remedy=remedy)
+
+
+def _check_pilots(channel: Channel, pilots: int) -> None:
+    if pilots >= channel.coherence_samples:
+        raise ValueError(
+            f"channel.pilots={pilots} leaves none of coherence_samples={channel.coherence_samples} "
+            f"for data; use at most {channel.coherence_samples - 1} pilots, or more samples"
+        )
+    reasons = {
+        "csi_error": "pilots set the error of the estimate themselves",
+        "csi_delay_steps": "pilots estimate the channel of their own interval",
+        "fading": "the estimate from pilots is that of a fading channel",
+    }
+    for name, reason in reasons.items():
+        if (value := getattr(channel, name)) != (default := getattr(Channel, name)):
+            raise ValueError(
+                f"channel.pilots={pilots} and channel.{name}={value} exclude each other, since "
+                f"{reason}; set {name}={default} or pilots=None"
+            )
 
 
 def _check_model(model: Any) -> None:
@@ -103,5 +145,8 @@ def _check_model(model: Any) -> None:
 
 
 def imperfectly_known(channel: Channel) -> bool:
-    """Whether the network decides on an estimate that differs from the true channel."""
+    """Whether rates are paid on another channel than the one that the network plans on.
+
+    That is not so with pilots, where the rate is the one that the estimate achieves.
+    """
     return bool(channel.csi_error or channel.csi_delay_steps)

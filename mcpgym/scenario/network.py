@@ -1,5 +1,6 @@
 """The options of the network: its sites, antennas and users."""
 
+import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -42,7 +43,9 @@ def checked_positions(name: str, value: Any) -> np.ndarray:
     return sites.astype(np.float64, order="C")
 
 
-def _sites(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+def _sites(name: str, value: Any) -> int | tuple[tuple[float, ...], ...]:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return integer(name, value, 1)
     if isinstance(value, str | os.PathLike | Mapping):
         from mcpgym.io.sites import load_sites
 
@@ -52,7 +55,10 @@ def _sites(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Network:
-    """Where the sites are, and how many antennas and users each has.
+    """Where the sites and users are, and how many antennas a site has.
+
+    Users fall in the cells around the sites, equally many for each site. With `sites`, `users` and
+    `side_m` together, they fall anywhere on a square instead, as in a cell-free network.
 
     A network may have 2,048 antennas and 2,048 users in all.
 
@@ -64,12 +70,18 @@ class Network:
             columns of H. Default: one for each antenna.
         sites: Positions in metres, of shape (N_B, 2), in place of the grid. Or the path of a site
             list, or a dict of `path` and options of `load_sites`. Stored as a tuple of pairs.
+            On a square it may also be a number of sites, which fall anew in every episode.
+        users: On a square, the number of users. Each starts at its strongest site.
+        side_m: The side of the square. Given positions have the square centred on them, and if
+            they do not fit, it grows to hold them.
+        height_m: How far the sites stand above the users. By default they are level.
         radius_m: The distance from a site to its cell's edge, which on the grid is a hexagon's
             corner. Default: 500 m, or with `sites` the radius of a grid that is as dense.
         min_distance_m: No user is dropped nearer to a site than this, and one who walks nearer gets
-            no lower path loss. Default: 35 m, or a fifth of the radius if that is less.
-        wrap_around: Join opposite borders of the grid, so that no cell lies at an edge. Off by
-            default.
+            no lower path loss. Default: 35 m, or a fifth of the radius if that is less. On a square
+            it limits only the path loss, and its default is 1 m.
+        wrap_around: Join opposite borders of the grid or the square, so that no site lies at an
+            edge. Off by default.
     """
 
     rings: int = option(2, integer, 0)
@@ -79,10 +91,34 @@ class Network:
     radius_m: float | None = option(None, number, 1, MAX_DISTANCE_M)
     min_distance_m: float | None = option(None, number, 1e-3, MAX_DISTANCE_M)
     wrap_around: bool = option(False, flag)
+    users: int | None = option(None, integer, 1)
+    side_m: float | None = option(None, number, 1, MAX_DISTANCE_M)
+    height_m: float | None = option(None, number, 0, MAX_DISTANCE_M)
 
     def __post_init__(self) -> None:
         check_options(self, "network.")
-        n_sites = len(self.sites) if self.sites else 1 + 3 * self.rings * (self.rings + 1)
-        n_users = n_sites * (self.users_per_site or self.antennas)
-        remedy = "" if self.sites is None else ". Of a site list, nearest=N (--nearest N) keeps N"
-        check_size(n_sites, self.antennas, n_users, remedy=remedy)
+        _check_square(self)
+        listed = isinstance(self.sites, tuple)
+        remedy = ". Of a site list, nearest=N (--nearest N) keeps N" if listed else ""
+        check_size(*sizes_of(self), remedy=remedy)
+
+
+def _check_square(network: Network) -> None:
+    """Refuse some of the options of a square without the others."""
+    square = {name: getattr(network, name) for name in ("sites", "users", "side_m")}
+    given = [name for name, value in square.items() if isinstance(value, int | float)]
+    missing = [f"network.{name}" for name, value in square.items() if value is None]
+    if given and missing:
+        raise ValueError(
+            f"network.{given[0]}={square[given[0]]:g} asks for a network on a square, which also "
+            f"needs {' and '.join(missing)}; give sites, users and side_m together, or start from "
+            "the scenario 'cell-free'"
+        )
+
+
+def sizes_of(network: Network) -> tuple[int, int, int]:
+    """The sites, the antennas at each, and the users of a simulated network."""
+    sites = network.sites or 1 + 3 * network.rings * (network.rings + 1)
+    n_sites = sites if isinstance(sites, int) else len(sites)
+    n_users = network.users or n_sites * (network.users_per_site or network.antennas)
+    return n_sites, network.antennas, n_users

@@ -9,22 +9,34 @@ from mcpgym.radio import geometry
 from mcpgym.radio.drops import PathGain
 from mcpgym.radio.geometry import Floats, Geometry
 from mcpgym.radio.layout import Layout
-from mcpgym.radio.sources import Fading, Simulation, fading_correlation
+from mcpgym.radio.pilots import Pilots
+from mcpgym.radio.scattering import LocalScattering
+from mcpgym.radio.sources import SITES, Fading, Simulation, fading_correlation, random_stream
+from mcpgym.radio.square import Square
 from mcpgym.radio.stream import Knowledge, Stream
 from mcpgym.scenario.channel import FADING_OPTIONS, Channel, imperfectly_known
-from mcpgym.scenario.network import Network, checked_positions
+from mcpgym.scenario.network import Network, checked_positions, sizes_of
 from mcpgym.traces import replay
 
 _PAPER_MIN_DISTANCE_M = 35.0
+_SQUARE_MIN_DISTANCE_M = 1.0
 _MAX_DELAY_BYTES = 2**30
-_LAYOUT = ("rings", "radius_m", "min_distance_m", "users_per_site", "wrap_around")
-_LONG_TERM = (
+_MAX_COVARIANCE_BYTES = 2**28
+_TYPICAL_SEED = np.random.SeedSequence(0)
+_CELLS = ("rings", "radius_m", "users_per_site")
+_LAYOUT = (*_CELLS, "min_distance_m", "wrap_around", "users", "side_m", "height_m")
+_NEEDS_GAINS = (
+    "complex channels, since an estimate from pilots needs their long-term gains; give a trace of "
+    "gains, or set pilots=None and use csi_error"
+)
+_PROPAGATION = (
     "snr_db",
     "snr_distance_m",
     "path_loss_exponent",
     "shadowing_db",
     "shadowing_distance_m",
     "handover_hysteresis_db",
+    "angular_spread_deg",
 )
 
 
@@ -33,35 +45,48 @@ class Radio:
 
     Attributes:
         n_sites, antennas, n_users: N_B, antennas at each site, and N_U.
-        layout: the sites, which every episode has.
+        draws_layouts: whether each episode has sites of its own, in its stream's `layout`.
+        layout: the sites of every episode, or if they are drawn, typical ones.
     """
 
     def __init__(self, network: Network, channel: Channel) -> None:
-        self.channel = channel
+        self._network, self.channel = network, channel
+        self.draws_layouts = isinstance(network.sites, int)
         self._stride_m = channel.speed_kmh / 3.6 * channel.interval_ms / 1e3
         given = channel.model if channel.trace is None else channel.trace
         if given is None:
-            cells = _laid_out(network)
-            if self._stride_m > cells.radius_m:
+            area = _laid_out(network, _TYPICAL_SEED)
+            if self._stride_m > area.radius_m:
                 raise ValueError(
                     f"channel.speed_kmh={channel.speed_kmh:g} and "
                     f"interval_ms={channel.interval_ms:g} move a user more than a cell's radius, "
-                    f"{cells.radius_m:.4g} m, in a step; lower either"
+                    f"{area.radius_m:.4g} m, in a step; lower either"
                 )
-            self.n_sites, self.antennas = len(cells.sites_m), network.antennas
-            self.n_users = self.n_sites * (network.users_per_site or network.antennas)
-            self.layout = Layout(self.n_sites, cells.sites_m.copy(), cells)
+            self.n_sites, self.antennas, self.n_users = sizes_of(network)
+            self.layout = Layout(self.n_sites, area.sites_m.copy(), area)
         else:
             self.n_sites, self.antennas = int(given.n_sites), int(given.antennas)
             self.n_users = int(given.n_users)
             gains = functools.partial(replay.sample_gains, given)
             self.layout = Layout(self.n_sites, _given_positions(network, given), None, gains)
-        entries = self._entries = self.n_sites * self.antennas * self.n_users
+        self._entries = self.n_sites * self.antennas * self.n_users
+        self._check_memory()
+
+    def _check_memory(self) -> None:
+        channel, entries = self.channel, self._entries
         if 16 * entries * channel.csi_delay_steps > _MAX_DELAY_BYTES:
             raise ValueError(
                 f"channel.csi_delay_steps={channel.csi_delay_steps} would keep over 1 GiB of past "
                 f"channels; this network allows {_MAX_DELAY_BYTES // (16 * entries)}"
             )
+        too_large = 16 * entries * self.antennas > _MAX_COVARIANCE_BYTES
+        for name in ("pilots", "angular_spread_deg"):
+            if too_large and (value := getattr(channel, name)) is not None:
+                raise ValueError(
+                    f"channel.{name}={value} needs a matrix for each site and user, and with "
+                    f"{self.antennas} antennas a site they exceed 256 MiB; use fewer antennas, "
+                    f"sites or users, or set {name}=None"
+                )
 
     def start(self, seed: np.random.SeedSequence, steps: int, episode: int | None = None) -> Stream:
         """Begin an episode of at most `steps` steps; `episode` picks one of a trace by index."""
@@ -71,38 +96,55 @@ class Radio:
                 f"episode={episode!r} picks an episode of channel.trace, and this scenario has "
                 "none; give a seed instead"
             )
-        knowledge = None
-        if imperfectly_known(channel):
-            knowledge = Knowledge(seed, channel.csi_error, channel.csi_delay_steps)
-        if (cells := self.layout.geometry) is not None:
-            simulation = self._simulation(seed, cells)
-            return Stream(simulation, self.layout, knowledge, steps, self._entries)
+        layout, knowledge = self._layout_of(seed), self._knowledge(seed)
+        if layout.geometry is not None:
+            simulation = self._simulation(seed, layout.geometry)
+            return Stream(simulation, layout, knowledge, steps, self._entries)
         source = self._replay(seed, steps, episode)
-        return Stream(source, self.layout, knowledge, source.length, self._entries)
+        return Stream(source, layout, knowledge, source.length, self._entries)
+
+    def _layout_of(self, seed: np.random.SeedSequence) -> Layout:
+        if not self.draws_layouts:
+            return self.layout
+        area = _laid_out(self._network, seed)
+        return Layout(self.n_sites, area.sites_m.copy(), area)
+
+    def _knowledge(self, seed: np.random.SeedSequence) -> Knowledge | Pilots | None:
+        channel = self.channel
+        if channel.pilots is not None:
+            return Pilots(seed, channel.pilots, channel.coherence_samples, self.antennas)
+        if imperfectly_known(channel):
+            return Knowledge(seed, channel.csi_error, channel.csi_delay_steps)
+        return None
 
     def _fading(self, seed: np.random.SeedSequence) -> Fading:
         correlation = fading_correlation(self._stride_m, self.channel.carrier_ghz)
         shape = (self.n_sites * self.antennas, self.n_users)
         return Fading(seed, correlation if self.channel.fading else None, shape)
 
-    def _simulation(self, seed: np.random.SeedSequence, cells: Geometry) -> Simulation:
-        channel = self.channel
+    def _simulation(self, seed: np.random.SeedSequence, area: Geometry | Square) -> Simulation:
+        channel, height_m = self.channel, self._network.height_m or 0.0
+        scattering = None
+        if channel.angular_spread_deg is not None and self.antennas > 1:
+            scattering = LocalScattering(self.antennas, channel.angular_spread_deg, height_m)
         gain = PathGain(
             channel.snr_db,
-            channel.snr_distance_m or cells.radius_m,
+            channel.snr_distance_m or area.radius_m,
             channel.path_loss_exponent,
             channel.shadowing_db,
-            cells.min_distance_m,
+            area.min_distance_m,
+            height_m,
         )
         return Simulation(
             seed,
-            cells,
+            area,
             gain,
             self._fading(seed),
-            users_per_site=self.n_users // self.n_sites,
+            n_users=self.n_users,
             stride_m=self._stride_m,
             shadowing_distance_m=channel.shadowing_distance_m,
             hysteresis_db=channel.handover_hysteresis_db,
+            scattering=scattering,
         )
 
     def _replay(
@@ -115,6 +157,8 @@ class Radio:
             trace = channel.trace
             episode, first = replay.choose_stretch(trace, seed, steps, episode)
         # Only now is it known whether a model gives gains or complex channels.
+        if channel.pilots is not None and not trace.gains_only:
+            raise ValueError(f"channel.pilots={channel.pilots} has no effect with {_NEEDS_GAINS}")
         for name in FADING_OPTIONS:
             if not trace.gains_only and getattr(channel, name) != getattr(Channel, name):
                 raise ValueError(
@@ -133,24 +177,55 @@ class Radio:
 
 
 def idle_options(network: Network, channel: Channel) -> dict[str, str]:
-    """The options that a site list, a trace or a model replaces, each with the reason."""
-    if channel.trace is None and channel.model is None:
+    """The options that others leave without effect, each with the reason."""
+    simulated = channel.trace is None and channel.model is None
+    idle = (_idle_in_simulation if simulated else _idle_in_replay)(network, channel)
+    if channel.pilots is None:
+        idle["channel.coherence_samples"] = "channel.pilots=None; give pilots, or leave it out"
+    return idle
+
+
+def _idle_in_simulation(network: Network, channel: Channel) -> dict[str, str]:
+    idle = {}
+    if network.side_m is not None:
+        reason = "network.side_m, which replaces the cells by a square; leave it out"
+        idle = dict.fromkeys([f"network.{name}" for name in _CELLS], reason)
+    elif network.sites is not None:
         reason = "network.sites, which replaces the hexagonal grid; leave it out"
-        grid = () if network.sites is None else ("network.rings", "network.wrap_around")
-        return dict.fromkeys(grid, reason)
+        idle = dict.fromkeys(["network.rings", "network.wrap_around"], reason)
+    if not channel.fading:
+        idle["channel.angular_spread_deg"] = "channel.fading=False; set it to None"
+    return idle
+
+
+def _idle_in_replay(network: Network, channel: Channel) -> dict[str, str]:
     given = "channel.model" if channel.trace is None else "channel.trace"
-    names = [f"network.{name}" for name in _LAYOUT] + [f"channel.{name}" for name in _LONG_TERM]
-    if channel.trace is not None and not channel.trace.gains_only:
+    names = [f"network.{name}" for name in _LAYOUT] + [f"channel.{name}" for name in _PROPAGATION]
+    complex_trace = channel.trace is not None and not channel.trace.gains_only
+    if complex_trace:
         names += [f"channel.{name}" for name in FADING_OPTIONS]
     unused = dict.fromkeys(names, f"{given}, which replaces the simulation; leave it out")
     unused["channel.snr_db"] = f"{given}; scale the trace with its own option snr_db or gain_db"
+    if complex_trace:
+        unused["channel.pilots"] = _NEEDS_GAINS
     antennas = (channel.trace if channel.model is None else channel.model).antennas
     if network.antennas != antennas:
         unused["network.antennas"] = f"{given}, which has antennas={antennas}; set it there"
     return unused
 
 
-def _laid_out(network: Network) -> Geometry:
+def _laid_out(network: Network, seed: np.random.SeedSequence) -> Geometry | Square:
+    """The cells or the square of `network`. Only sites that are drawn depend on `seed`."""
+    if network.side_m is None:
+        return _cells(network)
+    square = (network.side_m, network.wrap_around, network.min_distance_m or _SQUARE_MIN_DISTANCE_M)
+    if isinstance(network.sites, int):
+        return Square.with_random_sites(random_stream(seed, SITES), network.sites, *square)
+    _refuse_repeats(network.sites)
+    return Square.around(np.array(network.sites), *square)
+
+
+def _cells(network: Network) -> Geometry:
     """The cells of `network`, with its defaults worked out."""
     if network.sites is None:
         radius_m = network.radius_m or geometry.PAPER_RADIUS_M

@@ -67,10 +67,10 @@ def quantised_lmmse(
     known = H if H_known is None else checked_channel(H_known)
     if known.shape != H.shape:
         raise ValueError(f"H_known has shape {known.shape}; give that of H, {H.shape}")
-    errors = _amounts("error_power", error_power, (len(H),))
+    errors = checked_amounts("error_power", error_power, (len(H),))
     if np.isinf(errors).any():
         raise ValueError("error_power holds inf; give finite variances")
-    distortions = distortion(_amounts("bits", bits, (n_sites, n_sites)))
+    distortions = distortion(checked_amounts("bits", bits, (n_sites, n_sites)))
     np.fill_diagonal(distortions, 0.0)
 
     R_known = known @ known.conj().T + np.diag(1 + errors)
@@ -91,7 +91,7 @@ def quantised_lmmse(
     return QuantisedSolution(W, sinr, np.log1p(sinr) / np.log(2), disturbance + abs(1 - own) ** 2)
 
 
-def _amounts(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+def checked_amounts(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """`value` as real numbers of 0 or more, in this shape."""
     array = np.asarray(value)
     if array.dtype.kind not in "iuf":
