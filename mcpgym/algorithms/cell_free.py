@@ -65,7 +65,9 @@ def cell_free_rates(
 
     H, E = H * np.sqrt(powers), E * powers[:, np.newaxis, np.newaxis]
     noise = E.sum(axis=1) + np.eye(antennas)
-    received = np.sum(np.abs(H) ** 2, axis=1).reshape(n_sites, -1) + np.einsum("baa->ba", noise).real
+    received = (
+        np.sum(np.abs(H) ** 2, axis=1).reshape(n_sites, -1) + np.einsum("baa->ba", noise).real
+    )
     linked, sinr = np.isfinite(distortions), np.zeros(n_users)
     for user in np.flatnonzero(linked.any(axis=0)):
         sites = linked[:, user]

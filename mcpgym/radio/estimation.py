@@ -15,7 +15,7 @@ import numpy as np
 
 from mcpgym._numba import inlined, kernel
 from mcpgym.radio.geometry import Complexes, Floats
-from mcpgym.radio.scattering import entry, factorise
+from mcpgym.radio.scattering import factorise
 from mcpgym.radio.static_clusters import Labels
 
 
@@ -62,8 +62,9 @@ def at_correlated_antennas(heard: Heard, correlation: Complexes) -> Estimates:
     antennas = correlation.shape[-1]
     known = np.empty_like(heard.H)
     covariance = np.empty((*correlation.shape, antennas), np.complex128)
-    _estimate_vectors(*heard, correlation * heard.gains[..., np.newaxis], known, covariance)
-    return Estimates(known, np.einsum("...aa", covariance.real) / antennas, covariance)
+    _estimate_vectors(*heard, correlation, known, covariance)
+    variance = sum(covariance.real[..., a, a] for a in range(antennas))
+    return Estimates(known, np.divide(variance, antennas), covariance)
 
 
 @kernel
@@ -102,15 +103,16 @@ def _estimate_vectors(
     pilot: Labels,
     length: float,
     noise: Complexes,
-    C: Complexes,
+    correlation: Complexes,
     known: Complexes,
     E: Complexes,
 ) -> None:
     """With Ψ = L Lᴴ and X = L⁻¹ C, the estimate is √τ Xᴴ L⁻¹ y and E is C − τ Xᴴ X."""
-    intervals, n_sites, n_users, antennas = C.shape
+    intervals, n_sites, n_users, antennas = correlation.shape
     n_pilots, root = noise.shape[2], math.sqrt(length)
     y, psi = np.empty((2, n_pilots, antennas), np.complex128)
     L = np.empty((n_pilots, antennas, antennas), np.complex128)
+    C = np.empty((n_users, antennas), np.complex128)  # first columns, like psi
     X = np.empty((antennas, antennas), np.complex128)  # transposed
     for t in range(intervals):
         for b in range(n_sites):
@@ -121,30 +123,34 @@ def _estimate_vectors(
             for u in range(n_users):
                 for i in range(antennas):
                     y[pilot[t, u], i] += root * H[t, first + i, u]
-                    psi[pilot[t, u], i] += length * C[t, b, u, i]
+                    C[u, i] = gains[t, b, u] * correlation[t, b, u, i]
+                    psi[pilot[t, u], i] += length * C[u, i]
             for p in range(n_pilots):
                 factorise(psi[p], L[p])
-                _solve(L[p], y[p])
+                _solve_rows(L[p], y[p : p + 1])
             for u in range(n_users):
-                p, column = pilot[t, u], C[t, b, u]
+                p = pilot[t, u]
                 for j in range(antennas):
-                    for i in range(antennas):
-                        X[j, i] = entry(column, i, j)
-                    _solve(L[p], X[j])
+                    for i in range(j + 1):
+                        X[j, i], X[i, j] = C[u, j - i].conjugate(), C[u, j - i]
+                _solve_rows(L[p], X)
+                for j in range(antennas):
                     known[t, first + j, u] = root * _dot(X[j], y[p])
                     for i in range(j + 1):
-                        error = column[j - i] - length * _dot(X[j], X[i])
+                        error = C[u, j - i] - length * _dot(X[j], X[i])
                         E[t, b, u, j, i], E[t, b, u, i, j] = error, error.conjugate()
 
 
 @inlined
-def _solve(L: Complexes, x: Complexes) -> None:
-    """Replace x by L⁻¹ x, for a Cholesky factor L."""
-    for i in range(len(x)):
-        rest = x[i]
-        for k in range(i):
-            rest -= L[i, k] * x[k]
-        x[i] = complex(rest.real / L[i, i].real, rest.imag / L[i, i].real)
+def _solve_rows(L: Complexes, rows: Complexes) -> None:
+    """Replace each row x by L⁻¹ x, for a Cholesky factor L."""
+    for i in range(len(L)):
+        scale = 1 / L[i, i].real
+        for j in range(len(rows)):
+            rest = rows[j, i]
+            for k in range(i):
+                rest -= L[i, k] * rows[j, k]
+            rows[j, i] = complex(scale * rest.real, scale * rest.imag)
 
 
 @inlined

@@ -16,6 +16,8 @@ from mcpgym.radio.geometry import Complexes, Floats
 # This share of the power fades independently, so that no matrix is singular by rounding.
 _INDEPENDENT_SHARE = 1e-10
 _NEGLIGIBLE_WEIGHT = 1e-14
+# The series runs over this many links side by side, which the processor does in vectors.
+_LINKS_AT_ONCE = 128
 
 
 class LocalScattering:
@@ -36,9 +38,14 @@ class LocalScattering:
 
     def correlation(self, east_m: Floats, north_m: Floats) -> Complexes:
         """The first columns (..., A) for users at these offsets (...) from their sites."""
-        columns = np.empty((*east_m.shape, len(self._weights)), np.complex128)
-        flat = columns.reshape(east_m.size, -1)
-        _sum_series(self._weights, east_m.ravel(), north_m.ravel(), self._height_m, flat)
+        # The tiny step east gives a user right under a site an azimuth.
+        east_m = east_m + 1e-100
+        ground_m2 = east_m**2 + north_m**2
+        scale = 1 / np.sqrt(ground_m2 * (ground_m2 + self._height_m**2))
+        sin_cos, cos_sin = scale * north_m * np.sqrt(ground_m2), scale * east_m * self._height_m
+        columns = np.ones((*east_m.shape, len(self._weights)), np.complex128)
+        for sines in (sin_cos + cos_sin, sin_cos - cos_sin):
+            _multiply_by_series(self._weights, sines.ravel(), columns.reshape(sines.size, -1))
         return columns
 
 
@@ -55,44 +62,29 @@ def _series_weights(antennas: int, spread_deg: float) -> Floats:
 
 
 @kernel
-def _sum_series(
-    weights: Floats, east_m: Floats, north_m: Floats, height_m: float, out: Complexes
-) -> None:
-    """Fill `out` (links, A) with f(φ + θ) f(φ − θ)."""
+def _multiply_by_series(weights: Floats, sines: Floats, out: Complexes) -> None:
+    """Multiply each link's row of `out` (links, A) by f(x), which depends only on sin x."""
     antennas, terms = weights.shape
-    plus, minus = np.empty(terms), np.empty(terms)
-    for link in range(len(out)):
-        # The tiny step east gives a user right under a site an azimuth.
-        east, north = east_m[link] + 1e-100, north_m[link]
-        ground = math.sqrt(east * east + north * north)
-        scale = 1 / (ground * math.sqrt(ground * ground + height_m * height_m))
-        azimuth, elevation = complex(scale * east, scale * north), complex(ground, height_m)
-        _harmonics(azimuth * elevation, plus)
-        _harmonics(azimuth * elevation.conjugate(), minus)
-        out[link, 0] = 1.0
-        for k in range(1, antennas):
-            first = second = 0j
-            for m in range(0, terms, 2):
+    cosine, sine, twice_sine = np.empty((3, _LINKS_AT_ONCE))
+    real, imag = np.empty((2, antennas, _LINKS_AT_ONCE))
+    for first in range(0, len(sines), _LINKS_AT_ONCE):
+        count = min(_LINKS_AT_ONCE, len(sines) - first)
+        for n in range(count):
+            cosine[n], sine[n] = 1.0, sines[first + n]
+            twice_sine[n] = 2 * sine[n]
+        real[:], imag[:] = 0.0, 0.0
+        for m in range(0, terms, 2):
+            for k in range(1, antennas):
                 even, odd = weights[k, m], weights[k, m + 1]
-                first += complex(even * plus[m], odd * plus[m + 1])
-                second += complex(even * minus[m], odd * minus[m + 1])
-            out[link, k] = first * second
-
-
-@inlined
-def _harmonics(turn: complex, out: Floats) -> None:
-    """Fill `out` with cos(m x) for even m and sin(m x) for odd m, where `turn` is exp(j x)."""
-    cosine, sine = 1.0, turn.imag
-    for m in range(0, len(out), 2):
-        out[m], out[m + 1] = cosine, sine
-        cosine -= 2 * turn.imag * sine
-        sine += 2 * turn.imag * cosine
-
-
-@inlined
-def entry(column: Complexes, i: int, j: int) -> complex:
-    """Entry (i, j) of the matrix with this first column."""
-    return complex(column[i - j] if i >= j else column[j - i].conjugate())
+                for n in range(count):
+                    real[k, n] += even * cosine[n]
+                    imag[k, n] += odd * sine[n]
+            for n in range(count):  # on to cos((m + 2) x) and sin((m + 3) x)
+                cosine[n] -= twice_sine[n] * sine[n]
+                sine[n] += twice_sine[n] * cosine[n]
+        for n in range(count):
+            for k in range(1, antennas):
+                out[first + n, k] *= complex(real[k, n], imag[k, n])
 
 
 @inlined
