@@ -5,9 +5,20 @@ import tracemalloc
 
 import numpy as np
 
-from mcpgym.scenario import Channel, Network, Radio
+from mcpgym.scenario import Radio, load_scenario
 
 STEPS = 200
+# The scenario, its changed network options, and the repeats.
+CASES = [
+    ("default", {}, 300),
+    ("two-antennas", {}, 200),
+    ("61-cells", {}, 50),
+    ("default", {"rings": 8}, 20),
+    ("default", {"rings": 25}, 2),
+    ("cell-free", {}, 200),
+    ("cell-free-book", {}, 100),
+    ("cell-free", {"sites": 1024, "users": 400, "side_m": 2133}, 10),
+]
 
 
 def first_block_s(radio: Radio, repeats: int) -> float:
@@ -36,13 +47,14 @@ def peak_bytes(radio: Radio) -> int:
 
 
 def main() -> None:
-    print("| Sites | Antennas a site | Drop and first block (ms) | Interval (µs) | Peak (MB) |")
+    print("| Scenario | Sites | Drop and first block (ms) | Interval (µs) | Peak (MB) |")
     print("|---|---|---|---|---|")
-    for rings, antennas, repeats in [(2, 1, 300), (2, 2, 200), (4, 1, 50), (8, 1, 20), (25, 1, 2)]:
-        radio = Radio(Network(rings=rings, antennas=antennas), Channel())
+    for name, network, repeats in CASES:
+        scenario = load_scenario(name, network=network)
+        radio = Radio(scenario.network, scenario.channel)
         interval_s(radio, 1)  # loads the kernels
         print(
-            f"| {radio.n_sites} | {antennas} | {1e3 * first_block_s(radio, repeats):.2f} "
+            f"| {name} | {radio.n_sites} | {1e3 * first_block_s(radio, repeats):.2f} "
             f"| {1e6 * interval_s(radio, repeats):.1f} | {peak_bytes(radio) / 1e6:.1f} |"
         )
 

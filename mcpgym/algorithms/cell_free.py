@@ -51,6 +51,8 @@ def cell_free_rates(
     _checks.choice("combiner", combiner, COMBINERS)
     H = checked_channel(estimate, "estimate")
     n_sites, n_users = count_sites(len(H), antennas), H.shape[1]
+    if np.asarray(bits).dtype == bool:
+        raise TypeError("bits holds bool values; for exact links give np.where(links, np.inf, 0)")
     distortions = distortion(checked_amounts("bits", bits, (n_sites, n_users)))
     powers = checked_amounts("power", power, (n_users,))
     if powers.max() > 1:
@@ -59,7 +61,7 @@ def cell_free_rates(
             "estimate and error_covariance to full power"
         )
     shape = (n_sites, n_users, int(antennas), int(antennas))
-    E = np.zeros(shape)
+    E: np.ndarray = np.zeros(shape)
     if error_covariance is not None:
         E = checked_covariance("error_covariance", error_covariance, shape)
 

@@ -32,8 +32,8 @@ def dcc_sites(gains: Floats, masters: Labels, pilot: Labels) -> NDArray[np.bool_
     n_sites, n_users = gains.shape[-2:]
     dcc = masters[..., np.newaxis, :] == np.arange(n_sites)[:, np.newaxis]
     _mark_strongest(
-        np.require(gains, np.float64, "CW").reshape(-1, n_sites, n_users),
-        np.require(pilot, np.int64, "CW").reshape(-1, n_users),
+        np.require(gains, np.float64, ["C", "W"]).reshape(-1, n_sites, n_users),
+        np.require(pilot, np.int64, ["C", "W"]).reshape(-1, n_users),
         np.empty(pilot.max() + 1, np.int64),
         dcc.reshape(-1, n_sites, n_users),
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcpgym.radio.stream import Block
-from mcpgym.scenario import Channel, Network, Radio
+from mcpgym.scenario import Channel, Network, Radio, load_scenario
 
 
 def make_radio(network=None, **channel):
@@ -17,6 +17,10 @@ def read(stream, block=None):
         blocks.append(stream.next_block(block))
     fields = zip(*(vars(one).values() for one in blocks), strict=True)
     return Block(*(None if parts[0] is None else np.concatenate(parts) for parts in fields))
+
+
+def arrays(block):
+    return {name: values for name, values in vars(block).items() if values is not None}
 
 
 def episode(radio, seed=0, steps=1, *, index=None, block=None):
@@ -39,3 +43,16 @@ def path_gain_db(distance_m, snr_db=11.8):
         return 148.1 + 37.6 * np.log10(metres / 1000)
 
     return snr_db + loss_db(500) - loss_db(np.maximum(distance_m, 35))
+
+
+def named_radio(name="cell-free", network=None, **channel):
+    scenario = load_scenario(name, network=network, channel=channel)
+    return Radio(scenario.network, scenario.channel)
+
+
+def matrices(first_columns):
+    """(..., A, A): Hermitian, and constant along the diagonals."""
+    antennas = np.arange(first_columns.shape[-1])
+    lag = antennas[:, None] - antennas
+    entries = first_columns[..., np.abs(lag)]
+    return np.where(lag >= 0, entries, entries.conj())

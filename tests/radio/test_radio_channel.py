@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from radio_tools import decibels, distances, episode, make_radio, path_gain_db, read
+from radio_tools import arrays, decibels, distances, episode, make_radio, path_gain_db, read
 from scipy import stats
 
 from mcpgym.radio import kernels
@@ -161,7 +161,7 @@ def test_perfect_knowledge_costs_no_copy():
 def test_an_episode_depends_on_neither_block_size_nor_length(steps, block):
     radio = make_radio({"wrap_around": True}, **EVERYTHING)
     whole, other = episode(radio, 3, 70), episode(radio, 3, steps, block=block)
-    for name, values in vars(other).items():
+    for name, values in arrays(other).items():
         assert np.array_equal(values, getattr(whole, name)[: steps + 1]), name
 
 
@@ -177,7 +177,7 @@ def test_a_copied_stream_continues_identically(clone):
     stream = clone(make_radio(**EVERYTHING)).start(np.random.SeedSequence(0), 100)
     earlier = stream.next_block()
     twin = clone(stream)
-    for values in vars(earlier).values():
+    for values in arrays(earlier).values():
         assert values.flags.c_contiguous
         values[:] = 0
     for ours, theirs in zip(*(vars(s.next_block()).values() for s in (stream, twin)), strict=True):

@@ -61,7 +61,8 @@ def project(tmp_path):
 
 
 def test_named_scenarios_differ_from_the_default_as_documented():
-    assert {name: differences(Scenario(), load_scenario(name)) for name in scenario_names()} == {
+    on_the_grid = set(scenario_names()) - {"cell-free", "cell-free-book"}
+    assert {name: differences(Scenario(), load_scenario(name)) for name in on_the_grid} == {
         "default": [],
         "two-antennas": ["network.antennas: 1 against 2"],
         "61-cells": ["network.rings: 2 against 4"],
