@@ -69,5 +69,11 @@ VARIANTS = {
     "site list": {"network": {"sites": SITE_LIST}, "backhaul": {"cost_model": squared_load}},
     "no queue": {"network": SMALL, "backhaul": {"capacity_per_site": np.inf}},
     "one site": {"network": {"rings": 0, "antennas": 2}},
+    "pilots": {"network": SMALL, "channel": {"pilots": 3}},
+    "cell-free": {
+        "scenario": "cell-free-book",
+        "network": {"sites": 7, "users": 5, "antennas": 2, "side_m": 200},
+        "channel": {"pilots": 2},
+    },
     "channel mode": {"network": SMALL, "observation_mode": "channel"},
 }

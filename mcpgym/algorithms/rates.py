@@ -49,7 +49,7 @@ def measure_users(
 
 
 @inlined
-def fill_rates(sinr: np.ndarray, rates: np.ndarray) -> None:
-    """Set each user's rate, log2(1 + SINR)."""
+def fill_rates(sinr: np.ndarray, valuations: np.ndarray, rates: np.ndarray) -> None:
+    """Set each user's rate, log2(1 + SINR) less the pilot overhead."""
     for user in range(len(rates)):
-        rates[user] = np.log1p(sinr[user]) / np.log(2.0)
+        rates[user] = valuations[user].data_share * np.log1p(sinr[user]) / np.log(2.0)

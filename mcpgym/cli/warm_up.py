@@ -34,6 +34,8 @@ _VARIANTS: tuple[dict[str, Any], ...] = (
         "network": {"antennas": 2},
         "channel": {"csi_error": 0.1, "csi_delay_steps": 1, "handover_hysteresis_db": 1},
     },
+    {"channel": {"pilots": 2}},
+    {"network": {"antennas": 2}, "channel": {"pilots": 2, "angular_spread_deg": 15}},
 )
 
 

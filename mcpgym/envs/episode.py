@@ -20,6 +20,7 @@ class Episode:
 
     Attributes:
         layout: where its sites stand.
+        data_share: the share of the samples that carry data and no pilot.
         neighbours: what the task's receivers made of that.
     """
 
@@ -32,6 +33,7 @@ class Episode:
         channel, capacity, scheme = np.random.SeedSequence(int(rng.integers(2**63))).spawn(3)
         self._stream = radio.start(channel, scenario.episode_steps, index)
         self.length, self.layout = self._stream.length, self._stream.layout
+        self.data_share = self._stream.data_share
         self._capacities = Capacities(
             scenario.backhaul,
             radio.n_sites // n_queues,
@@ -70,6 +72,12 @@ class Episode:
         """Of each link's present estimate before any delay, in the shape of `amplitude`."""
         errors = self.block.error_variance
         return 0.0 if errors is None else errors[self.offset % len(errors)]
+
+    @property
+    def error_covariance(self) -> np.ndarray | None:
+        """(N_B, N_U, A, A) of the present estimate, if the rates that it achieves are paid."""
+        errors = self.block.error_covariance
+        return None if errors is None else errors[self.offset % len(errors)]
 
     def correlation(self, lag: int) -> float | np.ndarray:
         """Of the fading over `lag` intervals: one number, or one for each site."""

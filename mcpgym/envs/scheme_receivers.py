@@ -22,6 +22,7 @@ from mcpgym.envs.episode import Episode
 from mcpgym.envs.outcome import Outcomes, RatesAndLoads
 from mcpgym.envs.receivers import Receivers
 from mcpgym.envs.state import State, Truth
+from mcpgym.envs.whitening import Whitening
 from mcpgym.radio.layout import Layout
 from mcpgym.scenario.cooperation import Cooperation
 
@@ -52,7 +53,11 @@ class ClusterTerms(NamedTuple):
 
 
 class SchemeReceivers(Receivers):
-    """`channels` and `references` describe the present intervals, `clusters` the last ones."""
+    """`channels` and `references` describe the present intervals, `clusters` the last ones.
+
+    Where the error counts as noise, they put the whitened estimate in place of both of the state's
+    channels. The equalizers that go in and out are always those for the raw samples.
+    """
 
     clustering = True  # whether actions ask for clusters, which need the eigenvectors
 
@@ -75,6 +80,7 @@ class SchemeReceivers(Receivers):
         self._terms = ClusterTerms(self.clusters, np.zeros(n, bool), np.zeros(n))
         self._memories: list[Any] = [None] * n
         self._cold_starts = list(self._memories)
+        self._whitenings: dict[int, Whitening] = {}
 
     def neighbours(self, layout: Layout) -> Any:
         return self._algorithm.cold_start(layout)
@@ -85,9 +91,15 @@ class SchemeReceivers(Receivers):
         self._terms.intra_weight[row] = backhaul.intra_weight
         self.clusters[row] = np.arange(self.state.radio.n_sites)
         self._memories[row] = self._cold_starts[row] = episode.neighbours
+        self._whitenings.pop(row, None)
 
     def prepare(self, rows: np.ndarray, threads: int) -> None:
-        inputs = (rows, self.state.truth, self.clustering)
+        state = self.state
+        for row in rows.tolist():
+            if state.achievable[row]:
+                whitening = self._whitenings[row] = Whitening(state.site_errors[row])
+                state.H[row] = state.H_known[row] = whitening.channel(state.H_known[row])
+        inputs = (rows, state.truth, self.clustering)
         run_on_threads(threads, _analyse, *inputs, self.channels, self.references)
 
     def receive(self, decisions: Choices, threads: int) -> Outcomes:
@@ -95,16 +107,26 @@ class SchemeReceivers(Receivers):
         self._algorithm.solve_jobs(self.channels, jobs, memories, threads)
         outcomes = self.measured(jobs, self.state.truth, threads)
         outcomes.memories = memories
+        for row, whitening in self._whitenings.items():
+            outcomes.W[row] = whitening.for_raw_samples(outcomes.W[row])
         return outcomes
 
     def adopt(self, solution: Solution) -> Outcomes:
         jobs = new_jobs(
             self.channels, self.all_envs, np.full((1, 1), np.nan), np.zeros(1, np.int64)
         )
-        jobs.put(0, checked_solution(solution, self.channels.problem(0)))
+        jobs.put(0, solution := checked_solution(solution, self.channels.problem(0)))
+        if self._whitenings:
+            jobs.W[0] = self._whitenings[0].for_whitened_samples(solution.W)
         outcomes = self.measured(jobs, self.state.truth, 1)
-        outcomes.memories = self._cold_starts
+        outcomes.W[0], outcomes.memories = solution.W, self._cold_starts
         return outcomes
+
+    def for_raw_samples(self, solution: Solution) -> Solution:
+        """The action for a solution that was found on `channels` in env 0."""
+        if not self._whitenings:
+            return solution
+        return dataclasses.replace(solution, W=self._whitenings[0].for_raw_samples(solution.W))
 
     def remember(self, outcomes: Outcomes) -> None:
         self.clusters[:] = outcomes.arrays["clusters"]
@@ -170,7 +192,7 @@ def _analyse(
             copy_into(channels.vectors[env], embedding(block_norms(W, antennas, serving)))
         isolate_clusters(H, R, antennas, serving, singletons, references.alone[env])
         sinr = sinr_and_mse(references.alone[env], truth.H[env])[0]
-        fill_rates(sinr, truth.reference_rates[env])
+        fill_rates(sinr, truth.valuations[env], truth.reference_rates[env])
 
 
 @kernel
@@ -185,7 +207,7 @@ def _measure(
         env, W, clusters = jobs.env[job], jobs.W[job], jobs.clusters[job]
         record, report = results.records[job], jobs.reports[job]
         sinr, mse = sinr_and_mse(W, truth.H[env])
-        fill_rates(sinr, results.user_rates[job])
+        fill_rates(sinr, truth.valuations[env], results.user_rates[job])
         record.sum_rate, record.mse = total(results.user_rates[job]), total(mse)
 
         record.inter_links, record.intra_links = link_counts(

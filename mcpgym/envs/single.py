@@ -128,8 +128,8 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
     def preview(self, action: Any) -> tuple[float, dict[str, Any]]:
         """The reward and `info` that `step(action)` would return. Changes no state.
 
-        Like the step, it is paid on the true channel. Under imperfect knowledge no fair policy can
-        know that, so a policy should use `sweep` or `H_known` there.
+        Like the step, it is paid on the true channel. Under `csi_error` or `csi_delay_steps` no
+        fair policy can know that, so a policy should use `sweep` or `H_known` there.
         """
         outcomes = self._outcomes(action)
         return outcomes.rewards.item(), outcomes.info(0)
@@ -177,12 +177,39 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
     @property
     def H(self) -> np.ndarray:
         """(N_A, N_U): the true channel that the next action will meet."""
-        return self._started.state.H[0].copy()
+        return self._present("H")
 
     @property
     def H_known(self) -> np.ndarray:
         """(N_A, N_U): the network's estimate of `H`. A fair policy reads this, and not `H`."""
-        return self._started.state.H_known[0].copy()
+        return self._present("H_known")
+
+    @overridable
+    def error_covariance(self) -> np.ndarray | None:
+        """(N_B, N_U, A, A): that of `H` − `H_known` at each site, where the error counts as noise.
+
+        That is with pilots, or with an estimate of your own. Otherwise it is None.
+        """
+        return self._present("error_covariance")
+
+    @overridable
+    def pilot(self) -> np.ndarray | None:
+        """(N_U,): the pilot that each user sends, from 0. None without pilots."""
+        return self._present("pilot")
+
+    @overridable
+    def dcc(self) -> np.ndarray | None:
+        """(N_B, N_U): whether a site is one of a user's DCC sites. None without pilots.
+
+        Those are its master, and each site at which it is the strongest user on its pilot.
+        """
+        return self._present("dcc")
+
+    def _present(self, name: str) -> Any:
+        """A copy of the present interval's entry in a field of the episode's block."""
+        episode = self._started.episodes[0]
+        values = getattr(episode.block, name)
+        return None if values is None else values[episode.offset % len(values)].copy()
 
     @property
     def serving(self) -> np.ndarray:

@@ -20,7 +20,13 @@ class Truth(NamedTuple):
 
 
 class State:
-    """One row for each of `n` envs."""
+    """One row for each of `n` envs.
+
+    Attributes:
+        achievable: (n,) whether an env pays the rate that its estimate achieves when the error
+            counts as noise. The others pay the rate on the true channel.
+        site_errors: (n, N_B, A, A) in such envs, the error covariances summed over the users.
+    """
 
     def __init__(self, scenario: Scenario, n: int) -> None:
         self.scenario, self.n = scenario, n
@@ -30,12 +36,16 @@ class State:
         self.H_known = np.zeros_like(self.H)
         self.serving = np.zeros((n, radio.n_users), np.int64)
         self.seed = np.zeros(n, np.int64)
+        self.achievable = np.zeros(n, bool)
+        self.site_errors = np.zeros((n, radio.n_sites, radio.antennas, radio.antennas), complex)
         valuations, rates = self.utility.valuations, np.zeros((n, radio.n_users))
         self.truth = Truth(self.H, radio.antennas, self.serving, valuations, rates)
 
     def begin(self, row: int, episode: Episode) -> None:
         """Take what holds throughout the episode."""
         self.seed[row] = episode.scheme_seed
+        self.achievable[row] = episode.error_covariance is not None
+        self.utility.valuations["data_share"][row] = episode.data_share
         self.utility.begin(row)
 
     def load(self, row: int, episode: Episode) -> None:
@@ -44,3 +54,5 @@ class State:
         self.H[row] = block.H[offset]
         self.H_known[row] = block.H_known[offset]
         self.serving[row] = block.serving[offset]
+        if (errors := episode.error_covariance) is not None:
+            errors.sum(axis=1, out=self.site_errors[row])

@@ -98,8 +98,9 @@ def load_scenario(
     For example, `load_scenario("vehicular", channel={"snr_db": 6.2}, episode_steps=50)`.
 
     Args:
-        scenario: "default", "two-antennas", "vehicular", "61-cells", "decentralized", a TOML file,
-            a dict or a `Scenario`. Paths in a file are relative to that file.
+        scenario: "default", "two-antennas", "vehicular", "61-cells", "decentralized", "cell-free",
+            "cell-free-book", a TOML file, a dict or a `Scenario`. Paths in a file are relative to
+            that file.
         **overrides: options of `Scenario`. A group given as a dict changes only the values that it
             names; given as a dataclass, it replaces the group. `env` moves the scenario to another
             task. The modes then become that task's defaults, unless they were chosen.

@@ -11,7 +11,8 @@ import numpy as np
 
 from mcpgym._numba import inlined, kernel, row_product
 from mcpgym.algorithms.linear import back_substitute, factor, invert_factor
-from mcpgym.algorithms.utility import rate_of_mse, user_utility, utility_gain
+from mcpgym.algorithms.rates import measure_users
+from mcpgym.algorithms.utility import LEAST_MSE, utility_gain, utility_of_mse
 
 
 class Site(NamedTuple):
@@ -35,6 +36,16 @@ class Decoding(NamedTuple):
     mse_without: np.ndarray  # (K, U)
     innovation: np.ndarray  # (K, A, A) the covariance of the candidate's exact samples
     cross: np.ndarray  # (K, U, A) the covariance of the users' symbols with those samples
+
+
+class PaidOn(NamedTuple):
+    """What rates are paid on: the estimate with its error as noise, or else the true channel."""
+
+    estimate: bool
+    H: np.ndarray  # (N_A, N_U) the true channel
+    power: (
+        np.ndarray
+    )  # (N_A,) that each antenna truly receives, which scales its quantisation noise
 
 
 @kernel
@@ -180,6 +191,36 @@ def _invert(block: np.ndarray) -> None:
 
 
 @kernel
+def measure_site(
+    site: Site,
+    found: Decoding,
+    distortion: np.ndarray,
+    paid: PaidOn,
+    sinr: np.ndarray,
+    mse: np.ndarray,
+) -> None:
+    """Fill in the `sinr` and `mse` (N_U,) that the site's users are paid for."""
+    if paid.estimate:
+        for u, user in enumerate(site.users):
+            mse[user] = min(max(found.mse[u], LEAST_MSE), 1.0)
+            sinr[user] = 1 / mse[user] - 1
+        return
+    noise = np.ones(len(site.rows))
+    for i in range(site.antennas, len(noise)):
+        noise[i] += paid.power[site.rows[i]] * distortion[i // site.antennas - 1]
+    measure_users(found.W, paid.H, site.users, site.rows, noise, sinr, mse)
+
+
+@kernel
+def paid_on(estimate: bool, H: np.ndarray) -> PaidOn:
+    """For users whose true channel, times the roots of their powers, is `H`."""
+    power = np.ones(len(H))
+    for a in range(0 if estimate else len(H)):
+        power[a] += row_product(H, a, H, a, 0, H.shape[1]).real
+    return PaidOn(estimate, H, power)
+
+
+@kernel
 def link_gains(
     site: Site, found: Decoding, distortion: np.ndarray, valuations: np.ndarray
 ) -> np.ndarray:
@@ -227,5 +268,5 @@ def site_utility(site: Site, found: Decoding, valuations: np.ndarray) -> float:
     """The utility of the site's users, on the channel that the equalizer was made for."""
     utility = 0.0
     for u, user in enumerate(site.users):
-        utility += user_utility(rate_of_mse(found.mse[u]), valuations[user])
+        utility += utility_of_mse(found.mse[u], valuations[user])
     return utility

@@ -25,6 +25,8 @@ class Beliefs(NamedTuple):
     antenna_gains: np.ndarray  # (n, N_A, N_U) long-term power gains
     antenna_errors: np.ndarray  # (n, N_A, N_U) e
     correlation: np.ndarray  # (n, N_B) ρ
+    achievable: np.ndarray  # (n,) as in `State`
+    site_errors: np.ndarray  # (n, N_B, A, A) likewise
     gains: np.ndarray  # (n, N_B, N_U) the mean of `antenna_gains` over each site
     explained_gains: np.ndarray  # (n, N_B, N_U) the part of `gains` that ρ Ĥ explains
     powers: np.ndarray  # (n, N_B) what an antenna receives in the long run, with noise
@@ -42,6 +44,8 @@ def new_beliefs(state: State, n_candidates: int) -> Beliefs:
         correlation=np.ones((n, n_sites)),
         explained_gains=np.zeros((n, n_sites, n_users)),
         powers=np.zeros((n, n_sites)),
+        achievable=state.achievable,
+        site_errors=state.site_errors,
         gains=np.zeros((n, n_sites, n_users)),
         H=np.zeros_like(state.H),
         error_power=np.zeros((n, n_antennas)),
@@ -63,7 +67,7 @@ def load_beliefs(beliefs: Beliefs, row: int, episode: Episode) -> None:
 
 @kernel
 def update_beliefs(beliefs: Beliefs, env: int, H_known: np.ndarray) -> None:
-    """Work out the other arrays from the first four."""
+    """Work out the other arrays from the first six."""
     n_sites, n_users = beliefs.gains.shape[1:]
     antennas, H = len(H_known) // n_sites, beliefs.H[env]
     gains, explained_gains = beliefs.gains[env], beliefs.explained_gains[env]
@@ -79,10 +83,18 @@ def update_beliefs(beliefs: Beliefs, env: int, H_known: np.ndarray) -> None:
             explained_gains[site, user] += explained / antennas
             H[a, user] = correlation * H_known[a, user]
             unexplained += gain - explained
+        if beliefs.achievable[env]:
+            unexplained = beliefs.site_errors[env, site, a % antennas, a % antennas].real
         beliefs.error_power[env, a] = unexplained
     for site in range(n_sites):
         beliefs.powers[env, site] = 1 + total(gains[site])
     _needed_covariance(H, beliefs.error_power[env], beliefs.sources[env], beliefs.R[env])
+    if beliefs.achievable[env]:  # the errors at a site's antennas are correlated
+        for a in range(len(H)):
+            site, first = a // antennas, a - a % antennas
+            for b in range(first, first + antennas):
+                if b != a:
+                    beliefs.R[env, a, b] += beliefs.site_errors[env, site, a - first, b - first]
 
 
 @kernel

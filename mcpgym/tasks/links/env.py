@@ -129,6 +129,8 @@ class MCPLinksEnv(SingleEnv):
     @property
     def candidates(self) -> np.ndarray:
         """(N_B, K): the sites that each site may listen to, nearest first."""
+        if self._simulator.state.radio.draws_layouts:
+            self._simulator.require_start()
         return self._simulator.neighbours_of(0).copy()
 
     @property

@@ -1,6 +1,5 @@
 """The utility of each link of MCPLinks-v0 at each resolution, beside its site's other links."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +7,19 @@ import numpy as np
 from mcpgym._numba import kernel, next_job
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import members
-from mcpgym.algorithms.quantised.kernels import Site, decode, gather_site, link_gains
-from mcpgym.algorithms.rates import measure_users
+from mcpgym.algorithms.quantised.kernels import (
+    PaidOn,
+    Site,
+    decode,
+    gather_site,
+    link_gains,
+    measure_site,
+    paid_on,
+)
+from mcpgym.algorithms.rates import fill_rates
 from mcpgym.algorithms.utility import user_utility
 from mcpgym.envs.state import Truth
 from mcpgym.tasks.links.beliefs import Beliefs
-from mcpgym.tasks.links.truth import received_power, sample_noise
 
 
 class _Table(NamedTuple):
@@ -42,21 +48,21 @@ def _fill_table(
         env = next_job(counter)
         if env >= len(table.chosen):
             return
-        H, levels, valuations = truth.H[env], table.distortions[env], truth.valuations[env]
-        power = received_power(H)
+        levels, valuations = table.distortions[env], truth.valuations[env]
+        paid = paid_on(beliefs.achievable[env], truth.H[env])
         for site, sources in enumerate(beliefs.sources[env]):
             users, utility = members(truth.serving[env], site), table.utility[env, site]
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
             distortions = np.empty(len(utility))
             for k in range(len(utility)):
                 distortions[k] = levels[table.chosen[env, site, k]]
-            if is_exact:
+            if is_exact or paid.estimate:
                 _from_one_decoding(local, distortions, levels, valuations, utility)
                 continue
             for k in range(len(utility)):
                 for level in range(len(levels)):
                     distortions[k] = levels[level]
-                    utility[k, level] = _true_site_utility(H, power, local, distortions, valuations)
+                    utility[k, level] = _true_site_utility(paid, local, distortions, valuations)
                 distortions[k] = levels[table.chosen[env, site, k]]
 
 
@@ -68,7 +74,7 @@ def _from_one_decoding(
     valuations: np.ndarray,
     utility: np.ndarray,
 ) -> None:
-    """Under perfect knowledge the equalizer's own view of its links is the truth."""
+    """Where the equalizer's own view of its links is what is paid."""
     found = decode(local, distortions)
     for level in range(1, len(levels)):
         gains = link_gains(local, found, np.full(len(distortions), levels[level]), valuations)
@@ -78,12 +84,13 @@ def _from_one_decoding(
 
 @kernel
 def _true_site_utility(
-    H: np.ndarray, power: np.ndarray, local: Site, distortions: np.ndarray, valuations: np.ndarray
+    paid: PaidOn, local: Site, distortions: np.ndarray, valuations: np.ndarray
 ) -> float:
-    """The utility of a site's users on the true channel `H`."""
-    sinr, mse, utility = np.zeros(H.shape[1]), np.zeros(H.shape[1]), 0.0
-    noise = sample_noise(local, power, distortions)
-    measure_users(decode(local, distortions).W, H, local.users, local.rows, noise, sinr, mse)
+    """The utility of a site's users on the true channel."""
+    n_users, utility = paid.H.shape[1], 0.0
+    sinr, mse, rates = np.zeros(n_users), np.zeros(n_users), np.empty(n_users)
+    measure_site(local, decode(local, distortions), distortions, paid, sinr, mse)
+    fill_rates(sinr, valuations, rates)
     for user in local.users:
-        utility += user_utility(math.log1p(sinr[user]) / math.log(2.0), valuations[user])
+        utility += user_utility(rates[user], valuations[user])
     return utility

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from mcpgym._numba import inlined, kernel, next_job
+from mcpgym._numba import copy_into, inlined, kernel, next_job
 from mcpgym._numba.arrays import total
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import covariance, full_lmmse, members
@@ -139,7 +139,7 @@ def _observe_locally(
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(truth.serving[env], site), known.links[env, site]
             own = slice(site * truth.antennas, (site + 1) * truth.antennas)
-            alone = _alone(beliefs.H[env, own], beliefs.error_power[env, own], users)
+            alone = _alone(beliefs.H[env, own], _site_error(beliefs, env, site), users)
             interferers = largest(alone.interferer_shares, INTERFERERS)
             n_users = np.log2(1 + len(users) / truth.antennas) - 1
             rate, last_load = np.arcsinh(alone.rate - 3), np.arcsinh(_total_load(links) / 2)
@@ -208,12 +208,25 @@ def _sender_features(powers: np.ndarray, known: QueuesAndLinks, env: int) -> np.
 
 
 @kernel
-def _alone(H: np.ndarray, error_power: np.ndarray, users: np.ndarray) -> Alone:
-    """From the rows of H and of the error power at the site's own antennas."""
+def _site_error(beliefs: Beliefs, env: int, site: int) -> np.ndarray:
+    """(A, A): the covariance of all that the estimate misses at a site."""
+    antennas = beliefs.site_errors.shape[2]
+    error = np.zeros((antennas, antennas), np.complex128)
+    if beliefs.achievable[env]:
+        copy_into(error, beliefs.site_errors[env, site])
+    for a in range(antennas):
+        error[a, a] = beliefs.error_power[env, site * antennas + a]
+    return error
+
+
+@kernel
+def _alone(H: np.ndarray, error: np.ndarray, users: np.ndarray) -> Alone:
+    """From the rows of H at the site's own antennas, and the error's covariance there."""
     antennas, n_users = H.shape
     R = covariance(H)
     for a in range(antennas):
-        R[a, a] += error_power[a]
+        for b in range(antennas):
+            R[a, b] += error[a, b]
     W = full_lmmse(H, R)
     mse, interferer_shares, error_shares = np.ones(n_users), np.zeros(n_users), np.zeros(n_users)
     for user in range(n_users):
@@ -224,7 +237,8 @@ def _alone(H: np.ndarray, error_power: np.ndarray, users: np.ndarray) -> Alone:
     for user in users:
         noise = 1e-300  # a user that the site does not hear has no weights
         for a in range(antennas):
-            noise += (W[user, a].real ** 2 + W[user, a].imag ** 2) * (1 + error_power[a])
+            for b in range(antennas):
+                noise += (W[user, a] * ((a == b) + error[a, b]) * W[user, b].conjugate()).real
         for other in range(n_users):
             response = 0j
             for a in range(antennas):

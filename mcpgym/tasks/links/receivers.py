@@ -9,14 +9,17 @@ from mcpgym._numba.arrays import total
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import members
 from mcpgym.algorithms.quantised.kernels import (
+    Decoding,
     Site,
     decode,
     gather_site,
     link_gains,
+    measure_site,
+    paid_on,
     predictable_bits,
 )
 from mcpgym.algorithms.quantised.plain import distortion
-from mcpgym.algorithms.rates import fill_rates, measure_users
+from mcpgym.algorithms.rates import fill_rates
 from mcpgym.backhaul import Backhaul, link_load
 from mcpgym.envs.by_site import SiteOutcomes, SiteQueues, sum_users
 from mcpgym.envs.episode import Episode
@@ -26,7 +29,6 @@ from mcpgym.envs.state import State, Truth
 from mcpgym.radio.layout import Layout
 from mcpgym.tasks.links.beliefs import Beliefs, load_beliefs, new_beliefs, update_beliefs
 from mcpgym.tasks.links.levels import level_utilities
-from mcpgym.tasks.links.truth import received_power, sample_noise
 
 # What a site knows of one link. The last three are from when it last had the link.
 LINK = np.dtype(
@@ -183,12 +185,12 @@ def _prepare(
         env = rows[job]
         update_beliefs(beliefs, env, H_known[env])
         sinr, mse = np.zeros(n_users), np.zeros(n_users)
+        paid = paid_on(beliefs.achievable[env], truth.H[env])
         for site, sources in enumerate(beliefs.sources[env]):
             users = members(truth.serving[env], site)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources[:1], users)
-            W = decode(local, no_links).W
-            measure_users(W, truth.H[env], users, local.rows, np.ones(truth.antennas), sinr, mse)
-        fill_rates(sinr, truth.reference_rates[env])
+            measure_site(local, decode(local, no_links), no_links, paid, sinr, mse)
+        fill_rates(sinr, truth.valuations[env], truth.reference_rates[env])
 
 
 @kernel
@@ -201,19 +203,18 @@ def _receive(
         env = next_job(counter)
         if env >= len(results.env):
             return
-        H, record = truth.H[env], results.records[env]
-        sinr, mse, power = np.zeros(n_users), np.zeros(n_users), received_power(H)
+        paid, record = paid_on(beliefs.achievable[env], truth.H[env]), results.records[env]
+        sinr, mse = np.zeros(n_users), np.zeros(n_users)
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(truth.serving[env], site), requests.links[env, site]
             distortions = _grant(requests, env, sources, len(users) > 0, record)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
-            W = _decode_and_value(local, distortions, truth.valuations[env], links)
-            noise = sample_noise(local, power, distortions)
-            measure_users(W, H, users, local.rows, noise, sinr, mse)
+            found = _decode_and_value(local, distortions, truth.valuations[env], links)
+            measure_site(local, found, distortions, paid, sinr, mse)
             for u, user in enumerate(users):
                 for i, row in enumerate(local.rows):
-                    requests.W[env, user, row] = W[u, i]
-        fill_rates(sinr, results.user_rates[env])
+                    requests.W[env, user, row] = found.W[u, i]
+        fill_rates(sinr, truth.valuations[env], results.user_rates[env])
         record.sum_rate, record.mse = total(results.user_rates[env]), total(mse)
         record.n_clusters, record.converged = n_sites, True
 
@@ -240,8 +241,8 @@ def _grant(
 @kernel
 def _decode_and_value(
     local: Site, distortions: np.ndarray, valuations: np.ndarray, links: np.ndarray
-) -> np.ndarray:
-    """The site's weights. Notes in `links` what each link that it has is worth."""
+) -> Decoding:
+    """The site's decoding. Notes in `links` what each link that it has is worth."""
     found, exact = decode(local, distortions), distortions.copy()
     for k in range(len(exact)):
         exact[k] = 0.0 if exact[k] < np.inf else np.inf
@@ -254,4 +255,4 @@ def _decode_and_value(
         if distortions[k] < np.inf:
             link.worth, link.exact_worth = worth[k], exact_worth[k]
             link.predictable_bits = predictable[k]
-    return found.W
+    return found

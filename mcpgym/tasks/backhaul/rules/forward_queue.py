@@ -20,7 +20,7 @@ from mcpgym.scenario.channel import imperfectly_known
 from mcpgym.tasks.backhaul.env import MCPBackhaulEnv
 from mcpgym.tasks.backhaul.rules.link_choices import LinkChoices, balanced_partitions, cluster_load
 from mcpgym.tasks.backhaul.rules.samples import Samples
-from mcpgym.tasks.backhaul.rules.schemes import CentralScheme
+from mcpgym.tasks.backhaul.rules.schemes import CentralScheme, scheme_receivers
 
 _PRICE = Parameter(float, tried=(0.0, *np.geomspace(0.004, 4.0, 37).round(4).tolist()))
 _GROWTH = Parameter(float, tried=(0.0, *np.geomspace(0.001, 1.0, 13).round(4).tolist()))
@@ -71,7 +71,7 @@ class ForwardQueue(CentralScheme):
 
         return tune_on_grid(climb, reward, grid, start | given, cls.parameter_types)
 
-    def decide(self) -> Solution:
+    def solve(self, H: np.ndarray) -> Solution:
         env, backhaul, last = self.env, self.env.episode_scenario.backhaul, self.env.solution
         partitions = _partitions(env, env.capacity, self.parameters.get("clusters", True))
         if last is not None and charges_regrouping(backhaul):
@@ -88,7 +88,7 @@ class ForwardQueue(CentralScheme):
 
 
 def _problem(env: MCPBackhaulEnv) -> Problem:
-    return Problem.checked(env.H_known, env.antennas, env.serving)
+    return scheme_receivers(env).channels.problem(0)
 
 
 def _partitions(env: MCPBackhaulEnv, capacity: float, clustering: bool) -> list[np.ndarray]:

@@ -11,6 +11,7 @@ from mcpgym.backhaul import terms_of
 from mcpgym.baselines.base import Baseline, Knowledge
 from mcpgym.baselines.parameters import Parameters
 from mcpgym.scenario import Scenario
+from mcpgym.scenario.channel import imperfectly_known
 from mcpgym.tasks.backhaul.env import MCPBackhaulEnv
 from mcpgym.tasks.backhaul.rules.best_sequence import Interval, best_sequence
 from mcpgym.tasks.backhaul.rules.grid import cluster_counts, sweep_grid
@@ -88,7 +89,7 @@ class Hindsight(Baseline):
         same_actions = len(cluster_counts(env.n_sites)) == env.n_sites and np.array_equal(
             lams, env.scenario.cooperation.lam_grid
         )
-        if same_actions and np.array_equal(env.H, env.H_known):
+        if same_actions and not imperfectly_known(env.episode_scenario.channel):
             borrowed_before_s = self.borrowed_s
             table = self.shared_sweep(lambda: sweep_grid(env, truth=False), env.elapsed)
             self.borrowed_s += borrowed_before_s

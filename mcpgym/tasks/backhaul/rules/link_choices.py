@@ -11,7 +11,7 @@ from mcpgym.algorithms.forward.priced import load_site
 from mcpgym.algorithms.forward.tableau import NONE, new_tableau, track, write_weights
 from mcpgym.algorithms.problem import Problem, relabel
 from mcpgym.algorithms.solution import Solution
-from mcpgym.algorithms.utility import rate_of_mse, user_utility
+from mcpgym.algorithms.utility import utility_of_mse
 from mcpgym.backhaul import Backhaul
 
 # The most sites in a cluster, for each partition tried. Sizes between these add little.
@@ -58,11 +58,11 @@ class LinkChoices:
         track(tableau, problem.H, problem.serving, site)
         filled, _, ended = climb(tableau, self.clusters, site, utility, sources)
         own = valuations[problem.serving == site].view(np.recarray)
-        if own.logarithmic.any() or (own.weight != 1).any():  # the search left sum rates
+        if own.logarithmic.any() or (own.weight * own.data_share != 1).any():  # it left sum rates
             for count in range(filled):
                 load_site(tableau, site, sources[count])
-                rates = map(rate_of_mse, tableau.mse[: tableau.first[-1]])
-                utility[count] = sum(map(user_utility, rates, own))
+                errors = tableau.mse[: tableau.first[-1]]
+                utility[count] = sum(map(utility_of_mse, errors, own))
         return utility[:filled], sources, ended
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +15,7 @@ from mcpgym.baselines import seeds
 from mcpgym.baselines.base import Baseline, Knowledge
 from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.baselines.tuning import Tuner
+from mcpgym.envs.scheme_receivers import SchemeReceivers
 from mcpgym.envs.single import simulator_of
 from mcpgym.tasks.backhaul.env import MCPBackhaulEnv
 from mcpgym.tasks.backhaul.rules.samples import Samples, between_lams
@@ -58,6 +59,20 @@ class CentralScheme(Baseline):
     knows = Knowledge.KNOWN_CHANNEL
     central = True
 
+    def solve(self, H: np.ndarray) -> Solution:
+        """The equalizer for the present interval, whose known channel with unit noise is `H`."""
+        raise NotImplementedError
+
+    def decide(self) -> Solution:
+        receivers = scheme_receivers(self.env)
+        return receivers.for_raw_samples(self.solve(receivers.channels.H[0]))
+
+
+def scheme_receivers(env: MCPBackhaulEnv) -> SchemeReceivers:
+    simulator = simulator_of(env)
+    simulator.require_start()
+    return cast(SchemeReceivers, simulator.receivers)
+
 
 class Greedy(CentralScheme):
     """The greedy clusters that the paper compares with: no link leaves a cluster."""
@@ -84,13 +99,13 @@ class Greedy(CentralScheme):
         options = [{"cluster_size": int(size), **given} for size in sizes]
         return options[samples.replay(samples.table_of(cls, options)).constant_rewards().argmax()]
 
-    def decide(self) -> Solution:
+    def solve(self, H: np.ndarray) -> Solution:
         env = self.env
         # One seed for the whole episode: new starting sites in every interval would regroup the
         # network, and pay for it, for no gain.
         seed = seeds.STREAM + abs(env.np_random_seed)
         return greedy_clustering(
-            env.H_known, antennas=env.antennas, serving=env.serving, seed=seed, **self.parameters
+            H, antennas=env.antennas, serving=env.serving, seed=seed, **self.parameters
         )
 
 
@@ -119,14 +134,14 @@ class Static(CentralScheme):
 
         return {"lam": _best_value(rewards_of, _STATIC_LAMS, _last_best)}
 
-    def decide(self) -> Solution:
+    def solve(self, H: np.ndarray) -> Solution:
         if (layout := simulator_of(self.env).episodes[0].layout) is not self._layout:
             self._layout, self._clusters = (
                 layout,
                 layout.static_clusters(self.parameters["n_clusters"]),
             )
         return sparse_lmmse(
-            self.env.H_known,
+            H,
             self.parameters["lam"],
             antennas=self.env.antennas,
             serving=self.env.serving,
@@ -156,9 +171,9 @@ class Forward(CentralScheme):
         link_price = tuner.scenario.backhaul.link_price or 0.01
         return {"price": _best_value(rewards_of, link_price * np.array(_PRICE_FACTORS), np.argmax)}
 
-    def decide(self) -> Solution:
+    def solve(self, H: np.ndarray) -> Solution:
         env, price = self.env, self.parameters["price"]
         free = math.floor(min(max(env.capacity - env.backlog, 0), env.n_sites * (env.n_sites - 1)))
         return forward_selection(
-            env.H_known, links=free, price=price, antennas=env.antennas, serving=env.serving
+            H, links=free, price=price, antennas=env.antennas, serving=env.serving
         )
