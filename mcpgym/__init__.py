@@ -1,7 +1,7 @@
 """A Gymnasium environment for multi-cell cooperation under a backhaul cost.
 
-Importing the package registers "MCPBackhaul-v0", "MCPSites-v0" and "MCPLinks-v0". The names
-exported here are the public ones, and stay as they are; everything in the submodules is private.
+Importing the package registers "MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0" and "MCPCellFree-v0".
+The names exported here are the public ones, and stay as they are; all in the submodules is private.
 """
 
 import importlib
@@ -31,6 +31,7 @@ from mcpgym.scenario import Channel, Network, Scenario, load_scenario
 from mcpgym.scenario.cooperation import Cooperation
 from mcpgym.scenario.tasks import DefaultMode
 from mcpgym.tasks.backhaul.env import MCPBackhaulEnv, MCPBackhaulVectorEnv
+from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
 from mcpgym.tasks.links.env import Belief, LinkHistory, MCPLinksEnv
 from mcpgym.tasks.sites.env import MCPSitesEnv
 from mcpgym.traces.replay import ChannelModel
@@ -72,6 +73,7 @@ __all__ = [
     "CostModel",
     "MCPBackhaulEnv",
     "MCPBackhaulVectorEnv",
+    "MCPCellFreeEnv",
     "MCPLinksEnv",
     "MCPSitesEnv",
     "Network",

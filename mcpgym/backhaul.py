@@ -12,6 +12,7 @@ from mcpgym._checks import choice, number, option
 from mcpgym._numba import kernel
 
 INTRA_MODELS = ("mesh", "head")
+BITS_PER_LOAD = 8  # a link of so many bits has the load 1
 _MOST_BITS = 1000
 
 
@@ -55,7 +56,8 @@ def _levels(name: str, value: Any) -> tuple[float, ...]:
 class Backhaul:
     """Options of the backhaul: its capacity, its queue and its prices.
 
-    Load, capacity and backlog are counted in links. Prices are in bit/s/Hz.
+    Load, capacity and backlog are counted in links. Prices are in bit/s/Hz. `MCPCellFree-v0` has
+    other defaults: `capacity_per_site=1`, `buffer_per_site=0` and `overflow="cut"`.
 
     Attributes:
         link_price: the price of each link of load.
@@ -73,11 +75,15 @@ class Backhaul:
         capacity_correlation: that logarithm's correlation from one interval to the next.
         buffer_per_site: the largest backlog, divided by the number of sites.
         cost_model: a `CostModel` to use in place of the five prices.
-        bits: only in `MCPLinks-v0`. The levels that an action picks from, in bits per complex
-            sample and antenna, rising from 0. A link of n bits has the load n / 8. `inf` is an
-            exact link of load 1, so no level of 8 or more is worth having beside it.
-        topology: only in `MCPLinks-v0`. "per_site" is a queue for each sender. "shared" is one
-            queue for all, that of `MCPBackhaul-v0`.
+        bits: this and the next two are for `MCPLinks-v0` and `MCPCellFree-v0`. The levels that
+            an action picks from, in bits per complex sample and antenna, rising from 0. A link of
+            n bits has the load n / 8. `inf` is an exact link of load 1, so no level of 8 or more is
+            worth having beside it.
+        topology: "per_site" is a queue for each sender. "shared" is one queue for all, that of
+            `MCPBackhaul-v0`.
+        overflow: what a queue does when it is asked for more than its room, which is its capacity
+            and buffer less its backlog. With "price" the samples still count, and `overflow_price`
+            is paid. With "cut" it lowers the bits of all its links in proportion, so that they fit.
     """
 
     link_price: float = option(0.05, number, 0)
@@ -94,6 +100,7 @@ class Backhaul:
     cost_model: CostModel | None = None
     bits: tuple[float, ...] = option((0, 2, 4, 6, 8, 12), _levels)
     topology: str = option("per_site", choice, ("per_site", "shared"))
+    overflow: str = option("price", choice, ("price", "cut"))
 
     def __post_init__(self) -> None:
         _checks.check_options(self, "backhaul.")
@@ -105,7 +112,7 @@ class Backhaul:
 
 def link_load(bits: ArrayLike) -> np.ndarray:
     """The load of links at these resolutions: 1 for every 8 bits, and 1 for an exact link."""
-    return np.where(np.isinf(bits), 1.0, np.divide(bits, 8))
+    return np.where(np.isinf(bits), 1.0, np.divide(bits, BITS_PER_LOAD))
 
 
 class Capacities:

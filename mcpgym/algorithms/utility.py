@@ -1,4 +1,4 @@
-"""What the users' rates are worth."""
+"""What one user's rate is worth, inside a kernel. `utilities` has what a step pays."""
 
 import numpy as np
 
@@ -15,53 +15,10 @@ VALUATION = np.dtype(
 )
 
 
-class Utility:
-    """Pays the users' rates in n envs. This class pays their sum; other kinds subclass it.
-
-    Attributes:
-        valuations: (n, N_U) of VALUATION, with each user's weight in the present interval.
-            Observations and rules judge links by them. A kind that keeps state updates them.
-    """
-
-    logarithmic = False
-
-    def __init__(self, n: int, n_users: int) -> None:
-        self.valuations = np.zeros((n, n_users), VALUATION)
-        self.valuations[:] = (1.0, 1.0, self.logarithmic)
-
-    def begin(self, row: int) -> None:
-        """Forget the last episode of an env."""
-
-    def pay(self, envs: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """(J,): the utility of each row of `rates` (J, N_U) in its env. Changes no state."""
-        return _summed_utility(self.valuations, envs, rates)
-
-    def advance(self, rows: list[int], rates: np.ndarray) -> None:
-        """Take note that the users of the envs `rows` got their `rates` (n, N_U)."""
-
-
-class ProportionalFair(Utility):
-    """The sum of the rates' natural logarithms."""
-
-    logarithmic = True
-
-
-UTILITIES: dict[str, type[Utility]] = {"sum_rate": Utility, "proportional_fair": ProportionalFair}
-
-
 @inlined
 def user_utility(rate: float, valuation: np.record) -> float:
     """What a user's rate adds to the utility."""
     return valuation.weight * (np.log(max(rate, RATE_FLOOR)) if valuation.logarithmic else rate)
-
-
-@kernel
-def _summed_utility(valuations: np.ndarray, envs: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    utility = np.zeros(len(envs))
-    for job in range(len(envs)):
-        for user in range(rates.shape[1]):
-            utility[job] += user_utility(rates[job, user], valuations[envs[job], user])
-    return utility
 
 
 @kernel

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from mcpgym import _checks
+from mcpgym.backhaul import Backhaul
 from mcpgym.scenario import Scenario, scenario_dict
 from mcpgym.scenario.cooperation import Cooperation
 
@@ -23,6 +24,9 @@ class Actions:
     def decode_all(self, actions: Any) -> Any:
         """One action an env, as the task's receivers take them. Refuses a bad one."""
         raise NotImplementedError
+
+    def begin(self, row: int, backhaul: Backhaul) -> None:
+        """Take the options of an env's new episode, if they change what a point stands for."""
 
     def numbers(self, action: Any, *shapes: tuple[int, ...]) -> np.ndarray:
         """The action as an array in the shape of the space, or in one of `shapes`."""
@@ -73,10 +77,10 @@ class AgentActions(Actions):
         return spaces.MultiDiscrete(self._levels[agents].ravel())
 
     def by_agent(self, action: Any) -> np.ndarray:
-        """The checked action in `shape`."""
+        """The checked action in `shape`. A finite Box action out of bounds is clipped."""
         values = self.numbers(action, self.shape).reshape(self.shape)
         if self._levels is None:
-            sound = np.abs(values) <= 1
+            sound = np.isfinite(values)
         else:
             sound = (values >= 0) & (values < self._levels)
             if values.dtype.kind == "f":
@@ -88,7 +92,7 @@ class AgentActions(Actions):
                 wanted = f"a whole number from 0 to {self._levels[place] - 1}"
             fault = f"is out of range: {values[place]} for {self.noun} {place[0]} must be {wanted}"
             raise self.refusal(action, fault)
-        return values.astype(np.float64 if self._levels is None else np.int64)
+        return values.clip(-1, 1).astype(float) if self._levels is None else values.astype(np.int64)
 
     def decode_all(self, actions: Any) -> Any:
         return np.array([self.by_agent(action) for action in actions])

@@ -7,6 +7,9 @@ import numpy as np
 from mcpgym.backhaul import Capacities
 from mcpgym.scenario import Radio, Scenario
 
+# Weights shrink with ρ. They must not vanish, since only their direction decides the rate.
+_LEAST_CORRELATION = 1e-3
+
 
 class EpisodeOptions(NamedTuple):
     """The options that an episode is played under, and the source of its channels."""
@@ -42,7 +45,8 @@ class Episode:
         )
         # One for the whole episode, so that sites regroup only when the channel gives them cause.
         self.scheme_seed = int(np.random.default_rng(scheme).integers(2**31))
-        self.elapsed = 0
+        self.elapsed = self._estimate_age = 0
+        self._correlation: float | np.ndarray = 1.0
         self._next_block()
 
     def _next_block(self) -> None:
@@ -79,9 +83,15 @@ class Episode:
         errors = self.block.error_covariance
         return None if errors is None else errors[self.offset % len(errors)]
 
-    def correlation(self, lag: int) -> float | np.ndarray:
-        """Of the fading over `lag` intervals: one number, or one for each site."""
-        return self._stream.source.correlation(lag)
+    @property
+    def estimate_correlation(self) -> float | np.ndarray:
+        """ρ, between the present fading and that of the estimate: one number, or one a site."""
+        age = min(self.elapsed, self.options.scenario.channel.csi_delay_steps)
+        if age != self._estimate_age:
+            correlation = self._stream.source.correlation(age)
+            magnitude = np.maximum(np.abs(correlation), _LEAST_CORRELATION)
+            self._estimate_age, self._correlation = age, np.copysign(magnitude, correlation)
+        return self._correlation
 
     def advance(self) -> None:
         """Move on to the next interval, which is `block` at `offset`."""

@@ -133,9 +133,12 @@ def _agent_observations(whole: Any) -> spaces.Space[Any]:
 
 
 def _holds(space: Any, action: np.ndarray) -> bool:
-    """Whether the values are in the space. Unlike `space.contains`, whatever their dtype."""
+    """Whether the values are in the space. Unlike `space.contains`, whatever their dtype.
+
+    A Box takes any finite values, since the env clips them.
+    """
     if isinstance(space, spaces.Box):
-        return bool((abs(action) <= 1).all())
+        return bool(np.isfinite(action).all())
     levels = space.n if isinstance(space, spaces.Discrete) else space.nvec
     return bool(((action >= 0) & (action < levels) & (np.floor(action) == action)).all())
 

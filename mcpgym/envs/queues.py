@@ -1,5 +1,7 @@
 """The backhaul queues of a batch of envs, and the bill for loading them."""
 
+from typing import Any
+
 import numpy as np
 
 from mcpgym._numba import kernel
@@ -29,6 +31,10 @@ class Queues:
 
     def count(self, backhaul: Backhaul) -> int:
         return 1 if self.is_shared(backhaul) else self.n_sites
+
+    def shown(self, amounts: np.ndarray) -> Any:
+        """`capacity` or `backlog`, as a single env shows it."""
+        return amounts.item()
 
     def begin(self, row: int, backhaul: Backhaul) -> None:
         """Empty the queues of an env, and set its prices."""

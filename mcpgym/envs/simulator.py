@@ -86,6 +86,7 @@ class Simulator:
             for row, episode in episodes.items():
                 self.episodes[row] = episode
                 self.state.begin(row, episode)
+                self.actions.begin(row, episode.options.scenario.backhaul)
                 self.queues.begin(row, episode.options.scenario.backhaul)
                 self.receivers.begin(row, episode)
             self._enter_interval(list(episodes))
@@ -121,7 +122,7 @@ class Simulator:
         try:
             self.queues.backlog[:] = outcomes.queue_backlog
             self.receivers.remember(outcomes)
-            self.state.utility.advance(rows, outcomes.arrays["user_rates"])
+            self.state.utility.advance(np.array(rows, np.int64), outcomes.arrays["user_rates"])
             for row in rows:
                 self.episodes[row].advance()
             self._enter_interval(rows)

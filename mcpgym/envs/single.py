@@ -205,6 +205,16 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
         """
         return self._present("dcc")
 
+    @overridable
+    def average_rates(self) -> np.ndarray:
+        """(N_U,): each user's running average rate. From 1, a step moves it 5 % of the way."""
+        return self._started.state.utility.averages[0].copy()
+
+    @overridable
+    def weights(self) -> np.ndarray:
+        """(N_U,): what a little more rate for each user is worth to the utility, at its average."""
+        return self._started.state.utility.weights()[0]
+
     def _present(self, name: str) -> Any:
         """A copy of the present interval's entry in a field of the episode's block."""
         episode = self._started.episodes[0]
@@ -218,13 +228,18 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
 
     @property
     def capacity(self) -> Any:
-        """The free capacity that the next action will meet, in links."""
-        return self._started.queues.capacity.item()
+        """The free capacity that the next action will meet, as a load.
+
+        Where links have bits it is an array, with one number for each queue.
+        """
+        queues = self._started.queues
+        return queues.shown(queues.capacity)
 
     @property
     def backlog(self) -> Any:
-        """The backlog that the next action will meet, in links."""
-        return self._started.queues.backlog.item()
+        """The backlog that the next action will meet, in the form of `capacity`."""
+        queues = self._started.queues
+        return queues.shown(queues.backlog)
 
     @property
     def elapsed(self) -> int:

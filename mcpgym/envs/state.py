@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym.algorithms.utility import UTILITIES
+from mcpgym.algorithms.utilities import make_utility
 from mcpgym.envs.episode import Episode
 from mcpgym.scenario import Radio, Scenario
 
@@ -31,7 +31,7 @@ class State:
     def __init__(self, scenario: Scenario, n: int) -> None:
         self.scenario, self.n = scenario, n
         self.radio = radio = Radio(scenario.network, scenario.channel)
-        self.utility = UTILITIES[scenario.utility](n, radio.n_users)
+        self.utility = make_utility(scenario.utility, n, radio.n_users)
         self.H = np.zeros((n, radio.n_sites * radio.antennas, radio.n_users), np.complex128)
         self.H_known = np.zeros_like(self.H)
         self.serving = np.zeros((n, radio.n_users), np.int64)

@@ -7,6 +7,7 @@ from mcpgym import _checks
 from mcpgym._files import PathLike
 from mcpgym._version import __version__
 from mcpgym.agents.outside_models import OutsideModel, is_model
+from mcpgym.algorithms.utilities import kind_of
 from mcpgym.baselines import seeds
 from mcpgym.baselines.base import Baseline, BaselineSpec
 from mcpgym.baselines.tuning import Tuner, episode_count
@@ -195,7 +196,9 @@ def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> lis
         env = make_env(scenario, **modes)
         env.reset(seed=seed)  # a factory may look at the channel's shape or the seed
         policy = make(env)
-        if isinstance(policy, Baseline) and policy.shares_sweeps:
+        # Under some utilities, what a sweep gives depends on the policy's own earlier steps.
+        same_sweeps = not kind_of(scenario.utility).follows_averages
+        if isinstance(policy, Baseline) and policy.shares_sweeps and same_sweeps:
             policy.sweep_memo = sweeps
         results.append(
             _play_model(name, policy, env, seed) if is_model(policy) else play(env, policy, seed)

@@ -55,7 +55,10 @@ class Cooperation:
         graph: only with "admm". The pairs of sites that exchange messages; None joins nearest
             neighbours. A graph that is not connected is refused.
         warm_start: only with "admm". Start from the last interval's iterates. A reset clears them.
-        candidates: only in `MCPLinks-v0`. K, the number of nearest sites that a site may listen to.
+        candidates: K, the number of sites that an agent may ask for samples. In `MCPLinks-v0` they
+            are a site's 18 nearest, and in `MCPCellFree-v0` a user's 8 strongest after its master.
+        control: only in `MCPCellFree-v0`. What an action decides: "both", or only "power", with
+            the links of the rule `dcc`, or only "links", at full power.
     """
 
     solver: str = option("native", choice, SOLVERS)
@@ -69,6 +72,7 @@ class Cooperation:
     graph: tuple[tuple[int, int], ...] | None = option(None, _pairs)
     warm_start: bool = option(True, flag)
     candidates: int = option(18, integer, 1)
+    control: str = option("both", choice, ("both", "power", "links"))
 
     def __post_init__(self) -> None:
         check_options(self, "cooperation.")

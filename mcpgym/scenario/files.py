@@ -14,8 +14,8 @@ from mcpgym.scenario.tasks import is_saved, without_default_modes
 
 FORMAT_VERSION = 1
 FILE_OPTIONS = {"network": "sites", "channel": "trace"}
-# The options that can hold a user's own code, each with its group.
-PLUG_INS = {"model": "channel", "cost_model": "backhaul", "scheme": "cooperation"}
+# The options that can hold a user's own code, each with its group, or "" for none.
+PLUG_INS = {"model": "channel", "cost_model": "backhaul", "scheme": "cooperation", "utility": ""}
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -107,12 +107,20 @@ def describe(name: str, value: Any) -> Any:
 def refuse_plug_in_names(tables: Mapping[str, Any]) -> None:
     """Refuse a name or description where a plug-in object must be."""
     for name, group in PLUG_INS.items():
-        value = tables[group].get(name) if isinstance(tables.get(group), Mapping) else None
-        if isinstance(value, Mapping) or (isinstance(value, str) and name != "scheme"):
+        table = tables.get(group) if group else tables
+        value = table.get(name) if isinstance(table, Mapping) else None
+        if isinstance(value, Mapping) or (
+            isinstance(value, str) and name in ("model", "cost_model")
+        ):
             called = value.get("plug_in", value) if isinstance(value, Mapping) else value
+            dotted, keyword = (
+                (f"{group}.{name}", f"{group}={{{name!r}: ...}}")
+                if group
+                else (name, f"{name}=...")
+            )
             raise ValueError(
-                f"{group}.{name} is the Python object {called!r}, which no file or command line "
-                f"can restore; give it in Python, as {group}={{{name!r}: ...}}"
+                f"{dotted} is the Python object {called!r}, which no file or command line "
+                f"can restore; give it in Python, as {keyword}"
             )
 
 

@@ -1,16 +1,18 @@
 """A scenario: every option of the environment, from code, a name or a TOML file."""
 
 import dataclasses
+import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from mcpgym import _checks
 from mcpgym._checks import choice, integer, option
 from mcpgym._files import Kind, PathLike, check_output, read_toml, user_path
-from mcpgym.algorithms.utility import UTILITIES
+from mcpgym.algorithms.utilities import checked_utility
 from mcpgym.backhaul import Backhaul
 from mcpgym.scenario import files
 from mcpgym.scenario.channel import Channel
@@ -21,9 +23,11 @@ from mcpgym.scenario.tasks import (
     DEFAULT_ENV,
     MODES,
     TASK_OPTIONS,
+    DefaultMode,
     checked_mode,
     env_of,
     foreign_options,
+    is_whole,
 )
 
 _GROUPS: dict[str, type] = {
@@ -32,6 +36,9 @@ _GROUPS: dict[str, type] = {
     "backhaul": Backhaul,
     "cooperation": Cooperation,
 }
+_RADIO = ("network", "channel")
+# Left out of stored scenarios while they are at their default, as in the files of earlier releases.
+_ADDED_LATER = {"backhaul.overflow": Backhaul.overflow}
 _NAMED = Path(__file__).parent / "presets"
 
 
@@ -39,30 +46,38 @@ _NAMED = Path(__file__).parent / "presets"
 class Scenario:
     """All options of an env. Each of the four groups is also accepted as a dict.
 
+    A dict lists changes to the defaults of the task. `MCPCellFree-v0` has some of its own.
+
     Attributes:
         network: the sites, antennas and users; see `Network`.
         channel: the simulated or replayed channel, and what is known of it; see `Channel`.
         backhaul: capacity, queue and prices; see `Backhaul`.
         cooperation: the scheme, its solver and the range of λ; see `Cooperation`.
         utility: "sum_rate" adds the users' rates. "proportional_fair" adds their natural
-            logarithms, and counts a rate below 0.001 as 0.001.
+            logarithms, and counts a rate below 0.001 as 0.001. "long_term_fair" pays for the
+            geometric mean of the users' running average rates, and "min_rate" for the least of
+            them. Or give a function of your own, from the rates (N_U,) to a number.
         episode_steps: the steps after which an episode is truncated, up to 10,000,000.
         action_mode, observation_mode: one of the modes that the task offers. None is its default.
         env: the id of the task, such as "MCPLinks-v0".
     """
 
-    network: Network = field(default_factory=Network)
-    channel: Channel = field(default_factory=Channel)
-    backhaul: Backhaul = field(default_factory=Backhaul)
-    cooperation: Cooperation = field(default_factory=Cooperation)
-    utility: str = option("sum_rate", choice, UTILITIES)
+    network: Network = field(default_factory=dict)  # type: ignore[assignment]
+    channel: Channel = field(default_factory=dict)  # type: ignore[assignment]
+    backhaul: Backhaul = field(default_factory=dict)  # type: ignore[assignment]
+    cooperation: Cooperation = field(default_factory=dict)  # type: ignore[assignment]
+    utility: Any = option(DefaultMode("sum_rate"), checked_utility)
     episode_steps: int = option(200, integer, 1, 10_000_000)
     action_mode: str = None  # type: ignore[assignment]  # text from __post_init__ on
     observation_mode: str = None  # type: ignore[assignment]
     env: str = option(DEFAULT_ENV, choice, TASK_OPTIONS)
 
     def __post_init__(self) -> None:
-        _checks.store(self, **{name: _group(name, getattr(self, name)) for name in _GROUPS})
+        defaults = _task_defaults(vars(self))
+        for name in _GROUPS:
+            _checks.store(self, **{name: _group(name, getattr(self, name), defaults.get(name, {}))})
+        if isinstance(self.utility, DefaultMode):
+            _checks.store(self, utility=defaults.get("utility", self.utility))
         _checks.check_options(self)
         for name in MODES:
             _checks.store(self, **{name: checked_mode(self.env, name, getattr(self, name))})
@@ -103,13 +118,16 @@ def load_scenario(
             that file.
         **overrides: options of `Scenario`. A group given as a dict changes only the values that it
             names; given as a dataclass, it replaces the group. `env` moves the scenario to another
-            task. The modes then become that task's defaults, unless they were chosen.
+            task. The modes then become that task's defaults, unless they were chosen. In a
+            `Scenario` or a saved file, so does any option that is at its old task's default.
     """
     if isinstance(scenario, Scenario) and not overrides:
         return scenario
     base = _base_tables(scenario)
     _check_names(base)
     _check_names(overrides)
+    if is_whole(base) and (env := env_of({"env": env_of(base)} | overrides)) != env_of(base):
+        base = _moved(base, env)
     tables = dict(base)
     for name, value in overrides.items():
         if name not in _GROUPS or not (value is None or isinstance(value, Mapping)):
@@ -150,15 +168,12 @@ def scenario_dict(scenario: Scenario) -> dict[str, Any]:
 
 
 def plug_ins(scenario: Scenario) -> list[str]:
-    """The options that hold a user's own code: a channel model, a cost model or a scheme.
+    """The options that hold a user's own code: a model, a cost, a scheme or a utility.
 
     Only such code's name is stored, so nothing stored can tell whether it has changed since.
     """
-    return [
-        f"{group}.{name}"
-        for name, group in files.PLUG_INS.items()
-        if not isinstance(getattr(getattr(scenario, group), name), str | None)
-    ]
+    names = [f"{group}.{name}".lstrip(".") for name, group in files.PLUG_INS.items()]
+    return [name for name in names if not isinstance(attrgetter(name)(scenario), str | None)]
 
 
 def differences(a: Scenario | Mapping[str, Any], b: Scenario | Mapping[str, Any]) -> list[str]:
@@ -190,8 +205,43 @@ def _refuse_unused(scenario: Scenario) -> None:
             raise ValueError(f"{dotted}={value!r} has no effect with {reason}")
 
 
-def _group(name: str, value: Any) -> Any:
-    """The group `name` from its own dataclass, or from a dict of changes to its defaults."""
+def _task_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables that the `given` ones change. A trace, a model or a grid replaces the preset."""
+    task = TASK_OPTIONS[env_of(given)]
+    network, channel = (given[name] or {} for name in _RADIO)
+    if not (isinstance(network, Mapping) and isinstance(channel, Mapping)):
+        return dict(task.defaults)
+    if "rings" in network or channel.get("trace") is not None or channel.get("model") is not None:
+        return dict(task.defaults)
+    return _preset(task.preset) | dict(task.defaults)
+
+
+@functools.cache
+def _preset(name: str) -> dict[str, Any]:
+    return files.read(_NAMED / f"{name}.toml")
+
+
+def _spelled_out(tables: dict[str, Any], groups: Iterable[str]) -> dict[str, Any]:
+    """The tables with every option of these groups, so that no task's default fills one in."""
+    named = [name for name in groups if isinstance(tables.get(name, {}), Mapping)]
+    return tables | {name: vars(_GROUPS[name]()) | dict(tables.get(name, {})) for name in named}
+
+
+def _moved(tables: dict[str, Any], env: str) -> dict[str, Any]:
+    """Whole tables for another task. What is at the old task's default takes the new task's."""
+    old, new = (TASK_OPTIONS[one].defaults for one in (env_of(tables), env))
+    moved = dict(tables)
+    if tables["utility"] == old.get("utility", Scenario.utility):
+        del moved["utility"]
+    for group in (old.keys() | new.keys()) & _GROUPS.keys():
+        usual = vars(_GROUPS[group]()) | old.get(group, {})
+        values = tables[group] if isinstance(tables[group], Mapping) else vars(tables[group])
+        moved[group] = {name: value for name, value in values.items() if value != usual.get(name)}
+    return moved
+
+
+def _group(name: str, value: Any, defaults: Mapping[str, Any]) -> Any:
+    """The group `name` from its own dataclass, or from a dict of changes to `defaults`."""
     cls = _GROUPS[name]
     if isinstance(value, cls):
         return value
@@ -199,7 +249,7 @@ def _group(name: str, value: Any) -> Any:
         raise TypeError(f"{name}={value!r} must be a dict or an mcpgym.{cls.__name__}")
     changes = value or {}
     _checks.known_keys(f"{name} option", changes, [one.name for one in dataclasses.fields(cls)])
-    return cls(**changes)
+    return cls(**{**defaults, **changes})
 
 
 def _base_tables(scenario: object) -> dict[str, Any]:
@@ -208,14 +258,14 @@ def _base_tables(scenario: object) -> dict[str, Any]:
     if isinstance(scenario, Scenario):
         return dict(vars(scenario))
     if isinstance(scenario, Mapping):
-        return files.from_plain("the scenario", scenario)
+        return _as_stored(files.from_plain("the scenario", scenario))
     if not isinstance(scenario, str | os.PathLike):
         raise TypeError(
             f"scenario={scenario!r} must be a name, a TOML file's path, a dict or an "
             "mcpgym.Scenario"
         )
     if scenario in scenario_names():
-        return files.read(_NAMED / f"{scenario}.toml")
+        return _spelled_out(_preset(str(scenario)), _RADIO)
     path = user_path(scenario)
     if not path.is_file():
         error = FileNotFoundError if path.suffix or len(path.parts) > 1 else ValueError
@@ -223,7 +273,12 @@ def _base_tables(scenario: object) -> dict[str, Any]:
             f"scenario {str(scenario)!r} is neither a TOML file nor a known name; "
             f"{_checks.suggestion(scenario, scenario_names())}"
         )
-    return files.read(path)
+    return _as_stored(files.read(path))
+
+
+def _as_stored(tables: dict[str, Any]) -> dict[str, Any]:
+    """A stored scenario leaves out the options that are None, and means just that."""
+    return _spelled_out(tables, _GROUPS) if is_whole(tables) else tables
 
 
 def _homes() -> dict[str, str]:
@@ -251,7 +306,7 @@ def _check_names(tables: Mapping[str, Any]) -> None:
 def _merged(group: str, base: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The values of one group after `changes`, which also reach a file's load options."""
     if not isinstance(base, Mapping):
-        base = vars(_group(group, base))
+        base = {} if base is None else vars(_group(group, base, {}))
     merged = {**base, **changes}
     if (name := files.FILE_OPTIONS.get(group, "")) in changes:
         old, new = files.file_table(base.get(name)), changes[name]
@@ -263,10 +318,12 @@ def _merged(group: str, base: Any, changes: Mapping[str, Any]) -> dict[str, Any]
 
 def _tables(scenario: Scenario) -> dict[str, Any]:
     """The options that are set and have an effect, with descriptions in place of objects."""
-    unused = unused_options(scenario)
+    unused = set(unused_options(scenario))
+    unused |= {name for name, usual in _ADDED_LATER.items() if attrgetter(name)(scenario) == usual}
     tables: dict[str, Any] = {"format_version": files.FORMAT_VERSION}
     tables |= {k: v for k, v in vars(scenario).items() if k not in _GROUPS and k not in unused}
     tables |= {name: str(tables[name]) for name in MODES}
+    tables["utility"] = files.describe("utility", scenario.utility)
     if scenario.env == DEFAULT_ENV:
         del tables["env"]  # so that release 1.0.0 reads it too
     for group in _GROUPS:

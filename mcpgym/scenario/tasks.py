@@ -10,11 +10,18 @@ DEFAULT_ENV = "MCPBackhaul-v0"
 
 
 class TaskOptions(NamedTuple):
-    """A task's modes, each with its default first, and the options that not every task has."""
+    """A task's modes, each with its default first, and the options that not every task has.
+
+    Attributes:
+        defaults: tables of the options whose defaults in this task are not their dataclass's.
+        preset: the scenario whose network and channel it has by default.
+    """
 
     action_mode: tuple[str, ...]
     observation_mode: tuple[str, ...]
     own: tuple[str, ...] = ()
+    defaults: Mapping[str, Any] = {}
+    preset: str = "default"
 
 
 # By env id. Each task's record adds its entry when it is registered.
@@ -36,7 +43,7 @@ def foreign_options(env: str) -> dict[str, str]:
 
 
 class DefaultMode(str):
-    """A mode that nobody chose. It gives way to another task's default, and to a recipe's mode."""
+    """A mode or utility that nobody chose. It gives way to a task's default or a recipe's mode."""
 
 
 def checked_mode(env: str, name: str, value: Any) -> str:
@@ -56,8 +63,13 @@ def env_of(tables: Mapping[str, Any]) -> str:
 
 def is_saved(tables: Mapping[str, Any]) -> bool:
     """Whether `Scenario.save` wrote these tables. It names every option, chosen or not."""
+    return is_whole(tables) and tables.keys() >= {"format_version", *MODES}
+
+
+def is_whole(tables: Mapping[str, Any]) -> bool:
+    """Whether these are the tables of a whole scenario, and not a list of changes."""
     groups = {"network", "channel", "backhaul", "cooperation"}
-    return tables.keys() >= {"format_version", "utility", "episode_steps", *MODES, *groups}
+    return tables.keys() >= {"utility", "episode_steps", *groups}
 
 
 def without_default_modes(tables: Mapping[str, Any]) -> dict[str, Any]:

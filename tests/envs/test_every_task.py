@@ -229,7 +229,7 @@ def test_an_unknown_keyword_is_both_kinds_of_error(env_id, kind):
         (SITES, None, [0] * 6, r"shape \(6,\)"),
         (SITES, None, [0, 0, 12, 0, 0, 0, 0], "12 for site 2 must be a whole number from 0 to 11"),
         (SITES, None, [0.5] * 7, "0.5 for site 0"),
-        (SITES, "box", [0] * 6 + [1.5], "1.5 for site 6 must be a number from -1 to 1"),
+        (SITES, "box", [0] * 6 + [np.inf], "inf for site 6 must be a number from -1 to 1"),
         (SITES, "box", [np.nan] * 7, "nan for site 0"),
         (SITES, None, mcpgym.make_solution(np.eye(7), clusters=[0] * 7), "without `clusters`"),
         (LINKS, None, np.zeros((6, 7), int), r"shape \(6, 7\)"),

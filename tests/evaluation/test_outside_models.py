@@ -15,7 +15,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
-BACKHAUL, SITES, LINKS = TASKS
+BACKHAUL, SITES, LINKS, _ = TASKS
 SMALL = {"network": {"rings": 1}, "episode_steps": 5}
 DISCRETE = {"action_mode": "discrete"}
 

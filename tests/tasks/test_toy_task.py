@@ -10,7 +10,7 @@ from PIL import Image
 from toy.task import TASK
 
 import mcpgym
-from mcpgym.algorithms.utility import UTILITIES, Utility
+from mcpgym.algorithms.utilities import UTILITIES, Utility
 from mcpgym.cli import main
 from mcpgym.envs.task import TASKS, register
 from mcpgym.scenario.tasks import TASK_OPTIONS

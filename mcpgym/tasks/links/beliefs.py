@@ -14,9 +14,6 @@ from mcpgym._numba.arrays import total
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.state import State
 
-# The weights shrink with ρ. They must not vanish, since only their direction decides the rate.
-_LEAST_CORRELATION = 1e-3
-
 
 class Beliefs(NamedTuple):
     """For the present interval of n envs."""
@@ -55,14 +52,11 @@ def new_beliefs(state: State, n_candidates: int) -> Beliefs:
 
 def load_beliefs(beliefs: Beliefs, row: int, episode: Episode) -> None:
     """Take the long-term statistics of the episode's present interval."""
-    channel, amplitude = episode.options.scenario.channel, episode.amplitude
+    amplitude = episode.amplitude
     by_row = beliefs.antenna_gains[row].reshape(len(amplitude), -1, amplitude.shape[1])
     np.square(amplitude[:, None], out=by_row)
     beliefs.antenna_errors[row].reshape(by_row.shape).swapaxes(0, 1)[:] = episode.error_variance
-    if episode.elapsed <= channel.csi_delay_steps:  # until then the estimate grows older
-        correlation = episode.correlation(episode.elapsed)
-        magnitude = np.maximum(np.abs(correlation), _LEAST_CORRELATION)
-        beliefs.correlation[row] = np.copysign(magnitude, correlation)
+    beliefs.correlation[row] = episode.estimate_correlation
 
 
 @kernel

@@ -37,8 +37,8 @@ class MCPLinksEnv(SingleEnv):
     of all queues.
 
     Arguments and attributes are those of `MCPBackhaulEnv`. The options that concern λ, clusters and
-    solvers are refused. The task's own options are `backhaul.bits`, `backhaul.topology` and
-    `cooperation.candidates`.
+    solvers are refused. The task's own options are `backhaul.bits`, `backhaul.topology`,
+    `backhaul.overflow` and `cooperation.candidates`.
 
     ## Actions
 
@@ -161,18 +161,6 @@ class MCPLinksEnv(SingleEnv):
         bits = np.zeros(links.shape) if self._last is None else self._last.arrays["bits"][0]
         remembered = (links[name].copy() for name in LinkHistory._fields[1:])
         return LinkHistory(bits.copy(), *remembered)
-
-    @property
-    def capacity(self) -> np.ndarray:
-        """The free capacity that the next action will meet, in links: one number a queue."""
-        queues = self._started.queues
-        return queues.capacity[0, : queues.counts[0]].copy()
-
-    @property
-    def backlog(self) -> np.ndarray:
-        """The backlog that the next action will meet, in links: one number a queue."""
-        queues = self._started.queues
-        return queues.backlog[0, : queues.counts[0]].copy()
 
     @property
     def _receivers(self) -> LinksReceivers:

@@ -3,26 +3,28 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from mcpgym._numba import copy_into, inlined, kernel, next_job
 from mcpgym._numba.arrays import total
 from mcpgym._threads import run_on_threads
 from mcpgym.algorithms.linear import covariance, full_lmmse, members
 from mcpgym.algorithms.quantised.kernels import (
-    decode,
     gather_site,
-    link_gains,
-    predictable_bits,
-    site_utility,
 )
 from mcpgym.algorithms.utility import rate_of_mse
 from mcpgym.envs.features import largest, queue_features
-from mcpgym.envs.observations import BOUND, CHANNEL_BOUND, Observer, clip_features, feature_record
+from mcpgym.envs.link_features import (
+    GLOBAL,
+    gain_feature,
+    observe_links,
+    show_network,
+    with_network,
+)
+from mcpgym.envs.observations import BOUND, Observer, clip_features, feature_record
 from mcpgym.envs.state import Truth
 from mcpgym.tasks.links.beliefs import Beliefs
 from mcpgym.tasks.links.expectations import expected_links
-from mcpgym.tasks.links.receivers import LinksReceivers, SenderQueues
+from mcpgym.tasks.links.receivers import LinksReceivers
 
 INTERFERERS = 4
 LOCAL = feature_record(
@@ -50,16 +52,6 @@ LOCAL = feature_record(
     "expected_gain_then",
     "expected_predictable_bits_then",
 )
-# What the modes "global" and "channel" add.
-GLOBAL = feature_record(
-    *(
-        f"{name}_{setting}"
-        for setting in ("alone", "given_last", "given_all")
-        for name in ("gain", "predictable_bits")
-    ),
-    "site_gain_given_last",
-    "site_gain_given_all",
-)
 _N_LOCAL = LOCAL.itemsize // 4
 
 
@@ -86,22 +78,15 @@ class Alone(NamedTuple):
 class LinksObserver(Observer):
     """A row of features for each site and candidate."""
 
-    def __init__(self, receivers: LinksReceivers, queues: SenderQueues) -> None:
+    def __init__(self, receivers: LinksReceivers) -> None:
         state, shape = receivers.state, receivers.links.shape[1:]
         self._global = state.scenario.observation_mode != "local"
         super().__init__(state, (LOCAL, GLOBAL) if self._global else (LOCAL,), *shape)
-        self._receivers, self._queues = receivers, queues
-        if isinstance(self.space, spaces.Dict):
-            n_sites, n_users, last_site = shape[0], state.radio.n_users, max(shape[0] - 1, 1)
-            more: dict[str, Any] = {
-                "gains": spaces.Box(0, CHANNEL_BOUND, (n_sites * n_users,)),
-                "candidates": spaces.Box(0, last_site, shape, np.int64),
-                "serving": spaces.Box(0, last_site, (n_users,), np.int64),
-            }
-            self.space = spaces.Dict(dict(self.space.spaces) | more)
+        self._receivers = receivers
+        self.space = with_network(self.space, state, shape)
 
     def update(self, rows: np.ndarray, threads: int) -> None:
-        receivers, queues = self._receivers, self._queues
+        receivers, queues = self._receivers, self._receivers.queues
         capacity, backlog = queues.by_sender(queues.capacity), queues.by_sender(queues.backlog)
         loads = (receivers.sender_load, receivers.sender_pressure)
         known = QueuesAndLinks(capacity, backlog, *loads, receivers.links)
@@ -112,12 +97,9 @@ class LinksObserver(Observer):
 
     def observation(self, rows: int | slice) -> Any:
         observation, beliefs = super().observation(rows), self._receivers.beliefs
-        if isinstance(observation, dict):
-            gains = np.log10(1 + np.sqrt(beliefs.gains[rows])).clip(0, CHANNEL_BOUND)
-            observation["gains"] = gains.reshape(*gains.shape[:-2], -1).astype(np.float32)
-            observation["candidates"] = beliefs.sources[rows, :, 1:].copy()
-            observation["serving"] = self.state.serving[rows].copy()
-        return observation
+        return show_network(
+            observation, beliefs.gains[rows], beliefs.sources[rows], self.state.serving[rows]
+        )
 
 
 @kernel
@@ -155,10 +137,10 @@ def _observe_locally(
                 x.sender_last_load = sender.sender_last_load
                 x.sender_pressure = sender.sender_pressure
                 x.last_load, x.freshness = link.load, 1 / link.age
-                x.worth, x.exact_worth = _gain_feature(link.worth), _gain_feature(link.exact_worth)
+                x.worth, x.exact_worth = gain_feature(link.worth), gain_feature(link.exact_worth)
                 x.predictable_bits = link.predictable_bits / 4
                 _keep_expectation(x, link.age)
-                x.expected_gain = _gain_feature(expected.gain[k])
+                x.expected_gain = gain_feature(expected.gain[k])
                 x.expected_predictable_bits = expected.predictable_bits[k] / 4
                 clip_features(row)
 
@@ -171,11 +153,6 @@ def _keep_expectation(x: Any, age: float) -> None:
         x.expected_predictable_bits_then = x.expected_predictable_bits
     elif age == np.inf:
         x.expected_gain_then = x.expected_predictable_bits_then = 0.0
-
-
-@kernel
-def _gain_feature(gain: float) -> float:
-    return np.sqrt(max(gain, 0.0))
 
 
 @kernel
@@ -289,31 +266,13 @@ def _observe_globally(
     links: np.ndarray,
     features: np.ndarray,
 ) -> None:
-    n_links = links.shape[2]
-    exact, none = np.zeros(n_links), np.full(n_links, np.inf)
     while True:
         job = next_job(counter)
         if job >= len(rows):
             return
         env = rows[job]
-        valuations = truth.valuations[env]
         for site, sources in enumerate(beliefs.sources[env]):
             users = members(truth.serving[env], site)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
             last = _distortions(links[env, site])
-            found = (decode(local, none), decode(local, last), decode(local, exact))
-            gains = [link_gains(local, each, exact, valuations) for each in found]
-            bits = [predictable_bits(local, each) for each in found]
-            alone = site_utility(local, found[0], valuations)
-            given_last = _gain_feature(site_utility(local, found[1], valuations) - alone)
-            given_all = _gain_feature(site_utility(local, found[2], valuations) - alone)
-            for k in range(n_links):
-                row = features[env, site, k, _N_LOCAL:]
-                x = row.view(GLOBAL)[0]
-                x.gain_alone, x.predictable_bits_alone = _gain_feature(gains[0][k]), bits[0][k] / 4
-                x.gain_given_last = _gain_feature(gains[1][k])
-                x.predictable_bits_given_last = bits[1][k] / 4
-                x.gain_given_all = _gain_feature(gains[2][k])
-                x.predictable_bits_given_all = bits[2][k] / 4
-                x.site_gain_given_last, x.site_gain_given_all = given_last, given_all
-                clip_features(row)
+            observe_links(local, last, truth.valuations[env], features[env, site], _N_LOCAL)

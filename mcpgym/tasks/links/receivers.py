@@ -1,6 +1,6 @@
 """The receivers of MCPLinks-v0: each site decodes by LMMSE on the samples that it asked for."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,12 @@ from mcpgym.algorithms.quantised.kernels import (
 )
 from mcpgym.algorithms.quantised.plain import distortion
 from mcpgym.algorithms.rates import fill_rates
-from mcpgym.backhaul import Backhaul, link_load
-from mcpgym.envs.by_site import SiteOutcomes, SiteQueues, sum_users
+from mcpgym.backhaul import link_load
+from mcpgym.envs.by_agent import sum_users
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.outcome import Outcomes, RatesAndLoads
 from mcpgym.envs.receivers import LevelEffects, Receivers
+from mcpgym.envs.sender_queues import SenderQueues, distortions_of, load_of
 from mcpgym.envs.state import State, Truth
 from mcpgym.radio.layout import Layout
 from mcpgym.tasks.links.beliefs import Beliefs, load_beliefs, new_beliefs, update_beliefs
@@ -48,49 +49,12 @@ _LEAST_USE = 0.01  # keeps it finite under an unlimited capacity
 _LEVEL = np.dtype([("bits", np.float64), ("load", np.float64), ("distortion", np.float64)])
 
 
-class Requests(NamedTuple):
-    """The links that the sites of n envs ask for, and room for what comes of them."""
+class Granted(NamedTuple):
+    """The links that the sites of n envs got, and room for what comes of them."""
 
-    chosen: np.ndarray  # (n, N_B, K) indices into `levels`
-    levels: np.ndarray  # (n, levels) of _LEVEL
-    bits: np.ndarray  # (n, N_B, K) as granted
+    bits: np.ndarray  # (n, N_B, K)
     W: np.ndarray  # (n, N_U, N_A)
     links: np.ndarray  # (n, N_B, K) of LINK: before the interval, and then after it
-    site_sender_load: np.ndarray  # (n, N_B, N_B)
-
-
-class SenderQueues(SiteQueues):
-    """A queue for each sender, or under `topology="shared"` one for all."""
-
-    def __init__(self, n: int, n_sites: int) -> None:
-        super().__init__(n, n_sites, most=n_sites)
-        self._shared: list[int] = []  # the envs that have one queue for several sites
-
-    def begin(self, row: int, backhaul: Backhaul) -> None:
-        super().begin(row, backhaul)
-        self._shared = np.flatnonzero(self.counts < self.n_sites).tolist()
-
-    def is_shared(self, backhaul: Backhaul) -> bool:
-        return backhaul.topology == "shared"
-
-    def charge(self, outcomes: Outcomes) -> Outcomes:
-        """Takes `site_queue_load` as the load by receiver and sender."""
-        assert isinstance(outcomes, SiteOutcomes)
-        outcomes.site_queue_load.sum(axis=1, out=outcomes.queue_load)
-        outcomes.arrays["sender_load"][:] = outcomes.queue_load
-        for row in self._shared:
-            for load in (outcomes.site_queue_load[row], outcomes.queue_load[row]):
-                load[..., 0], load[..., 1:] = load.sum(axis=-1), 0.0
-        super().charge(outcomes)
-        outcomes.arrays["sender_capacity"][:] = self.by_sender(self.capacity)
-        outcomes.arrays["sender_backlog"][:] = self.by_sender(outcomes.queue_backlog)
-        return outcomes
-
-    def by_sender(self, amounts: np.ndarray) -> np.ndarray:
-        """(n, N_B): each sender's own amount, or its equal share of a shared queue's."""
-        if not self._shared:
-            return amounts
-        return np.where(self.counts[:, None] == 1, amounts[:, :1] / self.n_sites, amounts)
 
 
 class LinksReceivers(Receivers):
@@ -102,6 +66,7 @@ class LinksReceivers(Receivers):
         self.n_candidates = min(state.scenario.cooperation.candidates, n_sites - 1)
         self.beliefs = new_beliefs(state, self.n_candidates)
         self.links = np.zeros((n, n_sites, self.n_candidates), LINK)
+        self.queues = SenderQueues(state, "site", (n_sites, self.n_candidates))
         self.sender_load = np.zeros((n, n_sites))
         self.sender_pressure = np.zeros((n, n_sites))  # a running mean of log load over capacity
         self._levels = np.zeros((n, len(state.scenario.backhaul.bits)), _LEVEL)
@@ -126,28 +91,18 @@ class LinksReceivers(Receivers):
             load_beliefs(self.beliefs, row, self._episodes[row])
         run_on_threads(threads, _prepare, rows, self.state.H_known, self.state.truth, self.beliefs)
 
-    def blank(self) -> SiteOutcomes:
-        (n, n_antennas, n_users), n_sites = self.state.H.shape, self.state.radio.n_sites
-        W, singletons = (
-            np.zeros((n, n_users, n_antennas), complex),
-            np.zeros((n, n_sites), np.int64),
-        )
-        outcomes = SiteOutcomes(self.all_envs, W, singletons, queues=n_sites)
-        outcomes.arrays["bits"] = np.zeros(self.links.shape)
-        for name in ("sender_load", "sender_capacity", "sender_backlog"):
-            outcomes.arrays[name] = np.zeros((n, n_sites))
-        return outcomes
+    def blank(self) -> Outcomes:
+        return self.queues.blank(self.all_envs)
 
     def receive(self, decisions: np.ndarray, threads: int) -> Outcomes:
         """`decisions` (n, N_B, K) are indices into `backhaul.bits`."""
-        outcomes, truth = self.blank(), self.state.truth
-        outcomes.memories, bits = _copy_of(self.links), outcomes.arrays["bits"]
-        results = (bits, outcomes.W, outcomes.memories, outcomes.site_queue_load)
-        requests = Requests(decisions, self._levels, *results)
-        run_on_threads(threads, _receive, self.beliefs, truth, requests, outcomes.rates_and_loads)
-        sum_users(truth, outcomes.rates_and_loads, outcomes.sites)
-        (bits > 0).sum(axis=2, out=outcomes.sites.site_links)
-        outcomes.arrays["clusters"][:] = np.arange(bits.shape[1])
+        truth = self.state.truth
+        asked = _asked_bits(decisions, self._levels, truth.serving)
+        outcomes = self.queues.grant(self.all_envs, self.beliefs.sources, asked)
+        outcomes.memories = _copy_of(self.links)
+        granted = Granted(outcomes.arrays["bits"], outcomes.W, outcomes.memories)
+        run_on_threads(threads, _receive, self.beliefs, truth, granted, outcomes.rates_and_loads)
+        sum_users(truth, truth.serving, outcomes.rates_and_loads, outcomes.agents)
         return outcomes
 
     def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:
@@ -195,10 +150,10 @@ def _prepare(
 
 @kernel
 def _receive(
-    counter: np.ndarray, beliefs: Beliefs, truth: Truth, requests: Requests, results: RatesAndLoads
+    counter: np.ndarray, beliefs: Beliefs, truth: Truth, granted: Granted, results: RatesAndLoads
 ) -> None:
     """Decode every site's users from the links that it asks for."""
-    n_sites, n_users = beliefs.sources.shape[1], truth.serving.shape[1]
+    n_users = truth.serving.shape[1]
     while True:
         env = next_job(counter)
         if env >= len(results.env):
@@ -206,35 +161,36 @@ def _receive(
         paid, record = paid_on(beliefs.achievable[env], truth.H[env]), results.records[env]
         sinr, mse = np.zeros(n_users), np.zeros(n_users)
         for site, sources in enumerate(beliefs.sources[env]):
-            users, links = members(truth.serving[env], site), requests.links[env, site]
-            distortions = _grant(requests, env, sources, len(users) > 0, record)
+            users, links = members(truth.serving[env], site), granted.links[env, site]
+            distortions = _note_links(granted.bits[env, site], links)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
             found = _decode_and_value(local, distortions, truth.valuations[env], links)
             measure_site(local, found, distortions, paid, sinr, mse)
             for u, user in enumerate(users):
                 for i, row in enumerate(local.rows):
-                    requests.W[env, user, row] = found.W[u, i]
+                    granted.W[env, user, row] = found.W[u, i]
         fill_rates(sinr, truth.valuations[env], results.user_rates[env])
         record.sum_rate, record.mse = total(results.user_rates[env]), total(mse)
-        record.n_clusters, record.converged = n_sites, True
 
 
 @kernel
-def _grant(
-    requests: Requests, env: int, sources: np.ndarray, has_users: bool, record: Any
-) -> np.ndarray:
-    """Book the links of the site `sources[0]`, and return their distortions (K,)."""
-    site, distortions = sources[0], np.full(len(sources) - 1, np.inf)
-    for k in range(len(distortions)):
-        level = requests.levels[env, requests.chosen[env, site, k]]
-        link = requests.links[env, site, k]
-        link.load, link.distortion, link.age = 0.0, np.inf, link.age + 1
-        if has_users and level.bits > 0:
-            link.load, link.distortion, link.age = level.load, level.distortion, 1.0
-            distortions[k], requests.bits[env, site, k] = level.distortion, level.bits
-            requests.site_sender_load[env, site, sources[k + 1]] = level.load
-            record.inter_links += 1
-            record.load += level.load
+def _asked_bits(chosen: np.ndarray, levels: np.ndarray, serving: np.ndarray) -> np.ndarray:
+    """(n, N_B, K). A site that serves nobody asks for nothing."""
+    asked = np.zeros(chosen.shape)
+    for env in range(len(chosen)):
+        for site in serving[env]:
+            for k in range(chosen.shape[2]):
+                asked[env, site, k] = levels[env, chosen[env, site, k]].bits
+    return asked
+
+
+@kernel
+def _note_links(bits: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Note in `links` which of them a site has now, and return their distortions (K,)."""
+    distortions = distortions_of(bits)
+    for k, link in enumerate(links):
+        link.load, link.distortion = load_of(bits[k]), distortions[k]
+        link.age = 1.0 if bits[k] > 0 else link.age + 1
     return distortions
 
 

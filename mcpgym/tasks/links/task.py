@@ -5,17 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from mcpgym.envs.actions import AgentActions
-from mcpgym.envs.by_site import SITES
+from mcpgym.envs.by_agent import SITES
+from mcpgym.envs.sender_queues import SENDER_OPTIONS
 from mcpgym.envs.simulator import Simulator
 from mcpgym.envs.state import State
 from mcpgym.envs.task import Column, Rules, Task, Training
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.tasks import TaskOptions
 from mcpgym.tasks.links.observer import LinksObserver
-from mcpgym.tasks.links.receivers import LinksReceivers, SenderQueues
+from mcpgym.tasks.links.receivers import LinksReceivers
 from mcpgym.tasks.links.text import LinksText
 
-_OWN_OPTIONS = ("backhaul.bits", "backhaul.topology", "cooperation.candidates")
 _INTERVALS_TO_AVERAGE = 50
 
 
@@ -26,9 +26,9 @@ class LinksActions(AgentActions):
 
 
 def _simulator(state: State, threads: int) -> Simulator:
-    receivers, queues = LinksReceivers(state), SenderQueues(state.n, state.radio.n_sites)
+    receivers = LinksReceivers(state)
     actions = LinksActions("site", receivers.links.shape[1:], len(state.scenario.backhaul.bits))
-    return Simulator(state, actions, receivers, queues, LinksObserver(receivers, queues), threads)
+    return Simulator(state, actions, receivers, receivers.queues, LinksObserver(receivers), threads)
 
 
 def _action_meaning(scenario: Scenario, on_grid: bool) -> dict[str, Any]:
@@ -48,7 +48,7 @@ TASK = Task(
     id="MCPLinks-v0",
     entry_point="mcpgym.env:MCPLinksEnv",
     vector_entry_point="mcpgym.vector:MCPLinksVectorEnv",
-    options=TaskOptions(("multidiscrete",), ("local", "global", "channel"), _OWN_OPTIONS),
+    options=TaskOptions(("multidiscrete",), ("local", "global", "channel"), SENDER_OPTIONS),
     simulator=_simulator,
     action_meaning=_action_meaning,
     agents=SITES._replace(axes=("sites", "candidates")),

@@ -7,7 +7,7 @@ import numpy as np
 from mcpgym._numba import kernel
 from mcpgym.algorithms.links import used_links
 from mcpgym.algorithms.schemes.interface import Jobs
-from mcpgym.envs.by_site import SiteOutcomes, sum_users
+from mcpgym.envs.by_agent import AgentOutcomes, sum_users
 from mcpgym.envs.outcome import Outcomes
 from mcpgym.envs.receivers import LevelEffects
 from mcpgym.envs.scheme_receivers import Choices, SchemeReceivers
@@ -19,21 +19,21 @@ class SitesReceivers(SchemeReceivers):
 
     clustering = False
 
-    def new_outcomes(self, env: np.ndarray, W: np.ndarray, clusters: np.ndarray) -> SiteOutcomes:
-        outcomes = SiteOutcomes(env, W, clusters, queues=1)
+    def new_outcomes(self, env: np.ndarray, W: np.ndarray, clusters: np.ndarray) -> AgentOutcomes:
+        outcomes = AgentOutcomes(env, W, clusters, 1, "site", clusters.shape[1])
         outcomes.arrays["site_lam"] = np.zeros(clusters.shape)
         return outcomes
 
     def measured(self, jobs: Jobs, truth: Truth, threads: int) -> Outcomes:
-        outcomes = cast(SiteOutcomes, super().measured(jobs, truth, threads))
+        outcomes = cast(AgentOutcomes, super().measured(jobs, truth, threads))
         if outcomes.records["intra_links"].any():
             raise ValueError(
                 "the Solution joins sites into clusters, which MCPSites-v0 does not have; "
                 "make it without `clusters`, so that every link is counted"
             )
-        sum_users(truth, outcomes.rates_and_loads, outcomes.sites)
-        _count_links(jobs, truth, outcomes.sites.site_links)
-        outcomes.site_queue_load[..., 0] = outcomes.sites.site_links
+        sum_users(truth, truth.serving, outcomes.rates_and_loads, outcomes.agents)
+        _count_links(jobs, truth, outcomes.agents.links)
+        outcomes.agent_queue_load[..., 0] = outcomes.agents.links
         outcomes.arrays["site_lam"][:] = jobs.lam
         outcomes.records["lam"] = np.sort(jobs.lam)[:, jobs.lam.shape[1] // 2]
         return outcomes

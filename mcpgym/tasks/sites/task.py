@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mcpgym.envs.actions import lam_meaning
-from mcpgym.envs.by_site import SITES, SiteQueues
+from mcpgym.envs.by_agent import SITES, AgentQueues
 from mcpgym.envs.simulator import Simulator
 from mcpgym.envs.state import State
 from mcpgym.envs.task import Column, Rules, Task, Training
@@ -17,7 +17,7 @@ from mcpgym.tasks.sites.text import SitesText
 
 def _simulator(state: State, threads: int) -> Simulator:
     actions = SitesActions(state.scenario, state.radio.n_sites)
-    receivers, queues = SitesReceivers(state), SiteQueues(state.n, state.radio.n_sites)
+    receivers, queues = SitesReceivers(state), AgentQueues(state.n, state.radio.n_sites)
     return Simulator(state, actions, receivers, queues, SitesObserver(receivers, queues), threads)
 
 

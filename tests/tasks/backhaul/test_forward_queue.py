@@ -7,7 +7,7 @@ from study_tools import QUICK, SMALL, rollout, small_env
 
 import mcpgym
 from mcpgym.algorithms.problem import Problem
-from mcpgym.algorithms.utility import Utility
+from mcpgym.algorithms.utilities import Utility
 from mcpgym.tasks.backhaul.rules.link_choices import LinkChoices, balanced_partitions, cluster_load
 
 GIVEN = "forward-queue:shadow_price=0.3,price_growth=0.1,scarcity=0.5,price=0.02"

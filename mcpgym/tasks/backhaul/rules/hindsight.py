@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from mcpgym.algorithms.utilities import kind_of
 from mcpgym.backhaul import terms_of
 from mcpgym.baselines.base import Baseline, Knowledge
 from mcpgym.baselines.parameters import Parameters
@@ -105,6 +106,10 @@ def _refuse_what_it_cannot_bound(scenario: Scenario) -> None:
         option = f"cooperation.solver={cooperation.solver!r}"
         reason = "its steps differ from the native solver's sweeps"
         remedy = "solver='native' gives the central solver's bound on the same episodes"
+    elif kind_of(scenario.utility).pays_by_averages:
+        option = f"utility={scenario.utility!r}"
+        reason = "a step's utility then depends on the earlier rates"
+        remedy = "compare with 'lookahead'"
     elif backhaul.cost_model is not None:
         option = "a backhaul.cost_model"
         reason = "it may charge for regrouping, or reward a backlog"

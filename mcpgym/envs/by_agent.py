@@ -1,0 +1,114 @@
+"""Each agent's part in the reward, for the tasks with many agents."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcpgym._numba import kernel
+from mcpgym.algorithms.utility import user_utility
+from mcpgym.backhaul import compiled_queue_interval
+from mcpgym.envs.outcome import Outcomes, RatesAndLoads
+from mcpgym.envs.queues import Queues
+from mcpgym.envs.state import Truth
+from mcpgym.envs.task import Agents
+
+
+class AgentArrays(NamedTuple):
+    """(J, agents) each. In `info` their names begin with what an agent is, as in "site_rate"."""
+
+    rate: np.ndarray  # the sum rate of the agent's users
+    utility: np.ndarray  # their utility
+    reference_utility: np.ndarray  # and that without cooperation
+    links: np.ndarray  # the links that the agent receives
+    load: np.ndarray  # their load
+    added_cost: np.ndarray  # the cost, less what it would be without the agent's links
+    added_backlog: np.ndarray  # the same for the backlog
+
+
+def own_rewards(noun: str, info: Mapping[str, Any]) -> np.ndarray:
+    """Each agent's utility, less the cost that its links added."""
+    return info[f"{noun}_utility"] - info[f"{noun}_added_cost"]
+
+
+SITES = Agents(
+    "site", ("sites",), ("site_", "sender_", "bits"), functools.partial(own_rewards, "site")
+)
+
+
+class AgentOutcomes(Outcomes):
+    """Outcomes that know, in `agent_queue_load` (J, agents, queues), who loads which queue."""
+
+    def __init__(
+        self,
+        env: np.ndarray,
+        W: np.ndarray,
+        clusters: np.ndarray,
+        queues: int,
+        noun: str,
+        count: int,
+    ) -> None:
+        super().__init__(env, W, clusters, queues)
+        arrays = AgentArrays(*np.zeros((len(AgentArrays._fields), len(env), count)))
+        self.agents = arrays._replace(links=np.zeros((len(env), count), np.int64))
+        self.arrays |= {f"{noun}_{name}": array for name, array in self.agents._asdict().items()}
+        self.agent_queue_load = np.zeros((len(env), count, queues))
+
+
+class AgentQueues(Queues):
+    """Queues that also tell what each agent's links added to cost and backlog."""
+
+    def charge(self, outcomes: Outcomes) -> Outcomes:
+        assert isinstance(outcomes, AgentOutcomes)
+        super().charge(outcomes)
+        present = (self.terms, self.capacity, self.backlog)
+        _attribute(*present, outcomes.rates_and_loads, outcomes.agent_queue_load, outcomes.agents)
+        for job, row in enumerate(outcomes.env.tolist() if self.own_costs else ()):
+            if row in self.own_costs:
+                agents, queues = np.nonzero(outcomes.agent_queue_load[job])
+                load, record = outcomes.queue_load[job, queues], outcomes.records[job]
+                without = np.maximum(load - outcomes.agent_queue_load[job, agents, queues], 0)
+                added = self.own_cost(row, queues, load, record)
+                added = added - self.own_cost(row, queues, without, record)
+                outcomes.agents.added_cost[job] = np.bincount(
+                    agents, added, len(outcomes.agent_queue_load[job])
+                )
+        return outcomes
+
+
+@kernel
+def sum_users(
+    truth: Truth, owners: np.ndarray, results: RatesAndLoads, agents: AgentArrays
+) -> None:
+    """Fill in the rates and utilities by agent. `owners` (n, N_U) is each user's agent."""
+    for job, env in enumerate(results.env):
+        for user, agent in enumerate(owners[env]):
+            rate, alone = results.user_rates[job, user], truth.reference_rates[env, user]
+            valuation = truth.valuations[env, user]
+            agents.rate[job, agent] += rate
+            agents.utility[job, agent] += user_utility(rate, valuation)
+            agents.reference_utility[job, agent] += user_utility(alone, valuation)
+
+
+@kernel
+def _attribute(
+    terms: np.ndarray,
+    capacity: np.ndarray,
+    backlog: np.ndarray,
+    results: RatesAndLoads,
+    agent_queue_load: np.ndarray,
+    agents: AgentArrays,
+) -> None:
+    """Fill in each agent's load, and what it added to the cost and the backlog."""
+    for job, env in enumerate(results.env):
+        for agent in range(agent_queue_load.shape[1]):
+            for queue, own_load in enumerate(agent_queue_load[job, agent]):
+                if own_load > 0:
+                    load = results.queue_load[job, queue]
+                    rest = (backlog[env, queue], capacity[env, queue], 0, 0.0)
+                    left, _, cost = compiled_queue_interval(terms[env], load, *rest)
+                    less, _, cheaper = compiled_queue_interval(terms[env], load - own_load, *rest)
+                    agents.load[job, agent] += own_load
+                    agents.added_cost[job, agent] += cost - cheaper
+                    agents.added_backlog[job, agent] += left - less

@@ -1,0 +1,1 @@
+"""MCPCellFree-v0: each user picks its power and its links, under a hard fronthaul limit."""

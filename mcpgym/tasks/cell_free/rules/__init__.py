@@ -1,0 +1,6 @@
+"""The baselines of MCPCellFree-v0."""
+
+from mcpgym.baselines.random_actions import Random
+from mcpgym.tasks.cell_free.rules import simple
+
+RULES = [simple.NoCooperation, Random, simple.Dcc]
