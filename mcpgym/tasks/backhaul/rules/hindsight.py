@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
+from mcpgym.algorithms.utilities import kind_of
 from mcpgym.backhaul import terms_of
 from mcpgym.baselines.base import Baseline, Knowledge
 from mcpgym.baselines.parameters import Parameters
 from mcpgym.scenario import Scenario
+from mcpgym.scenario.channel import imperfectly_known
 from mcpgym.tasks.backhaul.env import MCPBackhaulEnv
 from mcpgym.tasks.backhaul.rules.best_sequence import Interval, best_sequence
 from mcpgym.tasks.backhaul.rules.grid import cluster_counts, sweep_grid
@@ -88,7 +90,7 @@ class Hindsight(Baseline):
         same_actions = len(cluster_counts(env.n_sites)) == env.n_sites and np.array_equal(
             lams, env.scenario.cooperation.lam_grid
         )
-        if same_actions and np.array_equal(env.H, env.H_known):
+        if same_actions and not imperfectly_known(env.episode_scenario.channel):
             borrowed_before_s = self.borrowed_s
             table = self.shared_sweep(lambda: sweep_grid(env, truth=False), env.elapsed)
             self.borrowed_s += borrowed_before_s
@@ -104,6 +106,10 @@ def _refuse_what_it_cannot_bound(scenario: Scenario) -> None:
         option = f"cooperation.solver={cooperation.solver!r}"
         reason = "its steps differ from the native solver's sweeps"
         remedy = "solver='native' gives the central solver's bound on the same episodes"
+    elif kind_of(scenario.utility).pays_by_averages:
+        option = f"utility={scenario.utility!r}"
+        reason = "a step's utility then depends on the earlier rates"
+        remedy = "compare with 'lookahead'"
     elif backhaul.cost_model is not None:
         option = "a backhaul.cost_model"
         reason = "it may charge for regrouping, or reward a backlog"
