@@ -7,13 +7,15 @@ from typing import IO
 
 from mcpgym.io import text_table
 
-NPY_MAGIC = b"\x93NUMPY"
 ARRAY_FORMATS = ("npy", "npz", "mat", "hdf5", "netcdf")
 MAP_FORMATS = ("geojson", "kml", "kmz")
 
+_NPY_MAGIC = b"\x93NUMPY"
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_CUT_HEADERS = (_NPY_MAGIC, _HDF5_MAGIC[:6], b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file")
 _MAT_V5_MARKS = (b"\x00\x01IM", b"\x01\x00MI")
 _START_BYTES = 4096
+_BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc", ".xlsx", ".xls", ".ods", ".kmz")
 
 _UNPACK = "unpack it first"
 _TO_NUMPY = "save the array with np.save"
@@ -70,6 +72,16 @@ def damaged(detail: object) -> ValueError:
     return ValueError(f"the file is truncated or damaged ({printable}); copy or save it again")
 
 
+def unrecognised(path: Path) -> ValueError:
+    """The error for a file that is neither text nor of a format that `recognise` knows."""
+    if path.suffix.lower() in _BINARY_SUFFIXES:
+        return damaged(f"it does not start as a {path.suffix} file does")
+    return ValueError(
+        "this is not a .npy, .npz, MAT (v5 to v7.3), NetCDF or HDF5 file, and neither a workbook "
+        "nor text; save channels with np.save, and a site list as CSV"
+    )
+
+
 def recognise(path: Path) -> str:
     """One of `ARRAY_FORMATS` and `MAP_FORMATS`, "workbook", or for anything else "text".
 
@@ -78,7 +90,7 @@ def recognise(path: Path) -> str:
     """
     with path.open("rb") as file:
         start = file.read(_START_BYTES)
-        if start.startswith(NPY_MAGIC):
+        if start.startswith(_NPY_MAGIC):
             return "npy"
         if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             return _zip_format(file)
@@ -90,7 +102,9 @@ def recognise(path: Path) -> str:
         return "netcdf"
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         return "workbook"
-    if start and any(m.startswith(start[:6]) for m in (NPY_MAGIC, _HDF5_MAGIC)):
+    if not start:
+        raise damaged("it is empty")
+    if any(magic.startswith(start[: len(magic)]) for magic in _CUT_HEADERS):
         raise damaged("its header is incomplete")
     for magic, what in _FOREIGN.items():
         if re.match(magic, start, re.DOTALL):
@@ -126,6 +140,11 @@ def _zip_format(file: IO[bytes]) -> str:
                 return what
             raise ValueError(f"this is {what}")
     raise ValueError(f"this is a zip archive without NumPy arrays, sheets or KML; {_UNPACK}")
+
+
+def unpacks_safely(member: zipfile.ZipInfo) -> bool:
+    """Whether zipfile bounds the output while it unpacks this member."""
+    return member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
 def unpacked_size(path: Path) -> int:

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpgym._files import PathLike
+from mcpgym._files import PathLike, existing_file
 from mcpgym.io import formats
 from mcpgym.io.channels import read_channels
-from mcpgym.io.channels.formats import open_reader
-from mcpgym.io.channels.variables import Variable
-from mcpgym.io.paths import existing_file
+from mcpgym.io.channels.contents import open_reader
 from mcpgym.io.sites import read_sites
 from mcpgym.io.sites.columns import NoCoordinates
+from mcpgym.io.variables import Variable
 from mcpgym.traces.trace import VERSION_VARIABLE
 
 _MAX_BYTES = 2 * 10**9

@@ -14,34 +14,60 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from mcpgym.io.formats import damaged
+from mcpgym.io.variables import Variable, dtype_problem, read_array
+
+_CRASHED = str(damaged("it made the parser crash or stall"))
 
 
-class Parser:
-    """The line to a running child. Array data follow their reply on `stream`."""
+def _dtype(description: str | list[list[str]]) -> np.dtype:
+    return np.dtype(description if isinstance(description, str) else list(map(tuple, description)))
 
-    def __init__(self, requests: IO[bytes], stream: IO[bytes], silence: str) -> None:
-        self._requests, self.stream, self._silence = requests, stream, silence
 
-    def request(self, name: str) -> None:
-        """Ask for a variable."""
+class IsolatedReader:
+    """A MAT, HDF5 or NetCDF file that a running child parses."""
+
+    def __init__(self, requests: IO[bytes], replies: IO[bytes]) -> None:
+        self._requests, self._replies = requests, replies
+        self.variables = {
+            entry["name"]: Variable(
+                tuple(entry["shape"]),
+                entry["problem"] or dtype_problem(_dtype(entry["dtype"])),
+                matlab=entry["matlab"],
+                dimensions=tuple(entry["dimensions"]),
+                subscripted=entry["subscripted"],
+            )
+            for entry in _reply(replies)
+        }
+
+    def read(self, name: str) -> np.ndarray:
+        """The array. MATLAB's come with their axes reversed, and are turned back."""
         with contextlib.suppress(BrokenPipeError):  # the missing reply reports it
             os.write(self._requests.fileno(), json.dumps(name).encode() + b"\n")
+        shape, dtype = _reply(self._replies)
+        try:
+            array = read_array(self._replies, shape, _dtype(dtype))
+        except EOFError:
+            raise ValueError(_CRASHED) from None
+        return array.T if self.variables[name].matlab else array
 
-    def reply(self) -> Any:
-        """The content of the child's next reply."""
-        line = self.stream.readline()
-        if not line.endswith(b"\n"):
-            raise ValueError(self._silence)
-        outcome, content = json.loads(line)
-        if outcome == "done":
-            return content
-        raise damaged(content) if outcome == "damaged" else ValueError(content)
+
+def _reply(replies: IO[bytes], if_silent: str = _CRASHED) -> Any:
+    """The content of the child's next reply. Array data follow it."""
+    line = replies.readline()
+    if not line.endswith(b"\n"):
+        raise ValueError(if_silent)
+    outcome, content = json.loads(line)
+    if outcome == "done":
+        return content
+    raise damaged(content) if outcome == "damaged" else ValueError(content)
 
 
 @contextlib.contextmanager
-def open_parser(path: Path, kind: str, max_bytes: int) -> Iterator[Parser]:
-    """A child that parses a file of this `kind`: "mat", "hdf5", "netcdf" or "workbook"."""
+def open_parser(path: Path, kind: str, max_bytes: int) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+    """The pipes to and from a child for this `kind` of file: mat, hdf5, netcdf or workbook."""
     search_path = os.pathsep.join(
         str(folder) for folder in (Path(__file__).parent, *sys.path) if folder
     )
@@ -58,18 +84,17 @@ def open_parser(path: Path, kind: str, max_bytes: int) -> Iterator[Parser]:
             if (greeting := child.stdout.readline().strip()) != b"ready":
                 reason = greeting.decode(errors="replace") or f"{sys.executable} did not start"
                 raise ImportError(f"cannot start the reader for {path}: {reason}")
-            silence = str(damaged("it made the parser crash or stall"))
-            if kind == "workbook":  # its parser ends the process when it is refused memory
-                silence = (
-                    "the workbook is damaged, or its cells span too large an area; copy the "
-                    "table into a new workbook, or save it as CSV"
-                )
-            yield Parser(child.stdin, child.stdout, silence)
+            yield child.stdin, child.stdout
         finally:
             child.kill()
 
 
 def read_sheets(path: Path, max_bytes: int) -> dict[str, str]:
     """Each sheet of a workbook that has cells, as CSV text with one line a row."""
-    with open_parser(path, "workbook", max_bytes) as parser:
-        return dict(parser.reply())
+    with open_parser(path, "workbook", max_bytes) as (_, replies):
+        # This parser ends the process when it is refused memory.
+        if_silent = (
+            "the workbook is damaged, or its cells span too large an area; copy the table into a "
+            "new workbook, or save it as CSV"
+        )
+        return dict(_reply(replies, if_silent))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mcpgym import _checks
 from mcpgym._files import PathLike, atomic_writer, check_output, npz_with, user_path
-from mcpgym.traces import trace_axes, trace_doubts, trace_values
+from mcpgym.traces import doubts, trace_axes, trace_values
 
 FORMAT_VERSION = 1
 VERSION_VARIABLE = "mcpgym_trace_format"
@@ -88,7 +88,7 @@ class ChannelTrace:
             )
 
         decoded = trace_values.decode(arranged, values, zero_nan)
-        if doubt := trace_doubts.about_values(arranged.array, values):
+        if doubt := doubts.about_values(arranged.array, values):
             warnings.warn(doubt, stacklevel=2)
         complete = trace_values.complete_intervals(decoded, skip_nan)
         data = decoded.array.reshape(decoded.shape)
@@ -115,7 +115,7 @@ class ChannelTrace:
         self._antennas = antennas
         self._sites_m = None if sites_m is None else trace_values.positions(sites_m, n_sites)
         self._hold(data, sites, lengths, np.arange(n_drops).repeat(subcarriers)[used])
-        if serving is None and (doubt := trace_doubts.about_intervals(self)):
+        if serving is None and (doubt := doubts.about_intervals(self)):
             warnings.warn(doubt, stacklevel=2)
 
     def _hold(

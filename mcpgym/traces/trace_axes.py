@@ -115,6 +115,11 @@ def layouts(axes: Axes, stack: Sequence[str] = ()) -> list[list[str]]:
     return found
 
 
+def described(lengths: Mapping[str, int]) -> str:
+    """Such as "site 3, user 6"."""
+    return ", ".join(f"{name} {length}" for name, length in lengths.items())
+
+
 def is_channel(names: Sequence[str]) -> bool:
     """Whether these axes include both ends of a link."""
     return "user" in names and ("antenna" in names or "site" in names)

@@ -81,13 +81,14 @@ def test_a_truncated_file_is_called_so(path, kind):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"x,y\n1,2\n", "not a .npy, .npz, MAT .* or HDF5 file: it starts with b'x,y"),
+        (b"x,y\n1,2\n", "no table of two or more rows"),
+        (b"binary\0data", "not a .npy, .npz, MAT .* or HDF5 file"),
         (pickle.dumps(H), "nothing is unpickled"),
         (gzip.compress(b"data", mtime=0), "gzip"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
         (b"PK\x05\x06" + bytes(18), "without NumPy arrays"),
     ],
-    ids=["text", "pickle", "gzip", "lfs", "zip"],
+    ids=["text", "binary", "pickle", "gzip", "lfs", "zip"],
 )
 def test_a_foreign_file_is_called_so(path, content, message):
     path.write_bytes(content)

@@ -169,7 +169,8 @@ def test_an_ambiguous_decimal_mark_is_asked_for(load):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("", {}, "no rows"),
+        ("", {}, "it is empty"),
+        ("\n", {}, "no rows"),
         ("x,y\n", {}, "no row with a position"),
         ("id,u,v\n1,2,3", {}, r"line 1 has \['id', 'u', 'v'\]; give columns="),
         ("x,y,x\n1,2,3", {}, "several columns"),

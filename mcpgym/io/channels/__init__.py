@@ -10,15 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym import _checks
-from mcpgym._files import PathLike
+from mcpgym._files import PathLike, existing_file
 from mcpgym.io import text_table
-from mcpgym.io.channels import doubts
-from mcpgym.io.channels.contents import Contents
-from mcpgym.io.channels.formats import open_reader
-from mcpgym.io.channels.summary import summarise
-from mcpgym.io.paths import existing_file
-from mcpgym.io.summary import LOG, Summary
-from mcpgym.traces import trace_axes
+from mcpgym.io.channels.contents import Contents, open_reader
+from mcpgym.io.summary import LOG, Summary, summarise
+from mcpgym.traces import doubts, trace_axes
 from mcpgym.traces.trace import VERSION_VARIABLE, ChannelTrace, restore, with_source
 
 __all__ = ["load_channels"]

@@ -1,22 +1,44 @@
 """The arrays that the options of `load_channels` name in an open file."""
 
+import contextlib
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcpgym import _checks
-from mcpgym.io.channels import doubts
+from mcpgym.io import formats, isolated
 from mcpgym.io.channels.delays import frequency_response
+from mcpgym.io.channels.numpy_files import NumpyReader
 from mcpgym.io.channels.stacks import Stack, plan_stack
-from mcpgym.io.channels.variables import Reader, find, listing, only_candidate
-from mcpgym.io.formats import damaged
-from mcpgym.traces import trace_axes, trace_values
+from mcpgym.io.channels.tables import TableReader
+from mcpgym.io.variables import Reader, find, listing, only_candidate
+from mcpgym.traces import doubts, trace_axes, trace_values
 from mcpgym.traces.trace import FORMAT_VERSION, STORED_VARIABLES, VERSION_VARIABLE
 
 # A saved trace settles the other options itself.
 _SAVED_TRACE_OPTIONS = ("gain_db", "snr_db", "part", "train_fraction", "split_by", "max_gb")
+
+
+@contextlib.contextmanager
+def open_reader(path: Path, max_bytes: int, decimal: str | None = None) -> Iterator[Reader]:
+    """The reader for this file's format. `decimal` is the decimal mark of a table."""
+    kind = formats.recognise(path)
+    if kind in ("npy", "npz"):
+        with path.open("rb") as file:
+            yield NumpyReader(file, zipped=kind == "npz")
+    elif kind in formats.ARRAY_FORMATS:
+        with isolated.open_parser(path, kind, max_bytes) as pipes:
+            yield isolated.IsolatedReader(*pipes)
+    elif kind in formats.MAP_FORMATS:
+        raise ValueError(
+            "this is JSON or KML. A list of sites is read by load_sites (--sites); for channels, "
+            "load the file yourself and save the array with np.save"
+        )
+    else:
+        yield TableReader(path, kind, max_bytes, decimal)
 
 
 def _shape_table(shapes: Sequence[tuple[int, ...]]) -> np.ndarray:
@@ -65,7 +87,7 @@ class Contents:
             )
         present = [name for name in STORED_VARIABLES if name in self.reader.variables]
         if missing := [name for name in STORED_VARIABLES if name not in (*present, "sites_m")]:
-            raise damaged(f"the saved trace lacks {missing[0]!r}")
+            raise formats.damaged(f"the saved trace lacks {missing[0]!r}")
         return {name: self._value(name, name) for name in present}
 
     def channel(self) -> tuple[np.ndarray, list[str], str]:
@@ -83,7 +105,10 @@ class Contents:
         self._check_shapes(real_names + imag_names, names)
         self.notices.extend(filter(None, [*variable.notices, stack.notice]))
         self.left_out.extend(variable.left_out)
-        self.notices.extend(doubts.about_axes(name, variable, axes, names, stack.axes))
+        lengths = dict(zip(names, variable.shape, strict=True))
+        self.notices.extend(doubts.about_dropped_axes(axes, lengths, stack.axes))
+        self.notices.extend(doubts.about_paths(name, axes, lengths))
+        self.notices.extend(doubts.about_order(variable.stated_axes, lengths))
 
         array = self._stacked(stack, real_names, real_names)
         if imag_names:
@@ -133,7 +158,7 @@ class Contents:
     def _axes(self, name: str, found: str) -> Sequence[str]:
         """The axes that the file names, or those of a lone matrix. Any others must be given."""
         variable = self.reader.variables[name]
-        stated = doubts.stated_axes(variable)
+        stated = variable.stated_axes
         if all(stated) and trace_axes.is_channel(stated):
             return stated
         rows = "antenna" if self.options["values"] in (None, "channel") else "site"

@@ -1,7 +1,6 @@
 """``.npy`` and ``.npz`` files. Unlike ``np.load``, this tells every shape before reading data."""
 
 import contextlib
-import dataclasses
 import io
 import math
 import warnings
@@ -11,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
-from mcpgym.io.channels.variables import Variable, dtype_problem, read_array
-from mcpgym.io.formats import damaged
+from mcpgym.io.formats import damaged, unpacks_safely
+from mcpgym.io.variables import Variable, dtype_problem, read_array
 
 # NumPy's own limit, which it applies only after reading as much as the file claims.
 _LONGEST_HEADER = 10_000
@@ -31,78 +30,53 @@ def _parsing() -> Iterator[None]:
         raise damaged(error) from None
 
 
-@dataclasses.dataclass(frozen=True)
-class _Header:
-    shape: tuple[int, ...]
-    fortran_order: bool
-    dtype: np.dtype
-
-    @classmethod
-    def read(cls, stream: IO[bytes], total_bytes: int) -> "_Header":
-        """Parse the header, and check that the data it describes fill the rest of the stream."""
-        major, _ = np.lib.format.read_magic(stream)
-        if major not in (1, 2, 3):
-            raise ValueError(f"unknown .npy version {major}")
-        field = stream.read(2 if major == 1 else 4)
-        length = int.from_bytes(field, "little")
-        if length > _LONGEST_HEADER:
-            raise ValueError(f"a header of {length} bytes")
-        text = length.to_bytes(4, "little") + stream.read(length)
-        header = cls(*np.lib.format.read_array_header_2_0(io.BytesIO(text)))
-        expected = math.prod(header.shape) * header.dtype.itemsize
-        present = total_bytes - stream.tell()
-        if min(header.shape, default=0) < 0 or not (header.dtype.hasobject or present == expected):
-            raise ValueError(f"shape {header.shape} needs {expected} bytes, and {present} follow")
-        return header
-
-    def variable(self) -> Variable:
-        return Variable(self.shape, dtype_problem(self.dtype))
-
-    def array(self, stream: IO[bytes]) -> np.ndarray:
-        if self.fortran_order:
-            return read_array(stream, self.shape[::-1], self.dtype).T
-        return read_array(stream, self.shape, self.dtype)
+def _header(stream: IO[bytes], total_bytes: int) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Shape, whether in Fortran's order, and type. The data must fill the rest of the stream."""
+    major, _ = np.lib.format.read_magic(stream)
+    if major not in (1, 2, 3):
+        raise ValueError(f"unknown .npy version {major}")
+    length = int.from_bytes(stream.read(2 if major == 1 else 4), "little")
+    if length > _LONGEST_HEADER:
+        raise ValueError(f"a header of {length} bytes")
+    text = length.to_bytes(4, "little") + stream.read(length)
+    shape, fortran_order, dtype = np.lib.format.read_array_header_2_0(io.BytesIO(text))
+    expected, present = math.prod(shape) * dtype.itemsize, total_bytes - stream.tell()
+    if min(shape, default=0) < 0 or not (dtype.hasobject or present == expected):
+        raise ValueError(f"shape {shape} needs {expected} bytes, and {present} follow")
+    return shape, fortran_order, dtype
 
 
-class NpyReader:
-    """A ``.npy`` file: one variable, called "array"."""
+class NumpyReader:
+    """A ``.npz`` file if `zipped`, or else a ``.npy`` file, whose variable is called "array"."""
 
-    def __init__(self, file: IO[bytes], total_bytes: int) -> None:
+    def __init__(self, file: IO[bytes], zipped: bool) -> None:
         self._file = file
         with _parsing():
-            self._header = _Header.read(file, total_bytes)
-        self._start = file.tell()
-        self.variables = {"array": self._header.variable()}
+            self._archive = zipfile.ZipFile(file) if zipped else None
+            members = self._archive.namelist() if self._archive else ["array.npy"]
+            names = [member.removesuffix(".npy") for member in members if member.endswith(".npy")]
+            self.variables = {name: self._variable(name) for name in names}
 
-    def read(self, name: str) -> np.ndarray:
-        """The array."""
-        with _parsing():
-            self._file.seek(self._start)
-            return self._header.array(self._file)
+    def _open(self, name: str) -> tuple[IO[bytes], int]:
+        """The variable's stream, and its size."""
+        if self._archive is None:
+            size = self._file.seek(0, io.SEEK_END)
+            self._file.seek(0)
+            return self._file, size
+        member = self._archive.getinfo(f"{name}.npy")
+        return self._archive.open(member), member.file_size
 
-
-class NpzReader:
-    """A ``.npz`` file, compressed or not."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        with _parsing():
-            self._archive = zipfile.ZipFile(file)
-            self._members = {
-                member.filename.removesuffix(".npy"): member
-                for member in self._archive.infolist()
-                if member.filename.endswith(".npy")
-            }
-            self.variables = {name: self._variable(m) for name, m in self._members.items()}
-
-    def _variable(self, member: zipfile.ZipInfo) -> Variable:
-        # zipfile unpacks other methods without bounding the output. NumPy never writes them.
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    def _variable(self, name: str) -> Variable:
+        if self._archive and not unpacks_safely(self._archive.getinfo(f"{name}.npy")):
             return Variable((), "packed by a method that NumPy does not use")
-        with self._archive.open(member) as stream:
-            return _Header.read(stream, member.file_size).variable()
+        shape, _, dtype = _header(*self._open(name))
+        return Variable(shape, dtype_problem(dtype))
 
     def read(self, name: str) -> np.ndarray:
-        """The array. Reading to the member's end has zipfile verify its checksum."""
-        member = self._members[name]
-        with _parsing(), self._archive.open(member) as stream:
-            return _Header.read(stream, member.file_size).array(stream)
+        """The array. Reading to a member's end has zipfile verify its checksum."""
+        with _parsing():
+            stream, size = self._open(name)
+            shape, fortran_order, dtype = _header(stream, size)
+            if fortran_order:
+                return read_array(stream, shape[::-1], dtype).T
+            return read_array(stream, shape, dtype)

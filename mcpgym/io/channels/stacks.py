@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-from mcpgym.io.channels.variables import Variable
+from mcpgym.io.variables import Variable
 from mcpgym.traces import trace_axes
 
 # The word before a number may say what it counts. Words such as "tx" and "cell" could mean either.

@@ -5,10 +5,11 @@ import math
 import re
 import statistics
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
-from mcpgym.io import text_table
+from mcpgym.io import formats, isolated, text_table
 from mcpgym.io.channels.table_cells import (
     INFINITY,
     are_identifiers,
@@ -23,10 +24,12 @@ from mcpgym.io.channels.table_cells import (
     lacks_numbers,
     listed,
 )
-from mcpgym.io.channels.variables import Variable
 from mcpgym.io.text_table import Row
+from mcpgym.io.variables import Variable
 from mcpgym.traces import trace_axes
 
+# While it is parsed, a table takes about this many times the memory of its text.
+_MEMORY_PER_BYTE = 20
 _LABEL_HEADING = re.compile(r"|unnamed: \d+|.*[\\/].*|(.*[ _])?(id|no|name|index|row)", re.I)
 _PLACE_HEADING = re.compile(
     r"(.*[ _])?([xyz]|lat|latitude|lon|lng|long|longitude|height|azimuth)([ _].*)?", re.I
@@ -277,9 +280,21 @@ class _Table:
 class TableReader:
     """Tables as variables. A matrix has its sheet's name; a list of links has one a column."""
 
-    def __init__(
-        self, texts: Mapping[str, str], delimiters: Sequence[str], decimal: str | None
-    ) -> None:
+    def __init__(self, path: Path, kind: str, max_bytes: int, decimal: str | None) -> None:
+        max_bytes //= _MEMORY_PER_BYTE
+        if (size := formats.unpacked_size(path)) > max_bytes:
+            raise ValueError(
+                f"as a table of {size / 1e6:.3g} MB it would take "
+                f"{_MEMORY_PER_BYTE * size / 1e9:.3g} GB to read, more than max_gb; raise max_gb, "
+                "or save the array with np.save"
+            )
+        if kind == "workbook":
+            texts, delimiters = isolated.read_sheets(path, max_bytes), [","]
+        else:
+            text = next(text_table.decodings(path.read_bytes(), None))
+            if "\0" in text.rstrip("\0"):
+                raise formats.unrecognised(path)
+            texts, delimiters = {"table": text}, [*text_table.DELIMITERS]
         self.variables: dict[str, Variable] = {}
         self._arrays: dict[str, np.ndarray] = {}
         for sheet, text in texts.items():
@@ -291,6 +306,11 @@ class TableReader:
                 if len(texts) == 1:
                     raise
                 self.variables[sheet] = Variable((), str(error))
+        if not self.variables:
+            raise ValueError(
+                "it holds no table of two or more rows and columns of numbers; save the array "
+                "with np.save"
+            )
 
     def _add_table(self, sheet: str, table: _Table, texts: Mapping[str, str]) -> None:
         if len(table.body) < 2:

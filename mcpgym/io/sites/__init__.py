@@ -1,25 +1,28 @@
 """Site positions from a CSV, spreadsheet, GeoJSON or KML file."""
 
+import contextlib
 import logging
 import numbers
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcpgym import _checks
-from mcpgym._files import PathLike
-from mcpgym.io import text_table
-from mcpgym.io.paths import existing_file
+from mcpgym._files import PathLike, existing_file
+from mcpgym.io import formats, isolated, text_table
 from mcpgym.io.sites.choice import choose
-from mcpgym.io.sites.columns import NoCoordinates
-from mcpgym.io.sites.earth import METRES, Frame
-from mcpgym.io.sites.formats import read_list
-from mcpgym.io.sites.table import SiteTable
+from mcpgym.io.sites.columns import Layout, NoCoordinates, find_layout
+from mcpgym.io.sites.earth import METRES, Frame, coordinate_system
+from mcpgym.io.sites.maps import read_map
+from mcpgym.io.sites.table import SiteTable, read_table
 from mcpgym.io.summary import LOG, Summary, counted, distance, spacings_m
 
 __all__ = ["load_sites"]
+
+_LARGEST_FILE_BYTES = 50_000_000
 
 
 def load_sites(
@@ -79,7 +82,7 @@ def read_sites(path: PathLike, **keywords: Any) -> tuple[np.ndarray, Callable[[]
     file = existing_file(path)
     options = _checked((load_sites.__kwdefaults__ or {}) | keywords)
     try:
-        table, frame = read_list(file, options)
+        table, frame = _read(file, options)
         wanted = (options[name] for name in ("nearest", "around", "merge_m"))
         sites_m, notices = choose(table, frame, *wanted)
     except ValueError as error:
@@ -88,6 +91,68 @@ def read_sites(path: PathLike, **keywords: Any) -> tuple[np.ndarray, Callable[[]
     for notice in filter(None, [*table.notices, *notices]):
         warnings.warn(f"{path}: {notice}", stacklevel=3)
     return sites_m, lambda: _summary(sites_m, table, frame)
+
+
+def _read(path: Path, options: Mapping[str, Any]) -> tuple[SiteTable, Frame]:
+    """The file's positions, and how they are meant. `options` are those of `load_sites`."""
+    kind = formats.recognise(path)
+    if kind in formats.ARRAY_FORMATS:
+        raise ValueError(
+            "this is a file of arrays. Beside channels, give the positions' variable as sites_m=; "
+            "otherwise save them as CSV, with np.savetxt or MATLAB's writematrix"
+        )
+    if (size := formats.unpacked_size(path)) > _LARGEST_FILE_BYTES:
+        raise ValueError(
+            f"{size / 1e6:.0f} MB{' unpacked' * (size != path.stat().st_size)} is more than the "
+            f"{_LARGEST_FILE_BYTES / 1e6:.0f} MB that a site list may have; keep only the rows "
+            "of your region"
+        )
+    without_effect = {"text": ["sheet"], "workbook": ["encoding"]}
+    for name in without_effect.get(kind, ["sheet", "columns", "decimal"]):
+        if options[name] is not None:
+            raise ValueError(f"{name}= has no effect on a {kind} file; leave it out")
+    if kind in formats.MAP_FORMATS:
+        return read_map(path, kind, options)
+
+    crs = None if options["crs"] is None else coordinate_system(options["crs"])
+    units = options["units"]
+    if crs is not None and crs.is_geographic:
+        crs, units = None, "degrees"
+    if kind == "workbook":
+        layout = _layout_in_workbook(path, options["sheet"], options["columns"], units)
+    else:
+        texts = list(text_table.decodings(path.read_bytes(), options["encoding"]))
+        try:
+            layout = find_layout(texts, text_table.DELIMITERS, options["columns"], units)
+        except ValueError:
+            if "\0" in texts[0]:
+                raise formats.unrecognised(path) from None
+            raise
+    table = read_table(layout, options["decimal"])
+    if crs is not None and table.units == "degrees":
+        raise ValueError("crs= is for x and y, not for degrees; leave it out, or give columns=")
+    return table, Frame(table.units, crs)
+
+
+def _layout_in_workbook(path: Path, sheet: Any, columns: Any, units: str | None) -> Layout:
+    sheets = isolated.read_sheets(path, _LARGEST_FILE_BYTES)
+    if sheet is not None:
+        name = _checks.choice("sheet", str(sheet), sheets)
+        sheets = {name: sheets[name]}
+    if len(sheets) == 1:
+        return find_layout(list(sheets.values()), ",", columns, units)
+    layouts = {}
+    for name, text in sheets.items():
+        with contextlib.suppress(NoCoordinates):
+            layouts[name] = find_layout([text], ",", columns, units)
+    if len(layouts) == 1:
+        return layouts.popitem()[1]
+    if layouts:
+        raise ValueError(f"the sheets {list(layouts)} each hold positions; give sheet=")
+    raise NoCoordinates(
+        f"found no coordinate columns in the sheets {list(sheets)}; give sheet=, and columns= "
+        "with two names or positions from 0"
+    )
 
 
 def _summary(sites_m: np.ndarray, table: SiteTable, frame: Frame) -> Summary:

@@ -305,8 +305,6 @@ def find_layout(
     rows = [row for head in heads if head.delimiter != " " for row in head.rows[:10]]
     if not rows:
         raise ValueError("the file has no rows")
-    if "\0" in heads[0].text[:4096]:
-        raise ValueError("this is not a text file; save the site list as CSV")
     widest = max(rows, key=lambda row: (len(row.cells), -row.line))
     wanted = f"columns {columns}" if columns else "x and y, or latitude and longitude, columns"
     across = len(widest.cells) > 3 >= widest.line and all(len(head.rows) <= 3 for head in heads)

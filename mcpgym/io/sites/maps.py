@@ -1,10 +1,11 @@
 """The sites in a GeoJSON, KML or KMZ file."""
 
+import dataclasses
 import json
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -13,8 +14,9 @@ from xml.parsers import expat
 import numpy as np
 
 from mcpgym.io import text_table
-from mcpgym.io.formats import damaged
+from mcpgym.io.formats import damaged, unpacks_safely
 from mcpgym.io.sites import names
+from mcpgym.io.sites.earth import Frame, coordinate_system
 from mcpgym.io.sites.table import SiteTable
 from mcpgym.io.text_table import Row
 
@@ -28,7 +30,26 @@ class Feature(NamedTuple):
     folder: str = ""
 
 
-def read_map(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, str | None]:
+def read_map(path: Path, kind: str, options: Mapping[str, Any]) -> tuple[SiteTable, Frame]:
+    """The file's positions, and how they are meant. `options` are those of `load_sites`."""
+    table, stated_crs = _positions(path, kind, options["encoding"])
+    units = options["units"]
+    name = options["crs"] or (stated_crs if units is None else None)
+    crs = None if name is None else coordinate_system(name)
+    if units not in (None, "degrees") or (crs is not None and crs.is_projected):
+        return table, Frame(None if units == "degrees" else units, crs)
+    degrees = table.coordinates[:, ::-1]
+    if (outside := np.flatnonzero((abs(degrees) > (90, 360)).any(axis=1))).size:
+        row, position = table.rows[outside[0]], table.coordinates[outside[0]].tolist()
+        raise ValueError(
+            f"{table.names([row])} is at {position}, "
+            "which is not (longitude, latitude); give the map projection, such as "
+            "crs='EPSG:3857', or units='m' for plain x and y"
+        )
+    return dataclasses.replace(table, coordinates=degrees), Frame("degrees")
+
+
+def _positions(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, str | None]:
     """The positions as (x, y) or (longitude, latitude), and the file's coordinate system."""
     crs = None
     try:
@@ -132,8 +153,7 @@ def _kmz_documents(path: Path) -> list[bytes]:
                 for m in archive.infolist()
                 if re.fullmatch(r"(?i)(?!__MACOSX).*\.kml", m.filename)
             ]
-            # zipfile unpacks other methods without bounding the output.
-            if {m.compress_type for m in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            if not all(map(unpacks_safely, members)):
                 raise ValueError("it is packed by a method that KMZ does not use")
             return [archive.open(member).read(member.file_size) for member in members]
     except Exception as error:  # zipfile answers damage with many kinds of exception

@@ -9,7 +9,7 @@ from typing import IO, Protocol
 
 import numpy as np
 
-from mcpgym.traces.trace_axes import join_parts
+from mcpgym.traces.trace_axes import join_parts, known_axis
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _PIECE_BYTES = 1 << 22
@@ -39,6 +39,12 @@ class Variable:
     def size(self) -> int:
         """The number of entries."""
         return math.prod(self.shape)
+
+    @property
+    def stated_axes(self) -> list[str]:
+        """The axis that the file names for each dimension, or "". Either end may be rx or tx."""
+        words = self.dimensions or [""] * len(self.shape)
+        return ["" if w.lower().startswith(("rx", "tx")) else known_axis(w) or "" for w in words]
 
 
 class Reader(Protocol):

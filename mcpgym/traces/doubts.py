@@ -1,0 +1,201 @@
+"""Signs that an array does not mean what its options say. The checks give warnings' texts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mcpgym.traces import trace_axes, trace_values
+
+if TYPE_CHECKING:
+    from mcpgym.traces.trace import ChannelTrace
+
+# The checks look at an even sample, so that they cost little on any array.
+_SAMPLED_ENTRIES, _SAMPLED_EPISODES, _SAMPLED_INTERVALS = 10_000, 16, 128
+# The median link of a network is not this far above the noise, but it does lose this much.
+_LEAST_LOSS_DB = 55.0
+_USUAL_LOSSES_DB = (30.0, 250.0)
+_MARKER_GAP_DB = 40.0
+# The standard deviation in dB of the power of a Rayleigh-fading link, and of a real Gaussian one.
+_RAYLEIGH_SWING_DB, _REAL_SWING_DB = 5.6, 9.7
+# What Sionna and QuaDRiGa call the coefficients of paths.
+_PER_PATH_NAMES = ("a", "cir", "coeff")
+
+
+def _evenly(count: int, most: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, most)).astype(int)
+
+
+def about_values(array: np.ndarray, values: str) -> str | None:
+    """Whether gains look like losses, or losses like gains. Either inverts the association."""
+    if np.iscomplexobj(array):
+        return None
+    sample = array.flat[_evenly(array.size, _SAMPLED_ENTRIES)].astype(float)
+    sample = sample[np.isfinite(sample)]
+    if not sample.any():
+        return None
+    low, median, high = np.percentile(sample[sample != 0], [0, 50, 100])
+    found = f"the numbers run from {low:.4g} to {high:.4g}, which looks like"
+    if values in ("channel", "gains"):
+        least, most = sorted(np.sign(median) * np.array([low, high]))
+        usual = _USUAL_LOSSES_DB[0] < least < most < _USUAL_LOSSES_DB[1]
+        if usual and abs(median) > _LEAST_LOSS_DB and sample.size > 4 and sample.all():
+            kind, option = ("path losses", "loss_db") if median > 0 else ("gains", "gains_db")
+            return f"{found} {kind} in dB; if so, give values={option!r}"
+        if values == "gains" and low > 10 ** (_LEAST_LOSS_DB / 10):
+            return f"{found} linear path losses; if so, save their inverses"
+    elif values == "gains_db" and median > _LEAST_LOSS_DB:
+        return f"{found} path losses, where larger is weaker; if so, give values='loss_db'"
+    elif values == "loss_db" and median < -_LEAST_LOSS_DB:
+        return f"{found} gains, where larger is stronger; if so, give values='gains_db'"
+    elif abs(median) > _LEAST_LOSS_DB and (marker := _marker(sample, values)) is not None:
+        return (
+            f"some links have exactly {marker:g} dB, far above the rest; if {marker:g} marks a "
+            "blocked link, save NaN there and give zero_nan=True"
+        )
+    return None
+
+
+def _marker(sample_db: np.ndarray, values: str) -> float | None:
+    """A number such as 0, -1 or 999 that stands for no link, but would be the strongest."""
+    if not sample_db.all():
+        return 0.0
+    strongest, *others = np.unique(sample_db)[:: 1 if values == "loss_db" else -1].tolist()
+    apart = others and abs(strongest - others[0]) > _MARKER_GAP_DB
+    return strongest if apart and strongest.is_integer() else None
+
+
+class Association(NamedTuple):
+    """How well the serving sites fit the gains, over a sample of users and intervals."""
+
+    share_on_strongest: float
+    mean_shortfall_db: float  # of the serving site, against the strongest
+    varies_beyond_fading: bool  # from one interval to another
+
+
+def association(trace: ChannelTrace) -> Association:
+    """Measure the fit of the trace's association."""
+    shortfalls, variances, n_free = [], [], 0
+    for index in _evenly(trace.n_episodes, _SAMPLED_EPISODES):
+        values, serving = trace.episode(int(index))
+        times = _evenly(len(values), _SAMPLED_INTERVALS)
+        gains = trace_values.power(values[times], trace.antennas)
+        gains_db = 10 * np.log10(np.maximum(gains, 1e-30))
+        own_db = np.take_along_axis(gains_db, serving[times, None, :], axis=1)[:, 0]
+        shortfalls.append((gains_db.max(axis=1) - own_db).ravel())
+        if len(times) > 1:
+            variances.append(gains_db[:, (gains > 0).all(axis=0)].var(axis=0, ddof=1))
+            n_free += (len(times) - 1) * variances[-1].size
+    shortfall_db = np.concatenate(shortfalls)
+    varies = trace.gains_only and trace.lengths.max() > 1
+    if n_free and not trace.gains_only:
+        fading_db = _RAYLEIGH_SWING_DB if trace.H[0].imag.any() else _REAL_SWING_DB
+        # The margin is several standard errors of a variance that rests on n_free deviations.
+        varies = np.concatenate(variances).mean() > fading_db**2 * (1.5 + 12 / np.sqrt(n_free))
+    return Association(float(np.mean(shortfall_db == 0)), float(shortfall_db.mean()), bool(varies))
+
+
+def about_intervals(trace: ChannelTrace) -> str | None:
+    """Whether the intervals look like independent drops, which cannot share one association."""
+    if trace.lengths.max() == 1:
+        return None
+    fit = association(trace)
+    # Halfway between chance and a perfect fit.
+    poor = fit.share_on_strongest < (1 + 1 / trace.n_sites) / 2 and fit.mean_shortfall_db > 3
+    if not (poor and fit.varies_beyond_fading):
+        return None
+    return (
+        "users keep one site through time, but it is their strongest in only "
+        f"{fit.share_on_strongest:.0%} of the intervals; if the intervals are independent drops, "
+        "name that axis 'drop' in axes=, and if the users move, give serving= for each interval"
+    )
+
+
+def about_serving(trace: ChannelTrace) -> Iterator[str]:
+    """Whether an association from the user fits the gains."""
+    fit = association(trace)
+    if fit.share_on_strongest < 0.3 and fit.mean_shortfall_db > 12:
+        yield (
+            f"under serving=, users are on their strongest site in only "
+            f"{fit.share_on_strongest:.0%} of the intervals, and {fit.mean_shortfall_db:.0f} dB "
+            "below it on average; check first_site= and the order of the axes"
+        )
+
+
+def about_preset(preset: str, lengths: Mapping[str, int], trace: ChannelTrace) -> Iterator[str]:
+    """Doubts about the direction and scale of a tool's output, whose axes have these `lengths`."""
+    uplink = not preset.endswith("-downlink")
+    other = f"{preset}-downlink" if uplink else preset.removesuffix("-downlink")
+    sites_were = f"if the sites were the {'transmitters' if uplink else 'receivers'}"
+    n_antennas, user_antennas = trace.H.shape[1], lengths.get("user_antenna", 1)
+    one_array = "site" not in lengths
+    if other in trace_axes.PRESETS and user_antennas > lengths.get("antenna", 1):
+        yield (
+            f"a user has {user_antennas} antennas and a site only {trace.antennas}; "
+            f"{sites_were}, give axes={other!r}"
+        )
+    elif preset.startswith("quadriga") and uplink and one_array and trace.n_users > n_antennas:
+        yield (
+            f"read as an uplink from {trace.n_users} users to {n_antennas} antennas; "
+            f"{sites_were}, give axes={other!r}"
+        )
+    if preset.startswith("sionna") and not trace.gains_only:
+        first_drop = trace.episodes[: lengths.get("subcarrier", 1)]
+        gains = np.mean([trace_values.power(H, trace.antennas).mean(0) for H in first_drop], axis=0)
+        if gains.size > 2 and np.ptp(gains) < 1e-3 * gains.max():
+            yield (
+                "every link has the same mean gain, so the path loss is gone; generate the "
+                "channels with normalize=False"
+            )
+
+
+def about_positions(sites_m: np.ndarray) -> Iterator[str]:
+    """A square table of positions can be read by rows or by columns."""
+    heights_in_a_row = sites_m.shape == (3, 3) and np.ptp(sites_m[2]) < np.ptp(sites_m[:, 2])
+    if np.isrealobj(sites_m) and (sites_m.shape == (2, 2) or heights_in_a_row):
+        yield (
+            f"sites_m is square, and is read as one row a site; for one column a site, give "
+            f"sites_m={sites_m.T[:, :2].tolist()}"
+        )
+
+
+def about_dropped_axes(
+    axes: trace_axes.Axes, lengths: Mapping[str, int], stack: Sequence[str]
+) -> Iterator[str]:
+    """Whether `axes` has more names than MATLAB's array has axes, which have these `lengths`."""
+    preset, spelled = trace_axes.preset_of(axes), ",".join(lengths)
+    dropped = trace_axes.layouts(axes, stack)[0][len(lengths) :]
+    # A matrix can only be the two ends of the links, and who names each axis knows the array.
+    if dropped and (preset and len(lengths) > 2 or not preset and stack):
+        yield (
+            f"the array has {len(lengths)} axes, so MATLAB is taken to have dropped {dropped} of "
+            f"length 1, which leaves {trace_axes.described(lengths)}; axes='{spelled}' confirms "
+            f"that, and other names change it{trace_axes.sister_presets(axes, len(lengths))}"
+        )
+
+
+def about_paths(name: str, axes: trace_axes.Axes, lengths: Mapping[str, int]) -> Iterator[str]:
+    """Whether the variable `name` holds paths, where a preset reads subcarriers."""
+    preset = trace_axes.preset_of(axes) or ""
+    per_path = (
+        preset.removesuffix("-downlink") + "-cir" + "-downlink" * preset.endswith("-downlink")
+    )
+    named_so = name.split("/")[-1].lower() in _PER_PATH_NAMES
+    if named_so and per_path in trace_axes.PRESETS and "subcarrier" in lengths:
+        yield (
+            f"{name!r} is read as {trace_axes.described(lengths)}; axes='{','.join(lengths)}' "
+            f"confirms that, and if it holds the coefficients of paths, give axes={per_path!r}"
+        )
+
+
+def about_order(stated: Sequence[str], lengths: Mapping[str, int]) -> Iterator[str]:
+    """Whether the axes that the file has `stated` are read in another order."""
+    if any(axis in lengths and axis != given for axis, given in zip(stated, lengths, strict=False)):
+        # A list of links has no order of its own that the user could see.
+        remedy = repr(",".join(stated)) if all(stated) else " in the file's order"
+        yield (
+            f"the file calls its axes {', '.join(axis or '?' for axis in stated)}, but they are "
+            f"read as {trace_axes.described(lengths)}; give axes={remedy}"
+        )
