@@ -28,8 +28,13 @@ _MAX_BYTES = 2**24
 
 def user_path(path: PathLike) -> Path:
     """A path as a user gave it, with a leading ``~`` expanded."""
+    name = str(Path(path))
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:  # an ASCII locale, on a disk whose names are UTF-8 all the same
+        name = os.fsdecode(name.encode(errors="surrogateescape"))
     # Unlike Path.expanduser, this takes "~draft" for a name if there is no such user.
-    return Path(os.path.expanduser(Path(path)))
+    return Path(os.path.expanduser(name))
 
 
 def existing_file(path: PathLike) -> Path:
@@ -173,7 +178,7 @@ def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_writer(path) as file:
-        file.write(text.encode())
+        file.write(text.encode(errors="surrogateescape"))
 
 
 def read_toml(path: Path, kind: str) -> dict[str, Any]:

@@ -17,6 +17,12 @@ _MAT_V5_MARKS = (b"\x00\x01IM", b"\x01\x00MI")
 _START_BYTES = 4096
 _BINARY_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc", ".xlsx", ".xls", ".ods", ".kmz")
 
+# A workbook keeps cells that are formatted but empty. A block of a sheet without the XML of any
+# value is such padding, of which a workbook may have this many times its limit.
+_SHEET = re.compile(r"xl/worksheets/[^/]*\.xml|content\.xml")
+_VALUE_MARKS = (b"v>", b"is>", b"value-type")
+_BLOCK_BYTES, _MOST_PADDING = 8192, 10
+
 _UNPACK = "unpack it first"
 _TO_NUMPY = "save the array with np.save"
 _TO_GEOJSON = "convert it with ogr2ogr sites.geojson FILE, or export GeoJSON from QGIS"
@@ -147,10 +153,25 @@ def unpacks_safely(member: zipfile.ZipInfo) -> bool:
     return member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 
 
-def unpacked_size(path: Path) -> int:
-    """The bytes of a file, or of what a zip archive says that it holds besides pictures."""
+def content_size(path: Path, limit: int) -> int:
+    """The bytes of a file, or of what a zip archive holds besides pictures and empty cells.
+
+    Empty cells are sought only in an archive beyond the `limit`, and only while that may help.
+    """
     with path.open("rb") as file:
         if file.read(4) != b"PK\x03\x04":
             return path.stat().st_size
-        members = zipfile.ZipFile(file).infolist()
-    return sum(m.file_size for m in members if not re.search(r"\.(png|jpe?g)$", m.filename))
+        archive = zipfile.ZipFile(file)
+        members = [m for m in archive.infolist() if not re.search(r"\.(png|jpe?g)$", m.filename)]
+        whole = sum(member.file_size for member in members)
+        if not limit < whole <= _MOST_PADDING * limit:
+            return whole
+        sheets = [m for m in members if _SHEET.fullmatch(m.filename) and unpacks_safely(m)]
+        size = whole - sum(sheet.file_size for sheet in sheets)
+        try:
+            for stream in map(archive.open, sheets):
+                while size <= limit and (block := stream.read(_BLOCK_BYTES)):
+                    size += len(block) * any(mark in block for mark in _VALUE_MARKS)
+        except Exception as error:  # zipfile answers damage with many kinds of exception
+            raise damaged(error) from None
+    return size if size <= limit else whole

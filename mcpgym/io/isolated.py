@@ -37,6 +37,7 @@ class IsolatedReader:
                 entry["problem"] or dtype_problem(_dtype(entry["dtype"])),
                 matlab=entry["matlab"],
                 dimensions=tuple(entry["dimensions"]),
+                unit=entry["unit"],
                 subscripted=entry["subscripted"],
             )
             for entry in _reply(replies)

@@ -27,20 +27,6 @@ _NUMBER = {
     )
     for mark, grouping in _GROUPING.items()
 }
-_PART = r"\d{1,3}(?:[.,]\d+)?"
-_ANGLE = re.compile(
-    rf"(?P<before>[NSEW+-]?) ?(?P<degrees>{_PART}) ?(?:[°od:-] ?)?"
-    rf"(?:(?<=[°od: -])(?P<minutes>{_PART}) ?(?:['m:-] ?)?"
-    rf"(?:(?<=['m: -])(?P<seconds>{_PART}) ?(?:\"|''|s)?)?)?[ -]?(?P<after>[NSEW]?)",
-    re.ASCII,
-)
-_ANGLE_SIGNS = ("", *"NSEW+-", "-S", "-W")
-# Registers also write "405812N" and "40N5812".
-_PACKED_ANGLES = (
-    re.compile(r"(?P<d>\d{2,3})(?P<m>\d\d)(?P<s>\d\d(?:\.\d+)?) ?(?P<h>[NSEW])"),
-    re.compile(r"(?P<h>[NSEW])(?P<d>\d{2,3})(?P<m>\d\d)(?P<s>\d\d(?:\.\d+)?)"),
-    re.compile(r"(?P<d>\d{1,3})(?P<h>[NSEW])(?P<m>\d\d)'? ?(?P<s>\d\d(?:\.\d+)?)\"?"),
-)
 
 
 class Row(NamedTuple):
@@ -123,6 +109,12 @@ def readings(cell: str) -> dict[str, float]:
     }
 
 
+def ungrouped_number(text: str) -> float | None:
+    """The value of a number in which a point or a comma can only be the decimal mark."""
+    matches = (pattern.fullmatch(text) for pattern in _NUMBER.values())
+    return float(text.replace(",", ".")) if any(m and not m["grouped"] for m in matches) else None
+
+
 def complex_number(cell: str) -> complex | None:
     """The value of "(1.5+2j)" or "1.5 + 2i", as NumPy and MATLAB write it."""
     text = plain(cell).replace(" ", "").replace("+-", "-").strip("()")
@@ -132,28 +124,6 @@ def complex_number(cell: str) -> complex | None:
         return complex(text[:-1] + "j")
     except ValueError:
         return None
-
-
-def angle(cell: str, hemispheres: str) -> float | None:
-    """Degrees from "-37.8", "37,8° S" or "37°48'54\"S". `hemispheres` is "NS" or "EW"."""
-    text = plain(cell)
-    for pattern in _PACKED_ANGLES:
-        if packed := pattern.fullmatch(text):
-            text = packed.expand(r"\g<d> \g<m> \g<s> \g<h>")
-    for pattern in _NUMBER.values():
-        if (number := pattern.fullmatch(text)) and not number["grouped"]:
-            return float(text.replace(",", "."))
-    match = _ANGLE.fullmatch(text)
-    if not match or match["before"] + match["after"] not in _ANGLE_SIGNS:
-        return None
-    sign = match["after"] or match["before"] or "+"
-    parts = [match[name] for name in ("degrees", "minutes", "seconds") if match[name]]
-    values = [float(part.replace(",", ".")) for part in parts]
-    if sign not in hemispheres + "+-" or not all(map(float.is_integer, values[:-1])):
-        return None
-    if any(value > 60 for value in values[1:]):
-        return None
-    return (-1 if sign in "SW-" else 1) * sum(value / 60**i for i, value in enumerate(values))
 
 
 def _decimal_mark(cells: Sequence[dict[str, float]], delimiter: str) -> str | None:

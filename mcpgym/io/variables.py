@@ -9,7 +9,8 @@ from typing import IO, Protocol
 
 import numpy as np
 
-from mcpgym.traces.trace_axes import join_parts, known_axis
+from mcpgym.traces.arranged import join_parts
+from mcpgym.traces.trace_axes import known_axis
 
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _PIECE_BYTES = 1 << 22
@@ -22,6 +23,8 @@ class Variable:
     Attributes:
         problem: What it is, if not an array of numbers that we can read.
         dimensions: The file's own name for each axis, if it has names.
+        unit: The unit that the file states for it.
+        periods: For each axis, after how many entries a table starts over, or 0.
         subscripted: Its name with a cell's subscripts, "H/{2,1}", in place of the cell's number.
         notices: What was assumed in finding it.
         left_out: The lines and columns of its table that are no part of it.
@@ -31,6 +34,8 @@ class Variable:
     problem: str | None = None
     matlab: bool = False
     dimensions: tuple[str, ...] = ()
+    unit: str = ""
+    periods: tuple[int, ...] = ()
     subscripted: str = ""
     notices: tuple[str, ...] = ()
     left_out: tuple[str, ...] = ()

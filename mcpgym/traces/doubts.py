@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,6 +21,8 @@ _USUAL_LOSSES_DB = (30.0, 250.0)
 _MARKER_GAP_DB = 40.0
 # The standard deviation in dB of the power of a Rayleigh-fading link, and of a real Gaussian one.
 _RAYLEIGH_SWING_DB, _REAL_SWING_DB = 5.6, 9.7
+# One end of the links seldom has this many members, and this many times those of the other end.
+_MANY, _LOPSIDED = 64, 16
 # What Sionna and QuaDRiGa call the coefficients of paths.
 _PER_PATH_NAMES = ("a", "cir", "coeff")
 
@@ -162,18 +165,56 @@ def about_positions(sites_m: np.ndarray) -> Iterator[str]:
 
 
 def about_dropped_axes(
-    axes: trace_axes.Axes, lengths: Mapping[str, int], stack: Sequence[str]
+    axes: trace_axes.Axes, lengths: Mapping[str, int], n_axes: int, stack: Sequence[str]
 ) -> Iterator[str]:
-    """Whether `axes` has more names than MATLAB's array has axes, which have these `lengths`."""
-    preset, spelled = trace_axes.preset_of(axes), ",".join(lengths)
-    dropped = trace_axes.layouts(axes, stack)[0][len(lengths) :]
-    # A matrix can only be the two ends of the links, and who names each axis knows the array.
-    if dropped and (preset and len(lengths) > 2 or not preset and stack):
-        yield (
-            f"the array has {len(lengths)} axes, so MATLAB is taken to have dropped {dropped} of "
-            f"length 1, which leaves {trace_axes.described(lengths)}; axes='{spelled}' confirms "
-            f"that, and other names change it{trace_axes.sister_presets(axes, len(lengths))}"
+    """Whether `axes` has more names than MATLAB's array has axes, and was read as `lengths`."""
+    names, preset = trace_axes.layouts(axes, stack)[0], trace_axes.preset_of(axes)
+    # A tool's matrix of both ends of the links can be nothing else.
+    certain = preset and n_axes == 2 and trace_axes.is_channel([*stack, *names[:2]])
+    if len(names) <= n_axes or certain or trace_axes.has_lengths(axes):
+        return
+    spelled = ",".join(
+        name + "=1" * (i >= n_axes) for i, name in enumerate(lengths if preset else names)
+    )
+    other = trace_axes.sister_presets(axes, n_axes)
+    if not preset and len(names) == n_axes + 1:
+        other = (
+            f"; if it is {names[-2]} that has length 1, give "
+            f"axes='{','.join([*names[:-2], names[-1], names[-2]])}=1'"
         )
+    yield (
+        f"the array has {n_axes} axes, so MATLAB is taken to have dropped {names[n_axes:]} of "
+        f"length 1, which leaves {trace_axes.described(lengths)}; axes='{spelled}' confirms "
+        f"that{other or ', and other names change it'}"
+    )
+
+
+def about_stacking(
+    lengths: Mapping[str, int], periods: Sequence[int], antennas: int
+) -> Iterator[str]:
+    """Whether several drops or times follow each other along the axis of the sites or the users.
+
+    `periods` has, for each axis, after how many entries the file's table starts over, or 0.
+    """
+    if lengths.keys() & {"episode", "batch", "drop", "time"}:
+        return
+    counts = {name: lengths[name] for name in ("site", "antenna", "user") if name in lengths}
+    if "site" not in counts and "antenna" in counts:
+        counts["antenna"] //= antennas
+    for i, (name, length) in enumerate(lengths.items()):
+        period, count = (*periods, *[0] * len(lengths))[i], counts.get(name, 0)
+        others = math.prod(n for axis, n in counts.items() if (axis == "user") != (name == "user"))
+        if period or count > max(_MANY, _LOPSIDED * others):
+            split, whole = (
+                ",".join(new if axis == name else axis for axis in lengths)
+                for new in (f"drop*{name}={period or 'N'}", f"{name}={length}")
+            )
+            yield (
+                f"read as {trace_axes.described(lengths)}"
+                + f", but the table starts over after {period} {name}s" * bool(period)
+                + f"; if drops of {period or 'N'} {name}s follow each other, give axes='{split}' "
+                f"(or time in place of drop), and otherwise axes='{whole}' confirms the reading"
+            )
 
 
 def about_paths(name: str, axes: trace_axes.Axes, lengths: Mapping[str, int]) -> Iterator[str]:

@@ -126,22 +126,30 @@ class Replay:
             self._amplitude = np.sqrt(long_term_gains(trace, episode, first))[np.newaxis]
 
     def correlation(self, lag: int) -> float | Floats:
-        """Of the fading over `lag` intervals. In a complex trace each site measures its own.
+        """Of the fading over `lag` intervals. A complex trace has one for each site.
 
-        Recorded phases often drift in a way that changes no SINR, so it goes by the powers. Under
-        Rayleigh fading, a link's power over its mean changes with the variance 2 (1 − ρ²).
+        A phase that turns alike at all antennas of a user's signal changes no SINR, and recordings
+        often drift so. The product of one antenna's entry with another's conjugate is free of that
+        phase, and its correlation is ρ². Each site averages it over the pairs that it is part of.
         """
         if self._fading is not None:
             return self._fading.correlation(lag)
         H = self._trace.episode(self._episode)[0][self._first :][: _AVERAGED_INTERVALS + lag]
         if not 0 < lag < len(H):
             return 1.0
-        power = np.abs(H.reshape(len(H), self._trace.n_sites, -1)) ** 2
-        mean = power.mean(axis=0)
-        power /= np.where(mean > 0, mean, 1.0)
-        changes = np.mean((power[lag:] - power[:-lag]) ** 2, axis=0)
-        variance = changes.sum(axis=1) / np.maximum(np.count_nonzero(mean, axis=1), 1)
-        return np.sqrt(np.maximum(1 - variance / 2, 0.0))
+        mean_power = np.mean(np.abs(H) ** 2, axis=0)
+        H = H / np.sqrt(np.where(mean_power > 0, mean_power, 1.0))
+
+        def over_pairs(entries: np.ndarray) -> Floats:
+            others = entries.sum(axis=1, keepdims=True) - entries
+            by_antenna = (entries * others.conj()).real.sum(axis=(0, 2))
+            return by_antenna.reshape(self._trace.n_sites, -1).sum(axis=1)
+
+        power = np.abs(H) ** 2
+        together = over_pairs(H[lag:] * H[:-lag].conj())
+        apart = (over_pairs(power[lag:]) + over_pairs(power[:-lag])) / 2
+        squared = np.divide(together, apart, out=np.ones_like(apart), where=apart > 0)
+        return np.sqrt(np.clip(squared, 0.0, 1.0))
 
     def take(self, count: int) -> Intervals:
         """The next `count` intervals, in fresh arrays."""

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from mcpgym import _checks
 from mcpgym._files import PathLike, atomic_writer, check_output, npz_with, user_path
 from mcpgym.traces import doubts, trace_axes, trace_values
+from mcpgym.traces.arranged import antennas_per_site, arrange, selection
 
 FORMAT_VERSION = 1
 VERSION_VARIABLE = "mcpgym_trace_format"
@@ -34,7 +35,8 @@ class ChannelTrace:
             each axis, such as "antenna,time,user". The usual names are `time`, `site`, `antenna`
             and `user`. `episode`, `batch`, `drop` and `subcarrier` give further episodes, and
             `user_antenna` further users. A `path` axis is summed, and a `re_im` axis holds the
-            real and the imaginary part.
+            real and the imaginary part. "drop*site=3" splits one axis into drops of 3 sites each,
+            and "user=1" may name an axis that the array lacks.
         values: "channel" for amplitudes, fading included. The other kinds are long-term power
             gains, on which the env draws its own fading: "gains" (linear), "gains_db" (in dB, with
             −∞ for no signal) and "loss_db" (path losses in dB, so larger is weaker).
@@ -77,10 +79,10 @@ class ChannelTrace:
         skip_nan = _checks.flag("skip_nan", skip_nan)
         zero_nan = _checks.flag("zero_nan", zero_nan)
         axes = trace_axes.default_axes(array.shape, values) if axes is None else axes
-        arranged = trace_axes.arrange(array, trace_axes.axis_names(axes, array.shape), select)
-        antennas = trace_axes.antennas_per_site(arranged, antennas, values)
+        arranged = arrange(array, trace_axes.axis_lengths(axes, array.shape), select)
+        antennas = antennas_per_site(arranged, antennas, values)
         user_antennas = arranged.length("user_antenna")
-        if user_antennas > 1 and "user_antenna" not in trace_axes.selection(select):
+        if user_antennas > 1 and "user_antenna" not in selection(select):
             warnings.warn(
                 f"users have {user_antennas} antennas, and each counts as a user of its own; "
                 "select={'user_antenna':0} keeps only the first",

@@ -1,15 +1,9 @@
-"""Axis names and presets: from an array in any order to (drop, subcarrier, time, N_A, N_U)."""
+"""Axis names and presets, and how they fit the shape of an array."""
 
-import dataclasses
 import difflib
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
-
-from mcpgym import _checks
 
 Axes = str | Sequence[str]
 
@@ -27,6 +21,7 @@ _SPELLINGS = {
     "path": ("tap", "ray", "delay"),
     "re_im": (),
 }
+ORDER = tuple(_SPELLINGS)
 _NAMES = {word: name for name, others in _SPELLINGS.items() for word in (name, *others)}
 
 # The axes that each tool returns when the sites receive.
@@ -67,7 +62,8 @@ def known_axis(word: object) -> str | None:
     return next((_NAMES[form] for form in forms if form in _NAMES), None)
 
 
-def _axis_name(word: object) -> str:
+def axis_name(word: object) -> str:
+    """`known_axis`, for a word that must spell one."""
     if name := known_axis(word):
         return name
     # Only a slip of the keys earns a guess: a word that merely looks alike means another thing.
@@ -85,12 +81,58 @@ def preset_of(axes: Axes | None) -> str | None:
     return key if key in PRESETS else None
 
 
-def parse_names(option: str, axes: Axes) -> list[str]:
-    """The standard names in a list of axes, or in one string of them."""
+def _words(option: str, axes: Axes) -> list[str]:
     if not isinstance(axes, Sequence):
         raise TypeError(f"{option}={axes!r} must be names, such as 'time,antenna,user'")
-    words = re.split(r"[,;]", axes.strip(" []()")) if isinstance(axes, str) else axes
-    names = [_axis_name(word) for word in words]
+    return re.split(r"[,;]", axes.strip(" []()")) if isinstance(axes, str) else [*map(str, axes)]
+
+
+def _parts(word: str) -> list[tuple[str, int | None]]:
+    """The names in a word such as "drop*site=3", each with its length if that is given."""
+    parts = [part.partition("=") for part in word.split("*")]
+    if any(sign and not re.fullmatch(r" *[1-9][0-9]{0,17} *", n) for _, sign, n in parts):
+        raise ValueError(f"in the axes {word!r}, write a length after '=', as in 'drop*site=3'")
+    return [(name, int(length) if sign else None) for name, sign, length in parts]
+
+
+def has_lengths(axes: Axes) -> bool:
+    """Whether `axes` splits an axis, or states the length of one."""
+    return any("*" in word or "=" in word for word in _words("axes", axes))
+
+
+def _split(axes: Axes, shape: tuple[int, ...]) -> list[int]:
+    """The length for each name in `axes`, where "drop*site=3" splits one axis of `shape`.
+
+    A name with "=1" may stand for an axis that the array lacks.
+    """
+    words = _words("axes", axes)
+    single = [i for i, word in enumerate(words) if [n for _, n in _parts(word)] == [1]]
+    lacking = single[::-1][: max(len(words) - len(shape), 0)]
+    if len(words) - len(lacking) != len(shape):
+        raise ValueError(
+            f"axes={axes!r} does not fit the shape {shape}; give one entry for each axis, and add "
+            "'=1' to the name of an axis that the array lacks"
+        )
+    totals, lengths = iter(shape), []
+    for i, word in enumerate(words):
+        total, given = 1 if i in lacking else next(totals), [n for _, n in _parts(word)]
+        if given.count(None) > 1:
+            raise ValueError(
+                f"in the axes {word!r}, give a length to all names but one, as in 'drop*site=3'"
+            )
+        rest, remainder = divmod(total, math.prod(filter(None, given)))
+        if remainder or (rest != 1 and None not in given):
+            raise ValueError(f"the axis of length {total} cannot be {word!r}; check the lengths")
+        lengths += [n or rest for n in given]
+    return lengths
+
+
+def parse_names(option: str, axes: Axes) -> list[str]:
+    """The standard names in a list of axes, or in one string of them."""
+    words = _words(option, axes)
+    if option == "axes":
+        words = [name for word in words for name, _ in _parts(word)]
+    names = [axis_name(word) for word in words]
     for name in names:
         if names.count(name) > 1:
             raise ValueError(f"{option}={axes!r} names the {name} axis twice")
@@ -138,10 +180,10 @@ def sister_presets(axes: Axes, n_axes: int) -> str:
     return f"; {n_axes} axes fit axes={' or '.join(sisters)}" if sisters else ""
 
 
-def axis_names(
+def axis_lengths(
     axes: Axes, shape: tuple[int, ...], *, stack: Sequence[str] = (), matlab: bool = False
-) -> list[str]:
-    """One name for each axis of an array of this shape. `stack` is as for `layouts`.
+) -> dict[str, int]:
+    """The named axes that an array of this shape is reshaped to. `stack` is as for `layouts`.
 
     With `matlab` the last axes may be missing, because MATLAB drops trailing axes of length one.
     """
@@ -152,12 +194,18 @@ def axis_names(
     shortest = possible[0]
     if not is_channel([*stack, *shortest]):
         raise ValueError(f"axes={axes!r} must name a user axis, and an antenna or site axis")
+    if has_lengths(axes):
+        if len(split := _split(axes, shape)) != len(shortest):
+            raise ValueError(f"each variable is one user, so leave user out of axes={axes!r}")
+        return dict(zip(shortest, split, strict=True))
     fitting = [names for names in possible if len(names) == len(shape)]
-    if not fitting and matlab and len(shape) < len(shortest):
-        present = shortest[: len(shape)]
-        fitting = [present] if is_channel([*stack, *present]) else []
     if len(fitting) == 1:
-        return fitting[0]
+        return dict(zip(fitting[0], shape, strict=True))
+    if matlab and len(shape) < len(shortest):
+        # Of the dropped axes, only these change what the others mean.
+        telling = ("site", "user", "path", "site" if "site" in shortest else "antenna")
+        dropped = [name for name in shortest[len(shape) :] if name in telling]
+        return dict(zip(shortest, shape, strict=False)) | dict.fromkeys(dropped, 1)
     spelled = " or ".join(repr(",".join(names)) for names in fitting or possible)
     if fitting:
         raise ValueError(f"shape {shape} fits axes={axes!r} in two ways; give axes={spelled}")
@@ -170,94 +218,16 @@ def axis_names(
                     f"; if the {'last' if end else 'first'} axis is the real and imaginary part, "
                     f"give axes={','.join(names)!r}"
                 )
+    if len(shape) == len(shortest) - 1 and not preset_of(axes):
+        advice += (
+            f"; if the first axis holds both, give axes='{'*'.join(shortest[:2])}=N"
+            f"{''.join(f',{name}' for name in shortest[2:])}' for N {shortest[1]}s, and if the "
+            "array lacks an axis of length 1, add '=1' to its name"
+        )
     raise ValueError(
         f"the array has {len(shape)} axes, shape {shape}, which does not fit {spelled}; "
         f"give axes= with one name for each{advice}"
     )
-
-
-def _indices(name: str, wanted: Any, length: int) -> np.ndarray:
-    """The indices that one entry of `select` stands for."""
-    label = f"select[{name!r}]"
-    if isinstance(wanted, str):
-        if not re.fullmatch(r"(-?\d+)?:(-?\d+)?(:[1-9]\d*)?", wanted):
-            raise ValueError(f"{label}={wanted!r} must be an index, a list or 'start:stop:step'")
-        wanted = slice(*(int(part) if part else None for part in wanted.split(":")))
-    if isinstance(wanted, slice):
-        indices = np.arange(length)[wanted]
-    else:
-        listed = wanted if isinstance(wanted, Sequence | np.ndarray) else [wanted]
-        indices = np.array([_checks.integer(label, i, 0, length - 1) for i in listed], np.int64)
-    if not indices.size:
-        raise ValueError(f"{label} leaves nothing of the {length} entries on that axis")
-    return indices
-
-
-@dataclasses.dataclass(frozen=True)
-class Arranged:
-    """An array with named axes in the standard order.
-
-    `kept[name]` holds, for each position on that axis, its index in the user's array.
-    """
-
-    array: np.ndarray
-    kept: dict[str, np.ndarray]
-
-    def length(self, *names: str) -> int:
-        """The product of the lengths of these axes; a missing axis counts as one."""
-        return math.prod(len(self.kept[name]) for name in names if name in self.kept)
-
-    @property
-    def shape(self) -> tuple[int, int, int, int, int]:
-        """(drops, subcarriers, intervals, rows, columns) once neighbouring axes are merged."""
-        return (
-            self.length("episode", "batch", "drop"),
-            self.length("subcarrier"),
-            self.length("time"),
-            self.length("site", "antenna"),
-            self.length("user", "user_antenna"),
-        )
-
-    def place(self, flat_index: int) -> str:
-        """Where an entry of `array` stands in the user's array, in words."""
-        position = np.unravel_index(flat_index, self.array.shape)
-        pairs = zip(self.kept.items(), position, strict=True)
-        return ", ".join(f"{name} {kept[i]}" for (name, kept), i in pairs)
-
-
-def selection(select: Mapping[str, Any] | None) -> dict[str, Any]:
-    """`select` with its axes under their standard names."""
-    if select is not None and not isinstance(select, Mapping):
-        raise TypeError(f"select={select!r} must be a dict, such as {{'subcarrier': 0}}")
-    return {_axis_name(word): wanted for word, wanted in (select or {}).items()}
-
-
-def arrange(array: np.ndarray, names: Sequence[str], select: Mapping[str, Any] | None) -> Arranged:
-    """Apply `select`, put the axes in the standard order, and join real and imaginary parts."""
-    if not array.size:
-        raise ValueError(f"the array is empty: shape {array.shape}")
-    order = [name for name in _SPELLINGS if name in names]
-    array = array.transpose([names.index(name) for name in order])
-    if "re_im" in order:
-        if array.shape[-1] != 2 or np.iscomplexobj(array):
-            raise ValueError("the re_im axis must hold two real numbers: real and imaginary part")
-        array = join_parts(array[..., 0], array[..., 1])
-        order.remove("re_im")
-    kept = {name: np.arange(length) for name, length in zip(order, array.shape, strict=True)}
-    for name, wanted in selection(select).items():
-        if name not in kept:
-            raise ValueError(f"select names the axis {name!r}, but there are only {order}")
-        kept[name] = _indices(name, wanted, len(kept[name]))
-        array = array[(slice(None),) * order.index(name) + (kept[name],)]
-    return Arranged(array, kept)
-
-
-def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
-    """real + i·imag, without the arithmetic that would spread an infinity to the other part."""
-    joined = np.empty(real.shape, np.result_type(real.dtype, imag.dtype, np.complex64))
-    with np.errstate(invalid="ignore"):
-        joined.real, joined.imag = real, imag
-    return joined
 
 
 def default_axes(shape: tuple[int, ...], values: str) -> list[str]:
@@ -268,18 +238,3 @@ def default_axes(shape: tuple[int, ...], values: str) -> list[str]:
         return ["site", "user"]
     example = "time,antenna,user" if values == "channel" else "drop,site,user"
     raise ValueError(f"the axes of shape {shape} are unclear; give axes=, such as {example!r}")
-
-
-def antennas_per_site(arranged: Arranged, antennas: int | None, values: str) -> int:
-    """Antennas a site: the user's number, which must agree with the axes."""
-    rows = arranged.length("antenna")
-    if antennas is None:
-        return rows if "site" in arranged.kept else 1
-    antennas = _checks.integer("antennas", antennas, 1, 1024)
-    if "site" not in arranged.kept:
-        if rows % antennas:
-            raise ValueError(f"antennas={antennas} does not divide the {rows} antennas in all")
-    # A long-term gain holds for all of a site's antennas; an amplitude does not.
-    elif antennas != rows and (values == "channel" or "antenna" in arranged.kept):
-        raise ValueError(f"antennas={antennas}, but by the axes each site has {rows}")
-    return antennas

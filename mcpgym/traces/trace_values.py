@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcpgym import _checks
-from mcpgym.traces.trace_axes import Arranged
+from mcpgym.traces.arranged import Arranged
 
 VALUES = ("channel", "gains", "gains_db", "loss_db")
 

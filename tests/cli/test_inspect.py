@@ -27,7 +27,8 @@ def run(line):
 
 def shown(line):
     result = run(f"inspect {line}")
-    assert (result.exit_code, result.stderr) == (0, "")
+    others = [line for line in result.stderr.splitlines() if "taken as metres" not in line]
+    assert (result.exit_code, others) == (0, [])
     return dict(re.findall(r"^(.+?)  +(.*)$", result.stdout, re.MULTILINE))
 
 
@@ -87,3 +88,9 @@ def test_a_command_says_what_it_loaded(folder, arguments, summary):
     result = run(f"evaluate {quick} {arguments}")
     (line,) = (line for line in result.stderr.splitlines() if line.startswith("Read "))
     assert result.exit_code == 0 and re.search(summary, line) and "Read " not in result.stdout
+
+
+@pytest.mark.parametrize("start", [b"", b"MATLAB 5.0 MAT-file, Platform", bytes(range(40))])
+def test_a_damaged_mat_file_is_called_so(folder, start):
+    (folder / "lab.mat").write_bytes(start + bytes(2000) + b"rest")
+    assert "truncated or damaged" in run("inspect lab.mat").stderr

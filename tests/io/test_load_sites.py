@@ -7,7 +7,7 @@ from site_checks import assert_sites_or_our_error
 
 from mcpgym.io.sites import load_sites
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*are taken as metres")
 
 XY = [[0, 0], [1250.5, -40], [-300, 866.25]]
 PLAIN = "name,x,y\nMünster,0,0\nb,1250.5,-40\nc,-300,866.25\n"

@@ -19,7 +19,7 @@ from mcpgym import ChannelTrace, load_channels, load_scenario, load_sites
 from mcpgym.cli import main
 from mcpgym.cli.common import override_options
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*are taken as metres")
 
 RNG = np.random.default_rng(0)
 H = random_channel(5, 4, 3)
@@ -69,6 +69,15 @@ def geojson(positions):
     return text(json.dumps({"type": "MultiPoint", "coordinates": positions}))
 
 
+def blocks(form, above_each):
+    """Three drops of a table, one below the other."""
+    lines = ("".join(form.format(*r, b=b) + "\n" for b, r in enumerate(d)) for d in LOSS[:3])
+    return text("".join(above_each + drop for drop in lines))
+
+
+STACKED, LOSSES = LOSS.reshape(120, 3), {"axes": "site,user", "values": "loss_db", "gain_db": 110}
+THREE_DROPS = ChannelTrace(LOSS[:3], values="loss_db", **DROPS)
+ONE_INTERVAL, ONE_USER = ChannelTrace(H[..., 0]), ChannelTrace(H[..., :1], axes="antenna,time,user")
 BLOCKED = ChannelTrace(with_entry(LOSS, (..., 1, 2), np.inf), values="loss_db", **DROPS)
 FADED = 10 ** (-LOSS / 20) * random_channel(*LOSS.shape)
 CELL = {"variable": "H/*", "axes": "antenna,time"}
@@ -195,6 +204,36 @@ CHANNEL_CASES = [
         ChannelTrace(H, axes="antenna,user,subcarrier"),
     ),
     Case(
+        mat(H=H[..., 0]), {"axes": "antenna,user,time"}, "axes='antenna,user,time=1'", ONE_INTERVAL
+    ),
+    Case(mat(H=H[..., 0]), {"axes": "antenna,user,time"}, "axes='antenna,time,user=1'", ONE_USER),
+    Case(mat(H=H[..., 0]), {"axes": "antenna,time,user"}, "axes='antenna,time,user=1'", ONE_USER),
+    Case(
+        mat(H=H[..., 0]), {"axes": "antenna,time,user"}, "axes='antenna,user,time=1'", ONE_INTERVAL
+    ),
+    Case(
+        npz(H=H[..., 0]),
+        {"axes": "antenna,time,user"},
+        "'=1'",
+        ONE_USER,
+        "axes='antenna,time,user=1'",
+    ),
+    Case(npz(g=STACKED), LOSSES, "axes='drop*site=N,user'", LOSS_TRACE, "axes='drop*site=6,user'"),
+    Case(
+        npz(g=STACKED), LOSSES | DROPS, "'drop*site=N,user'", LOSS_TRACE, "axes='drop*site=6,user'"
+    ),
+    Case(npz(g=STACKED), LOSSES, "axes='site=120,user'", ChannelTrace(STACKED, **LOSSES)),
+    Case(
+        npz(g=STACKED.T),
+        LOSSES | {"axes": "user,site"},
+        "axes='user,drop*site=N'",
+        LOSS_TRACE,
+        "axes='user,drop*site=6'",
+    ),
+    Case(blocks("ap{b},{},{},{}", ""), LOSSES, "axes='drop*site=6,user'", THREE_DROPS),
+    Case(blocks("{},{},{}", "\n"), LOSSES, "axes='drop*site=6,user'", THREE_DROPS),
+    Case(blocks("{},{},{}", "u1,u2,u3\n"), LOSSES, "axes='drop*site=6,user'", THREE_DROPS),
+    Case(
         mat(H=H.transpose(1, 2, 0)),
         {"axes": "quadriga"},
         "antenna 4, user 3, subcarrier 5",
@@ -315,7 +354,7 @@ def follow(case, kind, path):
     case.write(path)
     assert case.offer in complaints(load, path, case.options)
     remedies = (case.remedy or case.offer).split()
-    pairs = (remedy.split("=") for remedy in remedies)
+    pairs = (remedy.split("=", 1) for remedy in remedies)
     options = case.options | {key: ast.literal_eval(value) for key, value in pairs}
     words = [f"--{kind}-option={key}={value}" for key, value in case.options.items()]
     words += shlex.split(" ".join(f"--{kind}-option {remedy}" for remedy in remedies))
@@ -404,7 +443,7 @@ def test_a_network_that_is_too_large(tmp_path):
     text("x_m,y_m", 500 * np.argwhere(np.ones((46, 46))))(tmp_path / "sites")
     write_npz(tmp_path / "trace", h=random_channel(2, 3000))
     sites = ["--sites", str(tmp_path / "sites")]
-    trace = ["--trace", str(tmp_path / "trace"), "--axes", "site,user"]
+    trace = ["--trace", str(tmp_path / "trace"), "--axes", "site,user=3000"]
     assert "--nearest N" in CliRunner().invoke(main, ["evaluate", *sites]).stderr
     assert "select={'user':'0:40'}" in CliRunner().invoke(main, ["evaluate", *trace]).stderr
 

@@ -13,7 +13,7 @@ from site_checks import assert_sites_or_our_error
 
 from mcpgym import load_sites
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*are taken as metres")
 
 DMS = [((40, 58, 12), (100, 59, 3.5)), ((41, 0, 30.2), (100, 58, 41)), ((40, 59, 5), (101, 1, 10))]
 LAT, LON = (np.array(DMS) @ [1, 1 / 60, 1 / 3600] * [1, -1]).T.tolist()

@@ -14,12 +14,20 @@ from mcpgym.io.channels.delays import frequency_response
 from mcpgym.io.channels.numpy_files import NumpyReader
 from mcpgym.io.channels.stacks import Stack, plan_stack
 from mcpgym.io.channels.tables import TableReader
+from mcpgym.io.sites.earth import METRES
+from mcpgym.io.sites.names import unit_named
 from mcpgym.io.variables import Reader, find, listing, only_candidate
 from mcpgym.traces import doubts, trace_axes, trace_values
+from mcpgym.traces.arranged import join_parts, selection
 from mcpgym.traces.trace import FORMAT_VERSION, STORED_VARIABLES, VERSION_VARIABLE
 
 # A saved trace settles the other options itself.
 _SAVED_TRACE_OPTIONS = ("gain_db", "snr_db", "part", "train_fraction", "split_by", "max_gb")
+_UNITS: dict[str, Mapping[str, float]] = {
+    "sites_m": METRES,
+    "delays": {"ms": 1e-3, "us": 1e-6, "microseconds": 1e-6, "ns": 1e-9, "nanoseconds": 1e-9},
+    "frequencies_hz": {"khz": 1e3, "mhz": 1e6, "ghz": 1e9},
+}
 
 
 @contextlib.contextmanager
@@ -74,7 +82,16 @@ class Contents:
         if len(names) > 1:
             raise ValueError(f"{option}={value!r} must name one variable, not {len(names)}")
         self._check_size(names)
-        return self.reader.read(names[0])
+        array = self.reader.read(names[0])
+        return array * self._unit(option, names[0]) if option in _UNITS else array
+
+    def _unit(self, option: str, name: str) -> float:
+        """The factor from the unit that the file states for a variable to that of the option."""
+        units, unit = _UNITS[option], self.reader.variables[name].unit
+        known = unit_named(unit) if option == "sites_m" else unit.lower()
+        if known == "degrees":
+            raise ValueError(f"{name!r} is in {unit}; save the positions in metres")
+        return units.get(known or "", 1)
 
     def saved_trace(self, given: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """The variables that `ChannelTrace.save` wrote."""
@@ -101,21 +118,19 @@ class Contents:
         if options["axes"] is None:
             self._check_shapes(real_names + imag_names, [])
         axes = self._axes(name, found) if options["axes"] is None else options["axes"]
-        names = self._axis_names(axes, name, stack)
-        self._check_shapes(real_names + imag_names, names)
+        lengths = self._axis_lengths(axes, name, stack)
+        names = list(lengths)
+        self._check_shapes(real_names + imag_names, [] if "*" in str(axes) else names)
         self.notices.extend(filter(None, [*variable.notices, stack.notice]))
         self.left_out.extend(variable.left_out)
-        lengths = dict(zip(names, variable.shape, strict=True))
-        self.notices.extend(doubts.about_dropped_axes(axes, lengths, stack.axes))
-        self.notices.extend(doubts.about_paths(name, axes, lengths))
-        self.notices.extend(doubts.about_order(variable.stated_axes, lengths))
+        self.notices.extend(self._doubts(name, axes, lengths, stack))
 
         array = self._stacked(stack, real_names, real_names)
         if imag_names:
             imaginary = self._stacked(stack, real_names, imag_names)
             if np.iscomplexobj(array) or np.iscomplexobj(imaginary):
                 raise ValueError(f"with imag=, both parts must be real numbers: {found}")
-            array = trace_axes.join_parts(array, imaginary)
+            array = join_parts(array, imaginary)
         if options["values"] is None and not np.iscomplexobj(array) and "re_im" not in names:
             pair = "; an axis that holds the real and imaginary part is named re_im"
             raise ValueError(
@@ -125,11 +140,31 @@ class Contents:
                 + pair
                 * (2 in variable.shape)
             )
-        names = [*stack.axes, *names]
+        names, stored_shape = [*stack.axes, *names], array.shape
+        # The longest of the links' paths counts.
+        array = array.reshape(*stack.shape, *(-1 if a == "path" else n for a, n in lengths.items()))
         if options["delays"] is not None:
-            array = self._at_frequencies(array, names, stack, real_names)
+            delays_s = self._delays(stack, real_names)
+            if delays_s.shape == stored_shape:
+                delays_s = delays_s.reshape(array.shape)
+            array = self._at_frequencies(array, names, delays_s, real_names)
             names = ["subcarrier" if name == "path" else name for name in names]
         return array, names, found
+
+    def _doubts(
+        self, name: str, axes: trace_axes.Axes, lengths: Mapping[str, int], stack: Stack
+    ) -> Iterator[str]:
+        variable = self.reader.variables[name]
+        dropped = [*doubts.about_dropped_axes(axes, lengths, len(variable.shape), stack.axes)]
+        yield from dropped
+        yield from doubts.about_paths(name, axes, lengths)
+        if tuple(lengths.values()) != variable.shape:
+            return
+        yield from doubts.about_order(variable.stated_axes, lengths)
+        certain = trace_axes.preset_of(axes) or trace_axes.has_lengths(axes) or stack.axes
+        if not (certain or dropped) and (any(variable.periods) or not all(variable.stated_axes)):
+            antennas = _checks.integer("antennas", self.options["antennas"] or 1, 1)
+            yield from doubts.about_stacking(lengths, variable.periods, antennas)
 
     def _channel_variables(self) -> tuple[list[str], list[str]]:
         """The names of the real, or complex, and of the imaginary parts. Nothing is read yet."""
@@ -175,10 +210,10 @@ class Contents:
         )
         return axes
 
-    def _axis_names(self, axes: trace_axes.Axes, name: str, stack: Stack) -> list[str]:
+    def _axis_lengths(self, axes: trace_axes.Axes, name: str, stack: Stack) -> dict[str, int]:
         variable = self.reader.variables[name]
         try:
-            return trace_axes.axis_names(
+            return trace_axes.axis_lengths(
                 axes, variable.shape, stack=stack.axes, matlab=variable.matlab
             )
         except ValueError as error:
@@ -203,8 +238,16 @@ class Contents:
             whole[i, ...][tuple(slice(n) for n in shape)] = array.reshape(shape)
         return whole.reshape(*stack.shape, *whole.shape[1:])
 
+    def _delays(self, stack: Stack, real_names: Sequence[str]) -> np.ndarray:
+        delay_names = find(self.reader.variables, "delays", self.options["delays"])
+        if len(delay_names) != len(real_names):
+            raise ValueError("delays= must name one variable for each of variable=")
+        self._check_size(delay_names)
+        delays_s = self._stacked(stack, real_names, delay_names)
+        return delays_s * self._unit("delays", delay_names[0])
+
     def _at_frequencies(
-        self, array: np.ndarray, names: list[str], stack: Stack, real_names: Sequence[str]
+        self, array: np.ndarray, names: list[str], delays_s: np.ndarray, real_names: Sequence[str]
     ) -> np.ndarray:
         if "path" not in names or {"subcarrier", "re_im"} & {*names} or not np.iscomplexobj(array):
             raise ValueError(
@@ -216,11 +259,6 @@ class Contents:
         if not (frequencies_hz.size and np.isrealobj(frequencies_hz)):
             raise ValueError("frequencies_hz must hold one or more real numbers")
         self._check_size(real_names, len(frequencies_hz) / array.shape[names.index("path")])
-        delay_names = find(self.reader.variables, "delays", self.options["delays"])
-        if len(delay_names) != len(real_names):
-            raise ValueError("delays= must name one variable for each of variable=")
-        self._check_size(delay_names)
-        delays_s = self._stacked(stack, real_names, delay_names)
         return frequency_response(array, names, delays_s, frequencies_hz)
 
     def serving(self) -> np.ndarray | None:
@@ -232,7 +270,7 @@ class Contents:
             return None
         sites = trace_values.numeric("serving", self._value("serving", serving))
         if isinstance(serving, str):
-            if "site" in trace_axes.selection(self.options["select"]):
+            if "site" in selection(self.options["select"]):
                 raise ValueError("select= renumbers the sites, so give serving= as a list")
             matlab = any(entry.matlab for entry in self.reader.variables.values())
             if first_site is None and matlab and sites.all():

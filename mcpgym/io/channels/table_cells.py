@@ -81,6 +81,18 @@ def differ_in_numbers(first: str, second: str) -> bool:
     return re.sub(r"\d+", "0", first) == re.sub(r"\d+", "0", second) != ""
 
 
+def period(labels: Sequence[str]) -> int:
+    """After how many labels the same ones come again and again, or 0."""
+    n = len({*labels})
+    return n if 1 < n < len(labels) and [*labels] == [*labels[:n]] * (len(labels) // n) else 0
+
+
+def block_length(lines: Sequence[int]) -> int:
+    """The length of the runs of these line numbers, if there are several equal ones, or 0."""
+    runs = [len([*run]) for _, run in itertools.groupby(n - i for i, n in enumerate(lines))]
+    return runs[0] if len(runs) > 1 and min(runs) == max(runs) > 1 else 0
+
+
 def listed(noun: str, numbers: Sequence[int]) -> str:
     more = f" and {len(numbers) - 5} more" * (len(numbers) > 5)
     return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"

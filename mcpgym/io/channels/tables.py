@@ -15,6 +15,7 @@ from mcpgym.io.channels.table_cells import (
     are_identifiers,
     axis_of_labels,
     best_delimiter,
+    block_length,
     counts,
     differ_in_numbers,
     is_comment,
@@ -23,6 +24,7 @@ from mcpgym.io.channels.table_cells import (
     is_number,
     lacks_numbers,
     listed,
+    period,
 )
 from mcpgym.io.text_table import Row
 from mcpgym.io.variables import Variable
@@ -45,6 +47,7 @@ class _Table:
         self._delimiter, self._decimal = delimiter, decimal
         self.notices: list[str] = []
         self.left_out: list[str] = []
+        self.periods: tuple[int, ...] = ()
         self._rows = list(text_table.rows(text, delimiter, keep_empty=True))
         rows = [row for row in self._rows if any(row.cells)]
         width = statistics.mode(len(row.cells) for row in reversed(rows)) if rows else 0
@@ -174,6 +177,12 @@ class _Table:
                 f"{len(longest.cells)}; write NaN where a number is missing"
             )
         self._note_the_rest(columns)
+        lines = [row.line for row in self.body]
+        labels = map(self._column, range(columns[0]))
+        self.periods = (
+            max([block_length(lines), *map(period, labels)]),
+            period([self._heading(column) for column in columns]),
+        )
         rows_axis = ""
         if columns[0]:
             rows_axis = axis_of_labels(self.headings[:1]) or axis_of_labels(self._column(0))
@@ -282,7 +291,7 @@ class TableReader:
 
     def __init__(self, path: Path, kind: str, max_bytes: int, decimal: str | None) -> None:
         max_bytes //= _MEMORY_PER_BYTE
-        if (size := formats.unpacked_size(path)) > max_bytes:
+        if (size := formats.content_size(path, max_bytes)) > max_bytes:
             raise ValueError(
                 f"as a table of {size / 1e6:.3g} MB it would take "
                 f"{_MEMORY_PER_BYTE * size / 1e9:.3g} GB to read, more than max_gb; raise max_gb, "
@@ -331,6 +340,7 @@ class TableReader:
         self.variables[name] = Variable(
             array.shape,
             dimensions=dimensions,
+            periods=table.periods,
             notices=(*table.notices,),
             left_out=(*table.left_out,),
         )

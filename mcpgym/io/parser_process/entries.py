@@ -40,6 +40,7 @@ class Entry:
     problem: str | None = None
     matlab: bool = False
     dimensions: tuple[str, ...] = ()
+    unit: str = ""
     load: Callable[[], np.ndarray] | None = None
 
     def listed(self) -> dict[str, Any]:

@@ -9,9 +9,10 @@ import numpy as np
 
 from .entries import ROOT, Entry, Name, describe
 from .limits import DEEPEST_NESTING, MOST_VARIABLES, allow
-from .netcdf import unpacked
+from .netcdf import text, unpacked
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
+_NETCDF_MARKS = {"DIMENSION_LIST", "_Netcdf4Dimid", "_FillValue", "_Unsigned"}
 
 
 def hdf5_entries(path: str, max_bytes: int) -> Iterator[Entry]:
@@ -48,8 +49,8 @@ def hdf5_entries(path: str, max_bytes: int) -> Iterator[Entry]:
             elif not item.dtype.hasobject:
                 shape = item.shape[::-1] if matlab else item.shape
                 load = functools.partial(dataset_load, item)
-                named = dimension_names(item)
-                yield Entry(name, shape, describe(item.dtype), None, matlab, named, load)
+                named, unit = dimension_names(item), text(item.attrs, "units")
+                yield Entry(name, shape, describe(item.dtype), None, matlab, named, unit, load)
             elif matlab and h5py.check_ref_dtype(item.dtype) and item.size <= MOST_VARIABLES:
                 for index, reference in enumerate(np.ravel(item[()])):
                     cell = name.cell(index, item.shape[::-1] or (1,))
@@ -100,4 +101,4 @@ def dataset_load(dataset: Any) -> np.ndarray:
     if written < needed:
         raise ValueError("all or part of the array was never written")
     array = np.asarray(dataset[()])
-    return unpacked(array, dataset.attrs) if "DIMENSION_LIST" in dataset.attrs else array
+    return unpacked(array, dataset.attrs) if _NETCDF_MARKS & {*dataset.attrs} else array

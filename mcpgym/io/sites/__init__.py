@@ -53,7 +53,8 @@ def load_sites(
             `(latitude, longitude)`. Or a list of the one column that holds both. Default: found by
             their names.
         units: "m", "km", "ft", "mi", "cm", "mm" or "degrees". In degrees, a column named x is the
-            longitude. Radians are refused. Default: the unit in the header, else metres.
+            longitude. Radians are refused. Default: the unit that the file states, else
+            metres, with a warning.
         crs: The map projection of x and y, such as "EPSG:3857". Web Mercator coordinates need it,
             since their metres are stretched. Default: the one that a GeoJSON file states.
         sheet: The name of a workbook's sheet. Default: the only one that holds positions.
@@ -101,7 +102,7 @@ def _read(path: Path, options: Mapping[str, Any]) -> tuple[SiteTable, Frame]:
             "this is a file of arrays. Beside channels, give the positions' variable as sites_m=; "
             "otherwise save them as CSV, with np.savetxt or MATLAB's writematrix"
         )
-    if (size := formats.unpacked_size(path)) > _LARGEST_FILE_BYTES:
+    if (size := formats.content_size(path, _LARGEST_FILE_BYTES)) > _LARGEST_FILE_BYTES:
         raise ValueError(
             f"{size / 1e6:.0f} MB{' unpacked' * (size != path.stat().st_size)} is more than the "
             f"{_LARGEST_FILE_BYTES / 1e6:.0f} MB that a site list may have; keep only the rows "

@@ -6,32 +6,26 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mcpgym.io import text_table
-from mcpgym.io.sites import names
+from mcpgym.io.sites import angles, names
+from mcpgym.io.sites.earth import METRES
 from mcpgym.io.text_table import Row
-
-# "O" is left out: it is east in German and west in Spanish.
-_HEMISPHERE_WORDS = {
-    "N": "n north nord norte",
-    "S": "s south sud süd sur sul",
-    "E": "e east est este leste ost",
-    "W": "w west ouest oeste ovest",
-}
-_HEMISPHERES = {word: h for h, text in _HEMISPHERE_WORDS.items() for word in text.split()}
 
 _REAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _DECIMAL = r"[+-]?\d+\.\d+"
-# The forms of a cell that holds a whole position. "x" comes first in WKT, "lat" beside letters.
+# The forms of a cell that holds a whole position. Each says which coordinate comes first.
 _PAIRS = (
     ("x", rf"(?i:(?:SRID=\d+;)?(?:MULTI)?POINT ?Z?M?) ?\(+ ?({_REAL}) ({_REAL})(?: {_REAL})* ?\)+"),
     ("lat", r"(\d[^NS]{0,30}[NS])[ ,;/]*(\d[^EW]{0,30}[EW])"),
     ("lat", r"([NS] ?\d[^EW]{0,30}?)[ ,;/]+([EW] ?\d.{0,30})"),
+    ("lon", r"(\d[^EW]{0,30}[EW])[ ,;/]*(\d[^NS]{0,30}[NS])"),
+    ("lon", r"([EW] ?\d[^NS]{0,30}?)[ ,;/]+([NS] ?\d.{0,30})"),
     ("either", rf"[(\[] ?({_REAL})[,; ] ?({_REAL})(?:[,; ] ?{_REAL})? ?[)\]]"),
     ("either", rf"({_DECIMAL})°?[,; ] ?({_DECIMAL})°?(?:[,; ] ?{_REAL})?"),
 )
 
 
 class Pair(NamedTuple):
-    """The two coordinates in one cell. `first` is "x", "lat" or, if that is open, "either"."""
+    """The two coordinates in one cell. `first` is "x", "lat", "lon" or "either"."""
 
     first: str
     texts: tuple[str, str]
@@ -45,6 +39,13 @@ def pair_in(cell: str) -> Pair | None:
         if match := re.fullmatch(pattern, text_table.plain(cell)):
             return Pair(first, (match[1], match[2]))
     return None
+
+
+def without_unit(cell: str) -> tuple[str, str | None]:
+    """The number and the unit of a cell such as "1.5 km"."""
+    match = re.fullmatch(r"(.*\d)\s?([a-z]+)", cell)
+    unit = names.unit_named(match[2]) if match else None
+    return (match[1], unit) if match and unit in METRES else (cell, None)
 
 
 class Spread(NamedTuple):
@@ -64,10 +65,21 @@ class Spread(NamedTuple):
             # "?" keeps the place of a cell without a number, and makes the angle unreadable.
             values = [abs(_number(part)) for part in parts]
             parts = [sign + " ".join("?" if math.isnan(v) else f"{v:.12g}" for v in values)]
-        if self.hemisphere is not None and not re.search(r"\d\W*[NSEW]$", parts[-1]):
+        if self.hemisphere is not None and not angles.letter(parts[-1]):
             letter = row.cell(self.hemisphere)
-            parts.append(_HEMISPHERES.get(letter.lower(), letter or "?"))
+            parts.append(names.HEMISPHERES.get(letter.lower(), letter or "?"))
         return " ".join(parts)
+
+    def letter(self, row: Row) -> str | None:
+        """The hemisphere that stands in the angle's last cell, or in the cell after it."""
+        last = self.numbers[-1]
+        return angles.letter(row.cell(last)) or names.HEMISPHERES.get(row.cell(last + 1).lower())
+
+
+def are_swapped(spreads: Sequence[Spread], rows: Sequence[Row]) -> bool:
+    """Whether in all these rows the latitude is east or west, and the longitude north or south."""
+    lat, lon = ({*map(spread.letter, rows)} for spread in spreads)
+    return bool(rows) and lat <= {"E", "W"} and lon <= {"N", "S"}
 
 
 def _number(cell: str) -> float:
@@ -118,10 +130,19 @@ def _hemisphere_column(
     likely = [c for c, cell in enumerate(header.cells) if names.part(cell) == "hemisphere"]
     candidates = [numbers[-1] + 1, max(numbers[0] - 1, 0), *likely]
     for column in candidates if named is None else [named]:
-        letters = {_HEMISPHERES.get(row.cell(column).lower()) for row in rows if row.cell(column)}
+        letters = {
+            names.HEMISPHERES.get(row.cell(column).lower()) for row in rows if row.cell(column)
+        }
         if letters & wanted and (letters <= wanted or column == named):
             return column
     return None
+
+
+def _is_headed(header: Row, column: int | None) -> bool:
+    """Whether a column is headed as a hemisphere. "dir" alone may be that of an antenna."""
+    heading = "" if column is None else header.cell(column)
+    vague = {"dir", "direction", "ref", "h"} & {*names.words(heading)}
+    return names.part(heading) == "hemisphere" and (not vague or bool(names.role(heading)))
 
 
 def find_spreads(
@@ -141,10 +162,7 @@ def find_spreads(
     ]
     if any(spread.hemisphere is None for spread in spreads):
         # Without a counterpart or a name, a column of "N" more likely means no.
-        spreads = [
-            s if s.hemisphere == _named(header, role, "hemisphere") else Spread(s.numbers)
-            for s, role in zip(spreads, roles, strict=True)
-        ]
+        spreads = [s if _is_headed(header, s.hemisphere) else Spread(s.numbers) for s in spreads]
     added = [c for s in spreads for c in (*s.numbers[1:], s.hemisphere) if c is not None]
     if unnamed := [column for column in added if not names.part(header.cell(column))]:
         return spreads, (

@@ -31,6 +31,11 @@ def choose(
         notices.append(f"skipped, as they give no site's position: {table.names(table.skipped)}")
     if frame.units is None:
         _check_spacing(table.coordinates)
+    if frame.units is None and frame.crs is None:
+        notices.append(
+            "x and y state no unit, and are taken as metres; units='m' or the headings x_m and "
+            "y_m confirm that"
+        )
     points = frame.points_m(table.coordinates)
     own = _first_of_each_site(points, merge_m)
     if not own.all():

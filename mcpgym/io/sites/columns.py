@@ -3,10 +3,10 @@
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mcpgym.io import text_table
-from mcpgym.io.sites import cells, names
+from mcpgym.io.sites import angles, cells, names
 from mcpgym.io.sites.earth import METRES
 from mcpgym.io.text_table import Row
 
@@ -23,6 +23,7 @@ class Layout:
     """Where a table's coordinates are. In degrees, `columns` is (latitude, longitude).
 
     If one cell holds both, `columns` has its position twice, and `order` says which comes first.
+    `hemispheres` are those that the two headings name.
     """
 
     text: str
@@ -30,8 +31,9 @@ class Layout:
     header: Row | None
     columns: tuple[int, int]
     units: str | None
-    notices: tuple[str | None, ...] = ()
+    notices: Sequence[str | None] = ()
     spreads: Sequence[cells.Spread] = ()
+    hemispheres: Sequence[str] = ("", "")
     order: int = 1
 
     @property
@@ -66,32 +68,61 @@ class _Head:
         self, header: Row | None, pair: Sequence[int], units: str | None, notice: str | None = None
     ) -> Layout:
         """The layout of these two columns: their names settle the order, and perhaps the unit."""
-        headings = [header.cell(column) if header else "" for column in pair]
-        roles = [names.role(heading) for heading in headings]
-        units = units or _stated_unit(headings)
+        header_line = header.line if header else 0
+        roles = [names.role(header.cell(column)) if header else None for column in pair]
+        below = [row for row in self.rows if row.line > header_line]
+        sample = [row for row in below if _has_numbers(row, pair)]
+        said = self._said(header, below, pair)
+        lettered = sample and all(angles.letter(sample[0].cell(column)) for column in pair)
+        units = units or _stated_unit(said, {*roles} == {"lat", "lon"} or bool(lettered))
+        if units is None:
+            titles = (" ".join(row.cells) for row in self.rows if row.line <= header_line)
+            units = next(filter(None, map(names.unit_in_title, titles)), None)
         backwards = (["lon", "lat"], ["x", "y"] if units == "degrees" else ["y", "x"])
         first, second = pair[::-1] if roles in backwards else pair
-        layout = Layout(self.text, self.delimiter, header, (first, second), units, (notice,))
         if units != "degrees":
-            return layout
-        header = header or Row(0, [])
-        sample = [row for row in self.rows if row.line > header.line and _has_numbers(row, pair)]
-        spreads, doubt = cells.find_spreads(header, sample, first, second)
-        return dataclasses.replace(layout, spreads=spreads, notices=(notice, doubt))
+            return Layout(self.text, self.delimiter, header, (first, second), units, (notice,))
+        notices = [notice]
+        spreads, doubt = cells.find_spreads(header or Row(0, []), sample, first, second)
+        if cells.are_swapped(spreads, sample):
+            first, second = second, first
+            spreads, doubt = cells.find_spreads(header or Row(0, []), sample, first, second)
+            notices.append(
+                f"by their hemispheres, column {first} is read as the latitude and column {second} "
+                "as the longitude (counted from 0); head them lat and lon to confirm that"
+            )
+        stated = names.hemispheres([" ".join(said[first]), " ".join(said[second])])
+        columns, notices = (first, second), [*notices, doubt]
+        return Layout(self.text, self.delimiter, header, columns, units, notices, spreads, stated)
+
+    def _said(
+        self, header: Row | None, below: Sequence[Row], pair: Sequence[int]
+    ) -> dict[int, list[str]]:
+        """What stands above each column: its heading, and its cell in a row of units."""
+        above = [row for row in self.rows if header and row.line == header.line]
+        if not (header and header.cells):  # numbered columns may have a title above them
+            above = [row for row in above if below and len(row.cells) == len(below[0].cells)]
+        above += [row for row in below[:1] if names.are_units([*map(row.cell, pair)])]
+        return {column: [row.cell(column) for row in above] for column in pair}
 
 
-def _stated_unit(headings: Sequence[str]) -> str | None:
-    if all({"rad", "radian", "radians"} & {*names.words(heading)} for heading in headings):
+def _stated_unit(said: Mapping[int, Sequence[str]], are_angles: bool) -> str | None:
+    headings = [" ".join(texts) for texts in said.values()]
+    if all(names.RADIANS & {*names.words(heading)} for heading in headings):
         raise ValueError(f"the columns {headings} are in radians; save them in degrees")
-    stated = {names.unit_named(heading) for heading in headings} - {None}
+    if are_angles:
+        return "degrees"
+    stated = {names.unit_named(text) for texts in said.values() for text in texts} - {None}
     if len(stated) > 1:
-        raise ValueError(f"the columns {headings} have different units")
-    return "degrees" if {*map(names.role, headings)} == {"lat", "lon"} else next(iter(stated), None)
+        raise ValueError(f"the columns {headings} have different units; save both in one unit")
+    return next(iter(stated), None)
 
 
 def _has_numbers(row: Row, pair: Sequence[int]) -> bool:
     texts = [row.cell(column) for column in pair]
-    return all(text_table.readings(c) or text_table.angle(c, "NSEW") is not None for c in texts)
+    return all(
+        text_table.readings(cells.without_unit(text)[0]) or angles.is_angle(text) for text in texts
+    )
 
 
 def _heads(texts: Sequence[str], delimiters: Sequence[str]) -> list[_Head]:
@@ -129,7 +160,8 @@ def _by_usual_names(heads: Sequence[_Head], units: str | None) -> Layout | None:
     fitting = [cell for cell, role in zip(row.cells, roles, strict=True) if role in kind]
     if len(fitting) > 2:
         raise ValueError(f"several columns could be the position: {fitting}; give columns=")
-    unsure = rank[2] or (both_kinds and units is None)
+    in_hemispheres = kind[0] == "lat" and any(names.hemispheres([*map(row.cell, pair)]))
+    unsure = (rank[2] and not in_hemispheres) or (both_kinds and units is None)
     notice = f"the position is taken from {fitting}; columns= chooses others" if unsure else None
     return head.layout(row, pair, units, notice)
 
@@ -196,7 +228,8 @@ def _by_position(
                 return head.layout(
                     numbered and Row(numbered.line, []), pair, units, "".join(notices)
                 )
-            return _below(head, rows[first - 1], rows[first], pair, units)
+            has_units = first > 1 and names.are_units([*map(rows[first - 1].cell, pair)])
+            return _below(head, rows[first - 1 - has_units], rows[first], pair, units)
     return None
 
 
@@ -208,7 +241,7 @@ def _below(head: _Head, above: Row, first: Row, pair: Sequence[int], units: str 
     headings = [above.cell(column) * aligned for column in pair]
     if {*map(names.role, headings)} == {"lat", "lon"} and units in (None, "degrees"):
         return dataclasses.replace(head.layout(above, pair, units), header=Row(above.line, []))
-    return head.layout(Row(above.line, []), pair, units or _stated_unit(headings))
+    return head.layout(Row(above.line, []), pair, units)
 
 
 def _is_vector(row: Row) -> bool:

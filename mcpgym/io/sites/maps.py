@@ -20,6 +20,8 @@ from mcpgym.io.sites.earth import Frame, coordinate_system
 from mcpgym.io.sites.table import SiteTable
 from mcpgym.io.text_table import Row
 
+_DOCUMENT_START = re.compile(r"[^\s\x1e]")
+
 
 class Feature(NamedTuple):
     """A thing on a map. A position is [x, y, ...], and an outline is a list of them."""
@@ -102,15 +104,16 @@ def _centre(outline: Any) -> np.ndarray:
 
 
 def _geojson(text: str) -> tuple[list[Feature], str | None]:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        if error.msg != "Extra data":
-            raise
-        document = [json.loads(line) for line in text.split("\n") if line.strip()]  # one a line
-    if isinstance(document, list):
-        document = {"type": "FeatureCollection", "features": document}
-    items = document["features"] if document.get("type") == "FeatureCollection" else [document]
+    documents: list[Any] = []
+    decoder, end = json.JSONDecoder(), 0
+    # A text sequence has one document after another, parted by line breaks or record separators.
+    while start := _DOCUMENT_START.search(text, end):
+        document, end = decoder.raw_decode(text, start.start())
+        documents += document if isinstance(document, list) else [document]
+    items: list[Any] = []
+    for document in documents:
+        is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
+        items += document["features"] if is_collection else [document]
     if not all(
         isinstance(item, dict) and {"geometry", "coordinates", "geometries"} & {*item}
         for item in items
@@ -126,7 +129,7 @@ def _geojson(text: str) -> tuple[list[Feature], str | None]:
         feature = Feature("" if label is None else str([*properties.values()][label]), [], [])
         _collect(item.get("geometry", item), feature)
         features.append(feature)
-    crs = (document.get("crs") or {}).get("properties")
+    crs = next((d["crs"].get("properties") for d in documents if d.get("crs")), None)
     return features, crs and str(crs.get("name") or f"EPSG:{crs.get('code')}")
 
 

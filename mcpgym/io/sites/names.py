@@ -30,6 +30,14 @@ _PARTS = {
     "seconds": "s ss sc sec secs second seconds secondes secondi sek sekunde sekunden seg segundos",
     "hemisphere": "h hem hemi hemisphere hemisferio dir direction ref ns ew",
 }
+# "O" is left out: it is east in German and west in Spanish.
+_HEMISPHERE_WORDS = {
+    "N": "n north nord norte",
+    "S": "s south sud süd sur sul",
+    "E": "e east est este leste ost",
+    "W": "w west ouest oeste ovest",
+}
+HEMISPHERES = {word: h for h, text in _HEMISPHERE_WORDS.items() for word in text.split()}
 _PART_OF = {word: part for part, text in _PARTS.items() for word in text.split()}
 _RUN_TOGETHER = re.compile(
     rf"\b(latitude|longitude|lat|long|lon|lng)(d|deg|{'|'.join(_PART_OF)})\b"
@@ -40,6 +48,7 @@ _FILLER = re.compile(
     r"site|bs|ap|cell|tower|station|pos|position|loc|location|coord|coordinate|koordinate|utm|gps"
     r"|wgs|84|geo|dec|decimal|in|n|e|d"
 )
+RADIANS = {"rad", "radian", "radians"}
 _LABEL_WORDS = ("name", "id", "site")
 
 
@@ -54,6 +63,36 @@ def words(cell: str) -> list[str]:
 def unit_named(cell: str) -> str | None:
     """The unit that a header cell states."""
     return next((_UNIT_OF[word] for word in words(cell) if word in _UNIT_OF), None)
+
+
+def hemispheres(headings: Sequence[str]) -> list[str]:
+    """The hemisphere that the heading of the latitude, and of the longitude, names, or ""."""
+    both = [{*words(re.sub(r"['’]s\b", "", heading))} for heading in headings]
+    letters = []
+    for heading, own, other, allowed in zip(headings, both, both[::-1], ("NS", "EW"), strict=True):
+        if {"m", "mm"} & own:  # "D M S" ends in seconds
+            own = own - {"s"}
+        named = {HEMISPHERES.get(word, "?") for word in own - other} & {*allowed}
+        # "S negative" and "(- for W)" only explain the usual signs.
+        explains = re.search(r"neg|minus|<|[(\[,=] ?[-−]|[-−] ?([)\]]|ve|for)", heading.lower())
+        letters.append(named.pop() if len(named) == 1 and not explains else "")
+    return letters
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    """Whether these cells state units or hemispheres, as a row under the header may."""
+    filled = [cell for cell in cells if cell]
+    known = {*_UNIT_OF, *HEMISPHERES, *RADIANS}
+    has_digits = re.search(r"\d", "".join(cells))
+    return bool(filled) and not has_digits and all(known & {*words(cell)} for cell in filled)
+
+
+def unit_in_title(title: str) -> str | None:
+    """The unit of a title such as "Coordinates in km" or "unit: ft"."""
+    stated = re.search(
+        r"\b(coordinates?|positions?|units?|x (and )?y) (are )?(in )?(\S+)", " ".join(words(title))
+    )
+    return _UNIT_OF.get(stated[5]) if stated else None
 
 
 def role(cell: str, loose: bool = True) -> str | None:

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcpgym.io import text_table
-from mcpgym.io.sites.cells import pair_in
+from mcpgym.io.sites import angles, names
+from mcpgym.io.sites.cells import pair_in, without_unit
 from mcpgym.io.sites.columns import Layout
-from mcpgym.io.sites.names import unit_named
+from mcpgym.io.sites.earth import METRES
 from mcpgym.io.text_table import MISSING, SUMMARY, Row
 
 _FARTHEST = 1e9
+_UNIT_HEADINGS = (["unit"], ["units"])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,19 +49,21 @@ class SiteTable:
 def read_table(layout: Layout, decimal: str | None) -> SiteTable:
     """Every row below the header is a site, is reported as skipped, or raises an error."""
     header = layout.header or Row(0, [])
-    names = [header.cell(column) for column in layout.columns]
-    units = layout.units
+    headings = [header.cell(column) for column in layout.columns]
+    units: str | None
     rows: list[Row] = []
     skipped: list[Row] = []
     for row in text_table.rows(layout.text, layout.delimiter):
         cells = [row.cell(column) for column in layout.columns]
-        if row.line <= header.line or (all(names) and cells == names):
+        if row.line <= header.line or (all(headings) and cells == headings):
             continue
-        wordy = not any(re.search(r"\d", cell) for cell in cells)
-        if not rows and wordy and len(stated := {*map(unit_named, cells)}) == 1 and all(stated):
-            if "degrees" not in stated:  # a row of units under the names
-                units = units or stated.pop()
-        elif all(map(MISSING.fullmatch, cells)) or _is_remark(row, cells):
+        if (
+            not rows
+            and names.are_units(cells)
+            and (any(row.cells[1:]) or not _is_remark(row, cells))
+        ):
+            continue
+        if all(map(MISSING.fullmatch, cells)) or _is_remark(row, cells):
             skipped.append(row)
         else:
             _check_width(row, header)
@@ -68,15 +72,21 @@ def read_table(layout: Layout, decimal: str | None) -> SiteTable:
         skipped.append(rows.pop())  # a spreadsheet's row of sums or means
     if not rows:
         raise ValueError("the file has a header but no row with a position")
-    values = _angles(rows, layout) if units == "degrees" else _lengths(rows, layout, decimal)
+    notices = [*layout.notices]
+    if layout.units == "degrees":
+        columns, doubts = angles.degrees(rows, [*map(layout.coordinates, rows)], layout.hemispheres)
+        coordinates, units = np.transpose(columns), layout.units
+        notices += doubts
+    else:
+        coordinates, units = _lengths(rows, layout, decimal)
     return SiteTable(
-        np.reshape(values, (-1, 2)),
+        coordinates,
         units,
         rows,
         skipped,
         layout.label_column,
         origin=_origin(layout, header),
-        notices=layout.notices,
+        notices=notices,
     )
 
 
@@ -110,29 +120,21 @@ def _check_width(row: Row, header: Row) -> None:
         )
 
 
-def _angles(rows: list[Row], layout: Layout) -> list[float]:
-    kinds = (("a latitude", "NS", -90, 90), ("a longitude", "EW", -180, 360))
-    values = []
-    for row in rows:
-        for text, (kind, letters, low, high) in zip(layout.coordinates(row), kinds, strict=True):
-            value = text_table.angle(text, letters)
-            if value is None:
-                raise text_table.unreadable(row, text, kind)
-            if not low <= value <= high:
-                raise ValueError(
-                    f"line {row.line}: {value:g} is not {kind} ({low} to {high} degrees); "
-                    "are the columns swapped, or in metres (units='m')? Degrees, minutes and "
-                    "seconds run together need their hemisphere, as in 405812N"
-                )
-            values.append(value)
-    return values
-
-
-def _lengths(rows: list[Row], layout: Layout, decimal: str | None) -> list[float]:
-    places = [(row, text) for row in rows for text in layout.coordinates(row)]
+def _lengths(rows: list[Row], layout: Layout, decimal: str | None) -> tuple[np.ndarray, str | None]:
+    """(N, 2) x and y, and their unit. It may stand in each cell, or in the column after them."""
+    cells = [(row, *without_unit(text)) for row in rows for text in layout.coordinates(row)]
+    stated = {layout.units, *(unit for _, _, unit in cells)} - {None}
+    after = max(layout.columns) + 1
+    if not stated and layout.header and names.words(layout.header.cell(after)) in _UNIT_HEADINGS:
+        stated = {names.unit_named(row.cell(after)) for row in rows} & {*METRES}
+    if len(stated) > 1:
+        raise ValueError(
+            f"x and y are in {' and '.join(sorted(map(str, stated)))}; save all in one unit"
+        )
+    places = [(row, text) for row, text, _ in cells]
     in_one_cell = layout.columns[0] == layout.columns[1]
     values = text_table.numbers(places, layout.delimiter, "." if in_one_cell else decimal)
     for (row, text), value in zip(places, values, strict=True):
         if abs(value) > _FARTHEST:
             raise text_table.unreadable(row, text, "a position on Earth")
-    return values
+    return np.reshape(values, (-1, 2)), next(iter(stated), None)
