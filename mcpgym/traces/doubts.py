@@ -1,17 +1,12 @@
 """Signs that an array does not mean what its options say. The checks give warnings' texts."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from mcpgym.traces import trace_axes, trace_values
-
-if TYPE_CHECKING:
-    from mcpgym.traces.trace import ChannelTrace
 
 # The checks look at an even sample, so that they cost little on any array.
 _SAMPLED_ENTRIES, _SAMPLED_EPISODES, _SAMPLED_INTERVALS = 10_000, 16, 128
@@ -25,6 +20,20 @@ _RAYLEIGH_SWING_DB, _REAL_SWING_DB = 5.6, 9.7
 _MANY, _LOPSIDED = 64, 16
 # What Sionna and QuaDRiGa call the coefficients of paths.
 _PER_PATH_NAMES = ("a", "cir", "coeff")
+
+
+class Episodes(Protocol):
+    """What the checks read of a `ChannelTrace`, which runs some while it is being made."""
+
+    @property
+    def antennas(self) -> int: ...
+    @property
+    def gains_only(self) -> bool: ...
+    @property
+    def lengths(self) -> np.ndarray: ...
+    @property
+    def episodes(self) -> np.ndarray: ...
+    def episode(self, index: int) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def _evenly(count: int, most: int) -> np.ndarray:
@@ -78,10 +87,10 @@ class Association(NamedTuple):
     varies_beyond_fading: bool  # from one interval to another
 
 
-def association(trace: ChannelTrace) -> Association:
+def association(trace: Episodes) -> Association:
     """Measure the fit of the trace's association."""
     shortfalls, variances, n_free = [], [], 0
-    for index in _evenly(trace.n_episodes, _SAMPLED_EPISODES):
+    for index in _evenly(len(trace.lengths), _SAMPLED_EPISODES):
         values, serving = trace.episode(int(index))
         times = _evenly(len(values), _SAMPLED_INTERVALS)
         gains = trace_values.power(values[times], trace.antennas)
@@ -94,19 +103,19 @@ def association(trace: ChannelTrace) -> Association:
     shortfall_db = np.concatenate(shortfalls)
     varies = trace.gains_only and trace.lengths.max() > 1
     if n_free and not trace.gains_only:
-        fading_db = _RAYLEIGH_SWING_DB if trace.H[0].imag.any() else _REAL_SWING_DB
+        fading_db = _RAYLEIGH_SWING_DB if trace.episodes[0, 0].imag.any() else _REAL_SWING_DB
         # The margin is several standard errors of a variance that rests on n_free deviations.
         varies = np.concatenate(variances).mean() > fading_db**2 * (1.5 + 12 / np.sqrt(n_free))
     return Association(float(np.mean(shortfall_db == 0)), float(shortfall_db.mean()), bool(varies))
 
 
-def about_intervals(trace: ChannelTrace) -> str | None:
+def about_intervals(trace: Episodes) -> str | None:
     """Whether the intervals look like independent drops, which cannot share one association."""
     if trace.lengths.max() == 1:
         return None
-    fit = association(trace)
+    fit, n_sites = association(trace), trace.episodes.shape[2] // trace.antennas
     # Halfway between chance and a perfect fit.
-    poor = fit.share_on_strongest < (1 + 1 / trace.n_sites) / 2 and fit.mean_shortfall_db > 3
+    poor = fit.share_on_strongest < (1 + 1 / n_sites) / 2 and fit.mean_shortfall_db > 3
     if not (poor and fit.varies_beyond_fading):
         return None
     return (
@@ -116,7 +125,7 @@ def about_intervals(trace: ChannelTrace) -> str | None:
     )
 
 
-def about_serving(trace: ChannelTrace) -> Iterator[str]:
+def about_serving(trace: Episodes) -> Iterator[str]:
     """Whether an association from the user fits the gains."""
     fit = association(trace)
     if fit.share_on_strongest < 0.3 and fit.mean_shortfall_db > 12:
@@ -127,21 +136,21 @@ def about_serving(trace: ChannelTrace) -> Iterator[str]:
         )
 
 
-def about_preset(preset: str, lengths: Mapping[str, int], trace: ChannelTrace) -> Iterator[str]:
+def about_preset(preset: str, lengths: Mapping[str, int], trace: Episodes) -> Iterator[str]:
     """Doubts about the direction and scale of a tool's output, whose axes have these `lengths`."""
     uplink = not preset.endswith("-downlink")
     other = f"{preset}-downlink" if uplink else preset.removesuffix("-downlink")
     sites_were = f"if the sites were the {'transmitters' if uplink else 'receivers'}"
-    n_antennas, user_antennas = trace.H.shape[1], lengths.get("user_antenna", 1)
+    (n_antennas, n_users), user_antennas = trace.episodes.shape[2:], lengths.get("user_antenna", 1)
     one_array = "site" not in lengths
     if other in trace_axes.PRESETS and user_antennas > lengths.get("antenna", 1):
         yield (
             f"a user has {user_antennas} antennas and a site only {trace.antennas}; "
             f"{sites_were}, give axes={other!r}"
         )
-    elif preset.startswith("quadriga") and uplink and one_array and trace.n_users > n_antennas:
+    elif preset.startswith("quadriga") and uplink and one_array and n_users > n_antennas:
         yield (
-            f"read as an uplink from {trace.n_users} users to {n_antennas} antennas; "
+            f"read as an uplink from {n_users} users to {n_antennas} antennas; "
             f"{sites_were}, give axes={other!r}"
         )
     if preset.startswith("sionna") and not trace.gains_only:

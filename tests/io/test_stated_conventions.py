@@ -171,6 +171,7 @@ def test_headings_that_state_no_hemisphere(load, header):
     [
         ("lat,ns,lon,ew", "{:08.3f},N,{:09.3f},W"),
         ("lat,ns,lon,ew", "{},N,{},W"),
+        ("lat,ns,lon,ew", "{:e},N,{:e},W"),
         ("lat,lon", "{}N,{} W"),
         ("Latitude (N),Longitude (W)", "{},{}"),
     ],
@@ -206,6 +207,8 @@ def test_metres_are_assumed_aloud(load):
     with pytest.warns(UserWarning, match="taken as metres; units='m' or the headings x_m and y_m"):
         assumed = load("Sites within 5 km\nx,y,height,unit\n0,0,90,ft\n500,0,90,ft").tolist()
     assert assumed == load("x,y\n0,0\n500,0", units="m").tolist() == [[0, 0], [500, 0]]
+    with pytest.warns(UserWarning, match="taken as metres"):
+        assert assumed == load("Height unit: ft\nx,y,km\n0,0,1\n500,0,2").tolist()
     assert assumed == load("x_m,y_m\n0,0\n500,0").tolist()
 
 
@@ -245,3 +248,27 @@ def test_a_name_beyond_an_ascii_locale(tmp_path):
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     shown = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=ascii_only)
     assert shown.strip() == b"(500.0, 0.0)"
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [("site, user, gain", "{}, {}, {}"), ("site,user,gain\n-,-,dB", "{},{},{}")],
+)
+def test_a_list_of_links_with_spaces_or_a_row_of_units(path, header, form):
+    rows = [form.format(b + 1, u + 1, 2 * b + u + 0.5) for b, u in np.ndindex(3, 2)]
+    path.write_text("\n".join([header, *rows]))
+    assert load_channels(path, values="gains").H.tolist() == [[[0.5, 1.5], [2.5, 3.5], [4.5, 5.5]]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("lat,lon\n4807.038N,1131.0E\n4807.5N,?\n", "line 3: .* is not a longitude; mend"),
+        ("lat,lon\n4807.038N,1131.0\n", "need both hemispheres"),
+        ('{"type": "Point", "coordinates": [8, 50],\n}', "line 2 is not valid JSON at '}'"),
+        ('{"type": "Point", "coordinates": [8, ', "truncated"),
+    ],
+)
+def test_an_error_names_the_true_cause(load, content, message):
+    with pytest.raises(ValueError, match=message):
+        load(content)

@@ -162,7 +162,10 @@ class Contents:
             return
         yield from doubts.about_order(variable.stated_axes, lengths)
         certain = trace_axes.preset_of(axes) or trace_axes.has_lengths(axes) or stack.axes
-        if not (certain or dropped) and (any(variable.periods) or not all(variable.stated_axes)):
+        selected = selection(self.options["select"]).keys() & {"site", "antenna", "user"}
+        if not (certain or dropped or selected) and (
+            any(variable.periods) or not all(variable.stated_axes)
+        ):
             antennas = _checks.integer("antennas", self.options["antennas"] or 1, 1)
             yield from doubts.about_stacking(lengths, variable.periods, antennas)
 

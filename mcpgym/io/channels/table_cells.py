@@ -12,6 +12,7 @@ from mcpgym.traces import trace_axes
 INFINITY = re.compile(r"[+-]?(inf(inity)?|∞)", re.IGNORECASE)
 # Cells that stand for a number and cannot be read as one. They are reported, never taken for text.
 _FAULTY = re.compile(r"#[A-Z/0]+[!?]|\(\d+([.,]\d+)?\)|-?\d+([.,]\d+)?(-| ?dB[mi]?)")
+_UNIT = re.compile(r"\[.*\]|\(.*\)|dB[mi]?|linear|k?m|m?W|m?s|[kMG]?Hz", re.IGNORECASE)
 
 
 def is_number(cell: str) -> bool:
@@ -30,6 +31,10 @@ def is_missing(cell: str) -> bool:
 def is_comment(row: Row) -> bool:
     first = row.cells[0]
     return first.startswith(("#", "%", "//")) and not (is_missing(first) or is_number(first))
+
+
+def is_unit_row(row: Row) -> bool:
+    return all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in row.cells)
 
 
 def is_data(row: Row, width: int) -> bool:
@@ -56,7 +61,8 @@ def best_delimiter(text: str, delimiters: Sequence[str]) -> str:
         with contextlib.suppress(ValueError):
             rows.extend(itertools.islice(text_table.rows(text[:200_000], delimiter), 30))
         cells = (cell for row in rows if len(row.cells) > 1 for cell in row.cells[:100])
-        return sum(len(cell) for cell in cells if is_number(cell))
+        # Split at its spaces, "1, 2" would pass for two numbers with a decimal comma.
+        return sum(len(cell.rstrip(",")) for cell in cells if is_number(cell))
 
     return max(delimiters, key=numeric_characters)
 

@@ -22,6 +22,7 @@ from mcpgym.io.channels.table_cells import (
     is_data,
     is_missing,
     is_number,
+    is_unit_row,
     lacks_numbers,
     listed,
     period,
@@ -56,6 +57,8 @@ class _Table:
         while first and lacks_numbers(rows[first - 1], label):
             first -= 1
         above = [row for row in rows[:first] if sum(map(bool, row.cells)) > 1]
+        if len(above) > 1 and is_unit_row(above[-1]):
+            above.pop()
         self.body, skipped = [], []
         for row in rows[first:]:
             name = row.cells[0]

@@ -22,7 +22,7 @@ _PACKED_ANGLES = (
     re.compile(r"(?P<d>\d{1,3})(?P<h>[NSEW])(?P<m>\d\d)'? ?(?P<s>\d\d(?:\.\d+)?)\"?"),
 )
 # GPS loggers (NMEA) write 48° 7.038' as "4807.038 N". Spreadsheets drop its leading zeros.
-_DEGREES_AND_MINUTES = re.compile(r"([NSEW]?) ?(\d{1,5}(?:[.,]\d+)?) ?([NSEW]?)")
+_DEGREES_AND_MINUTES = re.compile(r"([NSEW]?) ?(\d{1,5}(?:[.,]\d+)?(?:[eE]\+\d\d)?) ?([NSEW]?)")
 _KINDS = (("a latitude", "NS", -90, 90), ("a longitude", "EW", -180, 360))
 
 
@@ -69,19 +69,22 @@ def is_angle(cell: str) -> bool:
 def _with_minutes_apart(
     positions: Sequence[Sequence[str]], stated: Sequence[str]
 ) -> list[list[str]] | None:
-    """The positions as "48 7.038 N", if all of them are written as GPS loggers do."""
+    """The positions as "48 7.038 N", if the file writes them as GPS loggers do."""
     rewritten, has_fraction = [], False
     for position in positions:
-        texts, too_large = [], False
-        for text, in_heading, (_, _, _, most) in zip(position, stated, _KINDS, strict=True):
-            match = _DEGREES_AND_MINUTES.fullmatch(_plain(text))
-            if not match or len(hemisphere := match[1] + match[3] or in_heading) != 1:
-                return None
+        texts, could_be_degrees = [*position], True
+        for i, (_, _, _, most) in enumerate(_KINDS):
+            if not (match := _DEGREES_AND_MINUTES.fullmatch(_plain(texts[i]))):
+                if angle(texts[i], "NSEW") is not None:
+                    return None
+                continue  # a faulty cell, which is reported later
             number = float(match[2].replace(",", "."))
-            too_large |= number > most
-            has_fraction |= not match[2].isdecimal()
-            texts.append(f"{number // 100:.0f} {number % 100:.9f} {hemisphere}")
-        if not too_large:
+            if not (hemisphere := match[1] + match[3] or stated[i]):
+                return None
+            texts[i] = f"{number // 100:.0f} {number % 100:.9f} {hemisphere}"
+            could_be_degrees &= number <= most
+            has_fraction |= number > most and not match[2].isdecimal()
+        if could_be_degrees:
             return None
         rewritten.append(texts)
     return rewritten if has_fraction else None
@@ -114,12 +117,12 @@ def degrees(
 
 def _checked(row: Row, text: str, kind: str, letters: str, low: int, high: int) -> float:
     value = angle(text, letters)
-    if value is None:
+    if value is None and not (_DEGREES_AND_MINUTES.fullmatch(text) and letter(text) in letters):
         raise text_table.unreadable(row, text, kind)
-    if not low <= value <= high:
+    if value is None or not low <= value <= high:
         raise ValueError(
-            f"line {row.line}: {value:g} is not {kind} ({low} to {high} degrees); if the columns "
+            f"line {row.line}: {text[:40]} is not {kind} ({low} to {high} degrees); if the columns "
             "are swapped, swap their headings, and if they are in metres, give units='m'. Degrees "
-            "that run into their minutes need a hemisphere, as in 4058.2N or 405812N"
+            "that run into their minutes need both hemispheres, as in 4058.2N or 405812N"
         )
     return value

@@ -76,8 +76,7 @@ class _Head:
         lettered = sample and all(angles.letter(sample[0].cell(column)) for column in pair)
         units = units or _stated_unit(said, {*roles} == {"lat", "lon"} or bool(lettered))
         if units is None:
-            titles = (" ".join(row.cells) for row in self.rows if row.line <= header_line)
-            units = next(filter(None, map(names.unit_in_title, titles)), None)
+            units = names.unit_in_titles(row.cells for row in self.rows if row.line < header_line)
         backwards = (["lon", "lat"], ["x", "y"] if units == "degrees" else ["y", "x"])
         first, second = pair[::-1] if roles in backwards else pair
         if units != "degrees":

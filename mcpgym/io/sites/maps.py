@@ -64,7 +64,14 @@ def _positions(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, 
         return _table(features, "feature" if kind == "geojson" else "placemark"), crs
     except (AttributeError, LookupError, TypeError, RecursionError, OverflowError) as error:
         raise damaged(f"it is not laid out as the format requires: {error}") from None
-    except (json.JSONDecodeError, expat.ExpatError) as error:
+    except json.JSONDecodeError as error:
+        if not (found := error.doc[error.pos :].strip()[:20]) or "Unterminated" in error.msg:
+            raise damaged(error) from None
+        raise ValueError(
+            f"line {error.lineno} is not valid JSON at {found!r}; mend it there. JSON has no "
+            "comments, no Markdown fence, and no comma after a last item"
+        ) from None
+    except expat.ExpatError as error:
         raise damaged(error) from None
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 _LONGEST_NAME = 200
 
@@ -49,6 +49,7 @@ _FILLER = re.compile(
     r"|wgs|84|geo|dec|decimal|in|n|e|d"
 )
 RADIANS = {"rad", "radian", "radians"}
+_TITLE = re.compile(r"(^units?|\b(coordinates|positions|x (and )?y)( are)?)( in)? (?P<unit>\S+)")
 _LABEL_WORDS = ("name", "id", "site")
 
 
@@ -87,12 +88,10 @@ def are_units(cells: Sequence[str]) -> bool:
     return bool(filled) and not has_digits and all(known & {*words(cell)} for cell in filled)
 
 
-def unit_in_title(title: str) -> str | None:
+def unit_in_titles(rows: Iterable[Sequence[str]]) -> str | None:
     """The unit of a title such as "Coordinates in km" or "unit: ft"."""
-    stated = re.search(
-        r"\b(coordinates?|positions?|units?|x (and )?y) (are )?(in )?(\S+)", " ".join(words(title))
-    )
-    return _UNIT_OF.get(stated[5]) if stated else None
+    found = (_TITLE.search(" ".join(words(" ".join(cells)))) for cells in rows)
+    return next((_UNIT_OF[m["unit"]] for m in found if m and m["unit"] in _UNIT_OF), None)
 
 
 def role(cell: str, loose: bool = True) -> str | None:
