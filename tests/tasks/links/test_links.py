@@ -100,6 +100,20 @@ def test_exact_links_on_a_shared_queue_pay_what_the_first_task_pays(variant):
         assert links.backlog.tolist() == [first.backlog]
 
 
+def test_the_links_of_direct_paths_pay_what_is_observed_of_them():
+    # Each path keeps its power, and turns at its own Doppler frequency.
+    rng = np.random.default_rng(0)
+    turns = rng.uniform(-1.2, 1.2, (4, 4)) * np.arange(100)[:, None, None] + 7 * rng.random((4, 4))
+    trace = mcpgym.ChannelTrace((2 + 4 * np.eye(4)) * np.exp(1j * turns))
+    options = {"backhaul": EXACT, "observation_mode": "global"}
+    env, observed, paid = make(channel={"trace": trace, "csi_delay_steps": 1}, **options), [], []
+    for _ in range(60):
+        observation, *_, info = env.step(env.encode_action(np.inf))
+        observed.append(np.sum(features(env, observation)["site_gain_given_all"][:, 0] ** 2))
+        paid.append(info["sum_rate"] - info["reference_utility"])
+    assert np.mean(observed) == pytest.approx(np.mean(paid[1:]), abs=0.4)
+
+
 def test_a_drifting_phase_in_a_trace_changes_no_rate():
     H = make(network=SMALL, episode_steps=30).record_episode(0).H
     drift = np.exp(2j * np.pi * np.random.default_rng(0).random((30, 1, 7)))
@@ -277,8 +291,8 @@ def test_the_channel_mode_gives_back_gains_and_graph():
 
 
 def test_bits_are_encoded_and_decoded():
-    env = make(network=SMALL, backhaul={"bits": [0, 1.5, 8, np.inf]})
+    env = make(network=SMALL, backhaul={"bits": [0, 1.5, 6, np.inf]})
     action = env.action_space.sample()
     assert np.array_equal(env.encode_action(env.decode_action(action)), action)
-    with pytest.raises(ValueError, match=r"bits holds 4, .*\(0, 1.5, 8, inf\)"):
+    with pytest.raises(ValueError, match=r"bits holds 4, .*\(0, 1.5, 6, inf\)"):
         env.encode_action(4)
