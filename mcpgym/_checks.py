@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
@@ -38,6 +39,13 @@ def _span(low: float, high: float, strict: bool) -> str:
     return (", " + " and ".join(limits)) if limits else ""
 
 
+def _not_a_number(name: str, value: Any, wanted: str) -> TypeError:
+    quoted = isinstance(value, str) and re.fullmatch(r"-?\d+(\.\d+)?", value)
+    return TypeError(
+        f"{name}={value!r} must be {wanted}" + "; write it without quotes" * bool(quoted)
+    )
+
+
 def number(
     name: str,
     value: Any,
@@ -50,7 +58,7 @@ def number(
     """`value` as a float in [low, high]. `strict` excludes `low`; `infinite` admits infinity."""
     wanted = f"a {'' if infinite else 'finite '}number{_span(low, high, strict)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name}={value!r} must be {wanted}")
+        raise _not_a_number(name, value, wanted)
     result = float(value)
     inside = low <= result <= high and not (strict and result == low)
     if not inside or (math.isinf(result) and not infinite):
@@ -62,7 +70,7 @@ def integer(name: str, value: Any, low: float = -math.inf, high: float = math.in
     """`value` as an int in [low, high]."""
     wanted = f"a whole number{_span(low, high, False)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name}={value!r} must be {wanted}")
+        raise _not_a_number(name, value, wanted)
     if not low <= int(value) <= high:
         raise ValueError(f"{name}={value} must be {wanted}")
     return int(value)
@@ -71,6 +79,10 @@ def integer(name: str, value: Any, low: float = -math.inf, high: float = math.in
 def each(name: str, values: Any, check: Callable[..., Any], *limits: Any, **more: Any) -> list[Any]:
     """The sequence `values`, each passed through `check(name, value, *limits, **more)`."""
     if isinstance(values, str) or not np.iterable(values):
+        try:
+            check(name, values, *limits, **more)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"{name} must be a sequence, and in it {error}") from None
         raise TypeError(f"{name}={values!r} must be a sequence, such as [{values!r}]")
     return [check(f"{name}[{i}]", value, *limits, **more) for i, value in enumerate(values)]
 

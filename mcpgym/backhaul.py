@@ -1,6 +1,7 @@
 """The backhaul: its free capacity, its queue and what a load costs."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -43,12 +44,22 @@ class CostModel(Protocol):
 
 
 def _levels(name: str, value: Any) -> tuple[float, ...]:
+    if isinstance(value, str) or not np.iterable(value):
+        raise TypeError(f"{name}={value!r} must list the levels from 0 (no link), such as [0, 8]")
     bits = _checks.each(name, value, number, 0, infinite=True)
     if len(bits) < 2 or bits[0] != 0 or bits != sorted(set(bits)):
         raise ValueError(f"{name}={value!r} must start at 0 (no link) and rise, as (0, 4, 8) does")
     if any(_MOST_BITS < level < math.inf for level in bits):
         raise ValueError(f"{name}={value!r} has a level above {_MOST_BITS}; inf is an exact link")
-    return tuple(int(level) if level.is_integer() else level for level in bits)
+    levels = tuple(int(level) if level.is_integer() else level for level in bits)
+    if bits[-1] == math.inf and bits[-2] >= 8:
+        warnings.warn(
+            f"{name}={levels} has an exact link, which loads only as much as 8 bits, so no level "
+            f"from 8 up is worth choosing; give {levels[:-1]}, or "
+            f"{tuple(level for level in levels if not 8 <= level < math.inf)}",
+            stacklevel=2,
+        )
+    return levels
 
 
 @dataclass(frozen=True, kw_only=True)

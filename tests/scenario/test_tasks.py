@@ -26,7 +26,7 @@ FIRST, SITES, LINKS = "MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"
         (LINKS, {"backhaul": {"bits": (4, 8)}}, "must start at 0"),
         (LINKS, {"backhaul": {"bits": (0, 8, 4)}}, "and rise"),
         (LINKS, {"backhaul": {"bits": (0, 1e20)}}, "above 1000; inf is"),
-        (LINKS, {"backhaul": {"bits": 8}}, "must be a sequence"),
+        (LINKS, {"backhaul": {"bits": 8}}, "must list the levels"),
         (LINKS, {"backhaul": {"topology": "persite"}}, "did you mean 'per_site'"),
         (LINKS, {"scenario": {"env": SITES}}, r"is for MCPSites-v0.*env='MCPLinks-v0'"),
         (FIRST, {"env": LINKS}, "is for MCPLinks-v0"),
