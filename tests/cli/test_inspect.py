@@ -94,3 +94,8 @@ def test_a_command_says_what_it_loaded(folder, arguments, summary):
 def test_a_damaged_mat_file_is_called_so(folder, start):
     (folder / "lab.mat").write_bytes(start + bytes(2000) + b"rest")
     assert "truncated or damaged" in run("inspect lab.mat").stderr
+
+
+def test_bytes_that_are_no_text_are_not_searched_for_columns(folder):
+    (folder / "lab.mat").write_bytes(bytes(range(1, 200)))
+    assert "does not start as a .mat file does" in run("inspect lab.mat").stderr

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import numbers
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -126,7 +127,7 @@ def _read(path: Path, options: Mapping[str, Any]) -> tuple[SiteTable, Frame]:
         try:
             layout = find_layout(texts, text_table.DELIMITERS, options["columns"], units)
         except ValueError:
-            if "\0" in texts[0]:
+            if re.search(r"[\0-\x08\x0e-\x19]", texts[0]):  # characters that no text has
                 raise formats.unrecognised(path) from None
             raise
     table = read_table(layout, options["decimal"])
