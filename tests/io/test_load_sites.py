@@ -7,7 +7,7 @@ from site_checks import assert_sites_or_our_error
 
 from mcpgym.io.sites import load_sites
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*are taken as metres")
 
 XY = [[0, 0], [1250.5, -40], [-300, 866.25]]
 PLAIN = "name,x,y\nMünster,0,0\nb,1250.5,-40\nc,-300,866.25\n"
@@ -169,7 +169,8 @@ def test_an_ambiguous_decimal_mark_is_asked_for(load):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("", {}, "no rows"),
+        ("", {}, "it is empty"),
+        ("\n", {}, "no rows"),
         ("x,y\n", {}, "no row with a position"),
         ("id,u,v\n1,2,3", {}, r"line 1 has \['id', 'u', 'v'\]; give columns="),
         ("x,y,x\n1,2,3", {}, "several columns"),

@@ -5,28 +5,34 @@ import math
 import re
 import statistics
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
-from mcpgym.io import text_table
+from mcpgym.io import formats, isolated, text_table
 from mcpgym.io.channels.table_cells import (
     INFINITY,
     are_identifiers,
     axis_of_labels,
     best_delimiter,
+    block_length,
     counts,
     differ_in_numbers,
     is_comment,
     is_data,
     is_missing,
     is_number,
+    is_unit_row,
     lacks_numbers,
     listed,
+    period,
 )
-from mcpgym.io.channels.variables import Variable
 from mcpgym.io.text_table import Row
+from mcpgym.io.variables import Variable
 from mcpgym.traces import trace_axes
 
+# While it is parsed, a table takes about this many times the memory of its text.
+_MEMORY_PER_BYTE = 20
 _LABEL_HEADING = re.compile(r"|unnamed: \d+|.*[\\/].*|(.*[ _])?(id|no|name|index|row)", re.I)
 _PLACE_HEADING = re.compile(
     r"(.*[ _])?([xyz]|lat|latitude|lon|lng|long|longitude|height|azimuth)([ _].*)?", re.I
@@ -42,6 +48,7 @@ class _Table:
         self._delimiter, self._decimal = delimiter, decimal
         self.notices: list[str] = []
         self.left_out: list[str] = []
+        self.periods: tuple[int, ...] = ()
         self._rows = list(text_table.rows(text, delimiter, keep_empty=True))
         rows = [row for row in self._rows if any(row.cells)]
         width = statistics.mode(len(row.cells) for row in reversed(rows)) if rows else 0
@@ -50,6 +57,8 @@ class _Table:
         while first and lacks_numbers(rows[first - 1], label):
             first -= 1
         above = [row for row in rows[:first] if sum(map(bool, row.cells)) > 1]
+        if len(above) > 1 and is_unit_row(above[-1]):
+            above.pop()
         self.body, skipped = [], []
         for row in rows[first:]:
             name = row.cells[0]
@@ -171,6 +180,12 @@ class _Table:
                 f"{len(longest.cells)}; write NaN where a number is missing"
             )
         self._note_the_rest(columns)
+        lines = [row.line for row in self.body]
+        labels = map(self._column, range(columns[0]))
+        self.periods = (
+            max([block_length(lines), *map(period, labels)]),
+            period([self._heading(column) for column in columns]),
+        )
         rows_axis = ""
         if columns[0]:
             rows_axis = axis_of_labels(self.headings[:1]) or axis_of_labels(self._column(0))
@@ -277,9 +292,21 @@ class _Table:
 class TableReader:
     """Tables as variables. A matrix has its sheet's name; a list of links has one a column."""
 
-    def __init__(
-        self, texts: Mapping[str, str], delimiters: Sequence[str], decimal: str | None
-    ) -> None:
+    def __init__(self, path: Path, kind: str, max_bytes: int, decimal: str | None) -> None:
+        max_bytes //= _MEMORY_PER_BYTE
+        if (size := formats.content_size(path, max_bytes)) > max_bytes:
+            raise ValueError(
+                f"as a table of {size / 1e6:.3g} MB it would take "
+                f"{_MEMORY_PER_BYTE * size / 1e9:.3g} GB to read, more than max_gb; raise max_gb, "
+                "or save the array with np.save"
+            )
+        if kind == "workbook":
+            texts, delimiters = isolated.read_sheets(path, max_bytes), [","]
+        else:
+            text = next(text_table.decodings(path.read_bytes(), None))
+            if "\0" in text.rstrip("\0"):
+                raise formats.unrecognised(path)
+            texts, delimiters = {"table": text}, [*text_table.DELIMITERS]
         self.variables: dict[str, Variable] = {}
         self._arrays: dict[str, np.ndarray] = {}
         for sheet, text in texts.items():
@@ -291,6 +318,11 @@ class TableReader:
                 if len(texts) == 1:
                     raise
                 self.variables[sheet] = Variable((), str(error))
+        if not self.variables:
+            raise ValueError(
+                "it holds no table of two or more rows and columns of numbers; save the array "
+                "with np.save"
+            )
 
     def _add_table(self, sheet: str, table: _Table, texts: Mapping[str, str]) -> None:
         if len(table.body) < 2:
@@ -311,6 +343,7 @@ class TableReader:
         self.variables[name] = Variable(
             array.shape,
             dimensions=dimensions,
+            periods=table.periods,
             notices=(*table.notices,),
             left_out=(*table.left_out,),
         )

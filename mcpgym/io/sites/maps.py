@@ -1,10 +1,11 @@
 """The sites in a GeoJSON, KML or KMZ file."""
 
+import dataclasses
 import json
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -13,10 +14,13 @@ from xml.parsers import expat
 import numpy as np
 
 from mcpgym.io import text_table
-from mcpgym.io.formats import damaged
+from mcpgym.io.formats import damaged, unpacks_safely
 from mcpgym.io.sites import names
+from mcpgym.io.sites.earth import Frame, coordinate_system
 from mcpgym.io.sites.table import SiteTable
 from mcpgym.io.text_table import Row
+
+_DOCUMENT_START = re.compile(r"[^\s\x1e]")
 
 
 class Feature(NamedTuple):
@@ -28,7 +32,26 @@ class Feature(NamedTuple):
     folder: str = ""
 
 
-def read_map(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, str | None]:
+def read_map(path: Path, kind: str, options: Mapping[str, Any]) -> tuple[SiteTable, Frame]:
+    """The file's positions, and how they are meant. `options` are those of `load_sites`."""
+    table, stated_crs = _positions(path, kind, options["encoding"])
+    units = options["units"]
+    name = options["crs"] or (stated_crs if units is None else None)
+    crs = None if name is None else coordinate_system(name)
+    if units not in (None, "degrees") or (crs is not None and crs.is_projected):
+        return table, Frame(None if units == "degrees" else units, crs)
+    degrees = table.coordinates[:, ::-1]
+    if (outside := np.flatnonzero((abs(degrees) > (90, 360)).any(axis=1))).size:
+        row, position = table.rows[outside[0]], table.coordinates[outside[0]].tolist()
+        raise ValueError(
+            f"{table.names([row])} is at {position}, "
+            "which is not (longitude, latitude); give the map projection, such as "
+            "crs='EPSG:3857', or units='m' for plain x and y"
+        )
+    return dataclasses.replace(table, coordinates=degrees), Frame("degrees")
+
+
+def _positions(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, str | None]:
     """The positions as (x, y) or (longitude, latitude), and the file's coordinate system."""
     crs = None
     try:
@@ -41,7 +64,14 @@ def read_map(path: Path, kind: str, encoding: str | None) -> tuple[SiteTable, st
         return _table(features, "feature" if kind == "geojson" else "placemark"), crs
     except (AttributeError, LookupError, TypeError, RecursionError, OverflowError) as error:
         raise damaged(f"it is not laid out as the format requires: {error}") from None
-    except (json.JSONDecodeError, expat.ExpatError) as error:
+    except json.JSONDecodeError as error:
+        if not (found := error.doc[error.pos :].strip()[:20]) or "Unterminated" in error.msg:
+            raise damaged(error) from None
+        raise ValueError(
+            f"line {error.lineno} is not valid JSON at {found!r}; mend it there. JSON has no "
+            "comments, no Markdown fence, and no comma after a last item"
+        ) from None
+    except expat.ExpatError as error:
         raise damaged(error) from None
 
 
@@ -81,15 +111,16 @@ def _centre(outline: Any) -> np.ndarray:
 
 
 def _geojson(text: str) -> tuple[list[Feature], str | None]:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        if error.msg != "Extra data":
-            raise
-        document = [json.loads(line) for line in text.split("\n") if line.strip()]  # one a line
-    if isinstance(document, list):
-        document = {"type": "FeatureCollection", "features": document}
-    items = document["features"] if document.get("type") == "FeatureCollection" else [document]
+    documents: list[Any] = []
+    decoder, end = json.JSONDecoder(), 0
+    # A text sequence has one document after another, parted by line breaks or record separators.
+    while start := _DOCUMENT_START.search(text, end):
+        document, end = decoder.raw_decode(text, start.start())
+        documents += document if isinstance(document, list) else [document]
+    items: list[Any] = []
+    for document in documents:
+        is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
+        items += document["features"] if is_collection else [document]
     if not all(
         isinstance(item, dict) and {"geometry", "coordinates", "geometries"} & {*item}
         for item in items
@@ -105,7 +136,7 @@ def _geojson(text: str) -> tuple[list[Feature], str | None]:
         feature = Feature("" if label is None else str([*properties.values()][label]), [], [])
         _collect(item.get("geometry", item), feature)
         features.append(feature)
-    crs = (document.get("crs") or {}).get("properties")
+    crs = next((d["crs"].get("properties") for d in documents if d.get("crs")), None)
     return features, crs and str(crs.get("name") or f"EPSG:{crs.get('code')}")
 
 
@@ -132,8 +163,7 @@ def _kmz_documents(path: Path) -> list[bytes]:
                 for m in archive.infolist()
                 if re.fullmatch(r"(?i)(?!__MACOSX).*\.kml", m.filename)
             ]
-            # zipfile unpacks other methods without bounding the output.
-            if {m.compress_type for m in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            if not all(map(unpacks_safely, members)):
                 raise ValueError("it is packed by a method that KMZ does not use")
             return [archive.open(member).read(member.file_size) for member in members]
     except Exception as error:  # zipfile answers damage with many kinds of exception
