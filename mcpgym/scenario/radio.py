@@ -1,6 +1,7 @@
 """The radio side of a scenario: its sizes, its layout, and the start of an episode."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -238,7 +239,7 @@ def _cells(network: Network) -> Geometry:
     if min_distance_m > 0.8 * radius_m:
         raise ValueError(
             f"network.min_distance_m={min_distance_m:g} leaves no room for users in cells "
-            f"of radius {radius_m:.4g} m; use at most {0.8 * radius_m:.4g}"
+            f"of radius {radius_m:.4g} m; use at most {math.floor(8 * radius_m) / 10}"
         )
     wrapped = network.wrap_around
     shifts_m = geometry.wrap_shifts(network.rings, radius_m) if wrapped else np.zeros((1, 2))

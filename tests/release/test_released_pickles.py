@@ -33,6 +33,8 @@ def first_reward(scenario):
 @pytest.mark.parametrize(("release", "name"), [entry for entry in STORED if entry[1] in OPTIONS])
 def test_loaded_options_equal_new_ones(release, name):
     loaded, new = load(release, name), OPTIONS[name]()
+    if isinstance(new, dict):  # which gains no later option until it is loaded
+        loaded, new = mcpgym.load_scenario(loaded), mcpgym.load_scenario(new)
     assert loaded == new
     if dataclasses.is_dataclass(new):
         assert vars(loaded) == vars(new)  # and not only through the class's defaults

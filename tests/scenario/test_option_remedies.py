@@ -63,3 +63,9 @@ def test_a_quoted_number_in_a_file(tmp_path):
         mcpgym.load_scenario(tmp_path / "own.toml")
     (tmp_path / "own.toml").write_text("network.rings = 1")
     assert mcpgym.load_scenario(tmp_path / "own.toml").network.rings == 1
+
+
+def test_the_largest_minimum_distance_that_is_offered_is_accepted():
+    with pytest.raises(ValueError, match="use at most 266.6$"):
+        mcpgym.load_scenario(network={"radius_m": 333.33, "min_distance_m": 300})
+    mcpgym.load_scenario(network={"radius_m": 333.33, "min_distance_m": 266.6})
