@@ -1,6 +1,6 @@
 """The step of this checkout beside that of a release. Usage: against_release.py [FOLDER]
 
-FOLDER holds the release's source; by default git unpacks 1.0.0 into a temporary one. Each version
+FOLDER holds the release's source; by default git unpacks 1.1.0 into a temporary one. Each version
 runs in a process of its own. They play the same episodes in short turns, so that a machine's drift
 hits both alike.
 """
@@ -18,12 +18,15 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from timing import ENV_ID, machine, random_actions
+from timing import ENV_ID, machine
 
-RELEASE, ROOT = "f24571e", Path(__file__).resolve().parents[1]
+RELEASE, ROOT = "6575e92", Path(__file__).resolve().parents[1]
 # What is timed: the env's options, the steps in a turn, and the turns.
 CASES: dict[str, tuple[dict[str, Any], int, int]] = {
     "default step": ({}, 50, 400),
+    "MCPSites-v0": ({"id": "mcpgym:MCPSites-v0"}, 50, 200),
+    "MCPLinks-v0": ({"id": "mcpgym:MCPLinks-v0"}, 50, 200),
+    "MCPLinks-v0, global": ({"id": "mcpgym:MCPLinks-v0", "observation_mode": "global"}, 50, 100),
     "forward step": ({"cooperation": {"scheme": "forward"}}, 50, 100),
     "ADMM step": ({"cooperation": {"solver": "admm"}}, 5, 80),
     "ADMM step with 2 antennas": (
@@ -43,9 +46,11 @@ def serve() -> None:
         case, turn = json.loads(line)
         options, steps, _ = CASES[case]
         if case not in envs:
-            envs[case] = gym.make(ENV_ID, episode_steps=steps, **options)
+            envs[case] = gym.make(**{"id": ENV_ID, "episode_steps": steps} | options)
         envs[case].reset(seed=turn)
-        actions, started = random_actions(steps, turn), time.perf_counter()
+        envs[case].action_space.seed(turn)
+        actions = [envs[case].action_space.sample() for _ in range(steps)]
+        started = time.perf_counter()
         for action in actions:
             envs[case].step(action)
         print((time.perf_counter() - started) / steps, flush=True)

@@ -12,14 +12,15 @@ from pathlib import Path
 
 import numpy as np
 from against_release import ROOT, release_source
-from timing import ENV_ID, machine
+from timing import machine
 
 TURNS = 3
-FIRST_STEP = f"""
-import gymnasium as gym
-env = gym.make({ENV_ID!r})
+RELEASED = ("MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0")
+FIRST_STEP = """
+import sys, gymnasium as gym
+env = gym.make(f"mcpgym:{sys.argv[1]}")
 env.reset(seed=0)
-env.step([0, 0])
+env.step(env.action_space.sample())
 """
 
 
@@ -31,21 +32,25 @@ def seconds(source: Path, cache: str, *arguments: str) -> float:
     return time.perf_counter() - started
 
 
-def first_and_cached(source: Path) -> list[float]:
+def first_and_cached(source: Path, env_id: str) -> list[float]:
     with tempfile.TemporaryDirectory() as cache:
-        return [seconds(source, cache, "-c", FIRST_STEP) for _ in range(2)]
+        return [seconds(source, cache, "-c", FIRST_STEP, env_id) for _ in range(2)]
 
 
-def compare(release: Path) -> None:
-    print(machine())
+def compare(release: Path, env_id: str) -> None:
     # In turns, so that a machine's drift hits both alike.
-    turns = np.array([[first_and_cached(each) for each in (release, ROOT)] for _ in range(TURNS)])
+    turns = np.array(
+        [[first_and_cached(each, env_id) for each in (release, ROOT)] for _ in range(TURNS)]
+    )
     for label, (before, now) in zip(("first use", "cached"), turns.T, strict=True):
         print(
-            f"{label}: {now.mean():.1f} s, {now.mean() / before.mean():.2f} times the release's "
-            f"{before.mean():.1f} s; by turn {np.round(now / before, 2)}",
+            f"{env_id}, {label}: {now.mean():.1f} s, {now.mean() / before.mean():.2f} times "
+            f"the release's {before.mean():.1f} s; by turn {np.round(now / before, 2)}",
             flush=True,
         )
+
+
+def compile_all() -> None:
     with tempfile.TemporaryDirectory() as cache:
         wall = seconds(ROOT, cache, "-m", "mcpgym", "compile", "--quiet")
         size = sum(path.stat().st_size for path in Path(cache, "mcpgym").iterdir())
@@ -53,5 +58,8 @@ def compare(release: Path) -> None:
 
 
 if __name__ == "__main__":
+    print(machine())
     with release_source() as folder:
-        compare(folder)
+        for released in RELEASED:
+            compare(folder, released)
+    compile_all()

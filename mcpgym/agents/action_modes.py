@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mcpgym._files import read_toml, user_path
 from mcpgym.scenario import Scenario, load_scenario
-from mcpgym.scenario.scenario import scenario_names
+from mcpgym.scenario.defaults import scenario_names
 from mcpgym.scenario.tasks import DefaultMode, is_saved
 
 

@@ -1,9 +1,8 @@
 """A scenario: every option of the environment, from code, a name or a TOML file."""
 
 import dataclasses
-import functools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 from pathlib import Path
@@ -17,6 +16,16 @@ from mcpgym.backhaul import Backhaul
 from mcpgym.scenario import files
 from mcpgym.scenario.channel import Channel
 from mcpgym.scenario.cooperation import Cooperation
+from mcpgym.scenario.defaults import (
+    DEFAULT_UTILITY,
+    GROUPS,
+    as_stored,
+    make_group,
+    moved_to,
+    named_tables,
+    scenario_names,
+    task_defaults,
+)
 from mcpgym.scenario.network import Network
 from mcpgym.scenario.radio import Radio, idle_options
 from mcpgym.scenario.tasks import (
@@ -30,16 +39,8 @@ from mcpgym.scenario.tasks import (
     is_whole,
 )
 
-_GROUPS: dict[str, type] = {
-    "network": Network,
-    "channel": Channel,
-    "backhaul": Backhaul,
-    "cooperation": Cooperation,
-}
-_RADIO = ("network", "channel")
 # Left out of stored scenarios while they are at their default, as in the files of earlier releases.
 _ADDED_LATER = {"backhaul.overflow": Backhaul.overflow}
-_NAMED = Path(__file__).parent / "presets"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,16 +67,18 @@ class Scenario:
     channel: Channel = field(default_factory=dict)  # type: ignore[assignment]
     backhaul: Backhaul = field(default_factory=dict)  # type: ignore[assignment]
     cooperation: Cooperation = field(default_factory=dict)  # type: ignore[assignment]
-    utility: Any = option(DefaultMode("sum_rate"), checked_utility)
+    utility: Any = option(DEFAULT_UTILITY, checked_utility)
     episode_steps: int = option(200, integer, 1, 10_000_000)
     action_mode: str = None  # type: ignore[assignment]  # text from __post_init__ on
     observation_mode: str = None  # type: ignore[assignment]
     env: str = option(DEFAULT_ENV, choice, TASK_OPTIONS)
 
     def __post_init__(self) -> None:
-        defaults = _task_defaults(vars(self))
-        for name in _GROUPS:
-            _checks.store(self, **{name: _group(name, getattr(self, name), defaults.get(name, {}))})
+        defaults = task_defaults(vars(self))
+        for name in GROUPS:
+            _checks.store(
+                self, **{name: make_group(name, getattr(self, name), defaults.get(name, {}))}
+            )
         if isinstance(self.utility, DefaultMode):
             _checks.store(self, utility=defaults.get("utility", self.utility))
         _checks.check_options(self)
@@ -100,11 +103,6 @@ def _is_scenario_file(path: Path) -> bool:
     return bool(names) and names <= Scenario.__dataclass_fields__.keys()
 
 
-def scenario_names() -> list[str]:
-    """The names of the scenarios that come with the package."""
-    return sorted(path.stem for path in _NAMED.glob("*.toml"))
-
-
 def load_scenario(
     scenario: str | PathLike | Scenario | Mapping[str, Any] | None = None, /, **overrides: Any
 ) -> Scenario:
@@ -127,10 +125,10 @@ def load_scenario(
     _check_names(base)
     _check_names(overrides)
     if is_whole(base) and (env := env_of({"env": env_of(base)} | overrides)) != env_of(base):
-        base = _moved(base, env)
+        base = moved_to(base, env)
     tables = dict(base)
     for name, value in overrides.items():
-        if name not in _GROUPS or not (value is None or isinstance(value, Mapping)):
+        if name not in GROUPS or not (value is None or isinstance(value, Mapping)):
             tables[name] = value
         elif value:
             tables[name] = _merged(name, base.get(name), value)
@@ -205,67 +203,20 @@ def _refuse_unused(scenario: Scenario) -> None:
             raise ValueError(f"{dotted}={value!r} has no effect with {reason}")
 
 
-def _task_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables that the `given` ones change. A trace, a model or a grid replaces the preset."""
-    task = TASK_OPTIONS[env_of(given)]
-    network, channel = (given[name] or {} for name in _RADIO)
-    if not (isinstance(network, Mapping) and isinstance(channel, Mapping)):
-        return dict(task.defaults)
-    if "rings" in network or channel.get("trace") is not None or channel.get("model") is not None:
-        return dict(task.defaults)
-    return _preset(task.preset) | dict(task.defaults)
-
-
-@functools.cache
-def _preset(name: str) -> dict[str, Any]:
-    return files.read(_NAMED / f"{name}.toml")
-
-
-def _spelled_out(tables: dict[str, Any], groups: Iterable[str]) -> dict[str, Any]:
-    """The tables with every option of these groups, so that no task's default fills one in."""
-    named = [name for name in groups if isinstance(tables.get(name, {}), Mapping)]
-    return tables | {name: vars(_GROUPS[name]()) | dict(tables.get(name, {})) for name in named}
-
-
-def _moved(tables: dict[str, Any], env: str) -> dict[str, Any]:
-    """Whole tables for another task. What is at the old task's default takes the new task's."""
-    old, new = (TASK_OPTIONS[one].defaults for one in (env_of(tables), env))
-    moved = dict(tables)
-    if tables["utility"] == old.get("utility", Scenario.utility):
-        del moved["utility"]
-    for group in (old.keys() | new.keys()) & _GROUPS.keys():
-        usual = vars(_GROUPS[group]()) | old.get(group, {})
-        values = tables[group] if isinstance(tables[group], Mapping) else vars(tables[group])
-        moved[group] = {name: value for name, value in values.items() if value != usual.get(name)}
-    return moved
-
-
-def _group(name: str, value: Any, defaults: Mapping[str, Any]) -> Any:
-    """The group `name` from its own dataclass, or from a dict of changes to `defaults`."""
-    cls = _GROUPS[name]
-    if isinstance(value, cls):
-        return value
-    if not isinstance(value, Mapping | None):
-        raise TypeError(f"{name}={value!r} must be a dict or an mcpgym.{cls.__name__}")
-    changes = value or {}
-    _checks.known_keys(f"{name} option", changes, [one.name for one in dataclasses.fields(cls)])
-    return cls(**{**defaults, **changes})
-
-
 def _base_tables(scenario: object) -> dict[str, Any]:
     if scenario is None:
         return {}
     if isinstance(scenario, Scenario):
         return dict(vars(scenario))
     if isinstance(scenario, Mapping):
-        return _as_stored(files.from_plain("the scenario", scenario))
+        return as_stored(files.from_plain("the scenario", scenario))
     if not isinstance(scenario, str | os.PathLike):
         raise TypeError(
             f"scenario={scenario!r} must be a name, a TOML file's path, a dict or an "
             "mcpgym.Scenario"
         )
     if scenario in scenario_names():
-        return _spelled_out(_preset(str(scenario)), _RADIO)
+        return named_tables(str(scenario))
     path = user_path(scenario)
     if not path.is_file():
         error = FileNotFoundError if path.suffix or len(path.parts) > 1 else ValueError
@@ -273,18 +224,13 @@ def _base_tables(scenario: object) -> dict[str, Any]:
             f"scenario {str(scenario)!r} is neither a TOML file nor a known name; "
             f"{_checks.suggestion(scenario, scenario_names())}"
         )
-    return _as_stored(files.read(path))
-
-
-def _as_stored(tables: dict[str, Any]) -> dict[str, Any]:
-    """A stored scenario leaves out the options that are None, and means just that."""
-    return _spelled_out(tables, _GROUPS) if is_whole(tables) else tables
+    return as_stored(files.read(path))
 
 
 def _homes() -> dict[str, str]:
     """The group of each option; "" for those at the top."""
     homes = dict.fromkeys(Scenario.__dataclass_fields__, "")
-    for group, cls in _GROUPS.items():
+    for group, cls in GROUPS.items():
         homes |= {member.name: group for member in dataclasses.fields(cls)}
     return homes
 
@@ -293,7 +239,7 @@ def _check_names(tables: Mapping[str, Any]) -> None:
     """Refuse unknown top-level names, and say where an option belongs if it has strayed."""
     homes = _homes()
     placed = [("", name) for name in tables]
-    groups = [group for group in _GROUPS if isinstance(tables.get(group), Mapping)]
+    groups = [group for group in GROUPS if isinstance(tables.get(group), Mapping)]
     placed += [(group, name) for group in groups for name in tables[group]]
     for group, name in placed:
         home = homes.get(name, group)
@@ -306,7 +252,7 @@ def _check_names(tables: Mapping[str, Any]) -> None:
 def _merged(group: str, base: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The values of one group after `changes`, which also reach a file's load options."""
     if not isinstance(base, Mapping):
-        base = {} if base is None else vars(_group(group, base, {}))
+        base = {} if base is None else vars(make_group(group, base, {}))
     merged = {**base, **changes}
     if (name := files.FILE_OPTIONS.get(group, "")) in changes:
         old, new = files.file_table(base.get(name)), changes[name]
@@ -321,12 +267,12 @@ def _tables(scenario: Scenario) -> dict[str, Any]:
     unused = set(unused_options(scenario))
     unused |= {name for name, usual in _ADDED_LATER.items() if attrgetter(name)(scenario) == usual}
     tables: dict[str, Any] = {"format_version": files.FORMAT_VERSION}
-    tables |= {k: v for k, v in vars(scenario).items() if k not in _GROUPS and k not in unused}
+    tables |= {k: v for k, v in vars(scenario).items() if k not in GROUPS and k not in unused}
     tables |= {name: str(tables[name]) for name in MODES}
     tables["utility"] = files.describe("utility", scenario.utility)
     if scenario.env == DEFAULT_ENV:
         del tables["env"]  # so that release 1.0.0 reads it too
-    for group in _GROUPS:
+    for group in GROUPS:
         tables[group] = {
             name: files.describe(name, value)
             for name, value in vars(getattr(scenario, group)).items()
@@ -338,9 +284,9 @@ def _tables(scenario: Scenario) -> dict[str, Any]:
 def _flat(scenario: Scenario | Mapping[str, Any]) -> dict[str, Any]:
     tables = scenario_dict(scenario) if isinstance(scenario, Scenario) else scenario
     flat: dict[str, Any] = {"env": DEFAULT_ENV} | {
-        k: v for k, v in tables.items() if k not in _GROUPS
+        k: v for k, v in tables.items() if k not in GROUPS
     }
-    for group in _GROUPS:
+    for group in GROUPS:
         flat |= {f"{group}.{name}": value for name, value in tables.get(group, {}).items()}
     if "channel.trace" in flat:
         flat["channel.trace"] = f"digest {flat['channel.trace']['digest'][:16]}"

@@ -23,7 +23,7 @@ from mcpgym.scenario import (
     plug_ins,
     scenario_dict,
 )
-from mcpgym.scenario.scenario import scenario_names
+from mcpgym.scenario.defaults import scenario_names
 from mcpgym.traces.trace import ChannelTrace
 
 H = np.random.default_rng(0).standard_normal((5, 4, 6, 3, 2)) @ [1, 1j]
