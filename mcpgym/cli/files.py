@@ -39,6 +39,7 @@ SITES_OPTIONS = (
 FLAGS = {"trace": ("variable", "axes", "gain_db", "part"), "sites": ("nearest",)}
 
 _NUMBER_LISTS = ("around", "frequencies_hz", "serving", "sites_m")
+_NAME_LISTS = ("variable", "imag", "delays", "estimate")
 
 
 def loader(kind: str) -> Any:
@@ -60,7 +61,7 @@ def with_lists(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """A loader's keywords, with lists typed as "7,6", or as Python writes them, made lists."""
     typed = dict(keywords)
     for name, value in keywords.items():
-        if name in _NUMBER_LISTS or (name in ("variable", "imag", "delays") and "," in str(value)):
+        if name in _NUMBER_LISTS or (name in _NAME_LISTS and "," in str(value)):
             typed[name] = _literal(value)
         elif name == "columns":
             typed[name] = _columns(_literal(value))

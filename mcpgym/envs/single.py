@@ -19,6 +19,7 @@ from mcpgym.envs.state import State
 from mcpgym.envs.task import Task
 from mcpgym.rendering import FPS, MODES
 from mcpgym.scenario import Scenario, scenario_of_task
+from mcpgym.traces.stored import record
 from mcpgym.traces.trace import ChannelTrace
 
 T = TypeVar("T")
@@ -73,6 +74,7 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
     """One env of a task. Each task's subclass describes its actions, observations and reward."""
 
     metadata = {"render_modes": list(MODES), "render_fps": FPS}
+    _acts_by_gains = False  # whether the long-term gains decide what an action means
 
     def __init__(
         self, scenario: Any = None, *, render_mode: str | None = None, **overrides: Any
@@ -146,20 +148,17 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
         return simulator.outcomes([action])
 
     def record_episode(self, seed: int) -> ChannelTrace:
-        """The true channels of the episode that `reset(seed=seed)` begins. Changes no state."""
+        """The channels of the episode that `reset(seed=seed)` begins. Changes no state.
+
+        An estimate from pilots or from a trace is kept, with its error covariance and overhead.
+        """
         rng = seeding.np_random(_checks.integer("seed", seed, 0))[0]
         episode = self._simulator.draw({0: rng})[0]
-        H, serving = [], []
+        intervals = []
         while not episode.over:
-            H.append(episode.block.H[episode.offset])
-            serving.append(episode.block.serving[episode.offset])
+            intervals.append((episode.block, episode.offset))
             episode.advance()
-        return ChannelTrace(
-            np.array(H),
-            antennas=self.antennas,
-            serving=np.array(serving),
-            sites_m=episode.layout.sites_m,
-        )
+        return record(intervals, episode.layout, episode.data_share, with_gains=self._acts_by_gains)
 
     def render(self) -> Any:
         """The last step: an RGB array, text, or None when a window shows it."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpgym.traces import doubts, trace_axes, trace_values
+from mcpgym.traces import doubts, extras, trace_axes, trace_values
 from mcpgym.traces.trace import ChannelTrace
 
 # Each file that is loaded logs one line here, at level INFO. The command line shows those lines.
@@ -109,6 +109,14 @@ def summarise(
         spacing_m = float(np.median(spacings_m(trace.sites_m)))
         details["Site spacing"] = f"median {distance(spacing_m)} to the nearest site"
     kind = "long-term gains" if trace.gains_only else "channels"
+    if trace.error_covariance is not None:
+        kind += " with an estimate"
+        errors = extras.error_variances(trace.error_covariance[0, 0])
+        own = errors[trace.serving, np.arange(trace.n_users)]
+        details["Estimate"] = (
+            f"its error starts at a median of {np.median(own):.2g} times the noise at a user's "
+            f"site; {100 * trace.data_share:g}% of the samples carry data"
+        )
     line = f"{kind} ({trace_axes.described(lengths)}) as {sizes}; median SNR {snr_db[2]:.1f} dB"
     if left_out:
         details["Left out"] = " and ".join(left_out)

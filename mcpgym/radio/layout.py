@@ -1,6 +1,6 @@
 """Where the sites of an episode stand, and what follows from that alone."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,8 @@ from mcpgym.radio.static_clusters import Labels, balanced_clusters, wedges
 class Layout:
     """The sites of an episode. Episodes on the same sites share one object.
 
+    `recorded` may hold the `wrapped_m2` or the `coupling` of the layout that a trace was made on.
+
     Attributes:
         sites_m: positions (N_B, 2), or None for a trace or model that has none.
         geometry: the cells or the square that users fall in; None unless the channel is simulated.
@@ -27,9 +29,20 @@ class Layout:
         sites_m: Floats | None,
         geometry: Geometry | Square | None = None,
         sample_gains: Callable[[], Iterable[Floats]] = tuple,
+        recorded: Mapping[str, Floats] | None = None,
     ) -> None:
         self.n_sites, self.sites_m = n_sites, sites_m
         self.geometry, self.sample_gains = geometry, sample_gains
+        self._recorded = recorded or {}
+
+    @cached_property
+    def wrapped_m2(self) -> Floats | None:
+        """(N_B, N_B): the squared distances between the sites, if borders are joined."""
+        area = self.geometry
+        if area is None:
+            return self._recorded.get("wrapped_m2")
+        wraps = area.wraps if isinstance(area, Square) else len(area.shifts_m) > 1
+        return area.squared_distances(area.sites_m) if wraps else None
 
     @property
     def wrapped_square(self) -> Square | None:
@@ -41,10 +54,10 @@ class Layout:
         """(N_B, count): each site's nearest others, by coupling where there are no positions."""
         if self.sites_m is None:
             remoteness = -self.coupling
-        elif self.geometry is None:
+        elif self.wrapped_m2 is None:
             remoteness = squared_distances(self.sites_m, self.sites_m)
         else:
-            remoteness = self.geometry.squared_distances(self.sites_m)
+            remoteness = self.wrapped_m2
         # In single precision, rounding cannot order the equal distances of a grid: the index does.
         remoteness = (remoteness / (np.abs(remoteness).max() or 1.0)).astype(np.float32)
         np.fill_diagonal(remoteness, np.inf)
@@ -53,6 +66,8 @@ class Layout:
     @cached_property
     def coupling(self) -> Floats:
         """Symmetric long-term coupling (N_B, N_B) with a zero diagonal; only ratios matter."""
+        if "coupling" in self._recorded:
+            return self._recorded["coupling"]
         if self.geometry is None:
             return coupling.coupling_from_gains(self.sample_gains())
         squared_m2 = self.geometry.squared_distances(self.geometry.sites_m)

@@ -41,6 +41,7 @@ class Intervals(NamedTuple):
 
     `amplitude` is the root of the long-term gain, with a row for each site or each antenna.
     `antenna_correlation` is that of `LocalScattering`, or None if antennas fade independently.
+    `known` is the estimate that was recorded with the channel, if there is one.
     """
 
     H: Complexes
@@ -48,6 +49,7 @@ class Intervals(NamedTuple):
     serving: NDArray[np.int64]
     users_m: Floats | None
     antenna_correlation: Complexes | None = None
+    known: "Known | None" = None
 
 
 class Known(NamedTuple):

@@ -27,15 +27,15 @@ class Block:
         H_known: what the network knows of it; `H` itself under perfect knowledge.
         amplitude: the root of the long-term gains, (T or 1, N_B or N_A, N_U).
         error_variance: of each link's estimate before any delay, in the shape of `amplitude`.
-            None if the estimate has no error. With pilots, a site's row is the mean of the
-            diagonal of `error_covariance`.
+            None if the estimate has no error. Where there is an `error_covariance`, a site's
+            row is the mean of its diagonal.
         serving: each user's site, (T, N_U).
         users_m: positions, (T, N_U, 2); None unless the channel is simulated.
         error_covariance: of H − H_known at each site, (T or 1, N_B, N_U, A, A).
         pilot: each user's pilot, (T, N_U).
         dcc: whether a site is one of a user's DCC sites, (T, N_B, N_U).
 
-    The last three are None without pilots.
+    The last three are None without pilots, but a trace with an estimate has `error_covariance`.
     """
 
     H: Complexes
@@ -96,7 +96,8 @@ class Knowledge:
 class Stream:
     """The intervals of an episode of `length` steps, and one more for its last observation.
 
-    `entries` is the size of one interval's H.
+    `entries` is the size of one interval's H. Without `knowledge`, the network knows the estimate
+    that the source has recorded, or else the true channel.
 
     Attributes:
         layout: the sites of this episode.
@@ -110,9 +111,10 @@ class Stream:
         knowledge: Knowledge | Pilots | None,
         length: int,
         entries: int,
+        data_share: float = 1.0,
     ) -> None:
         self.source, self.layout, self.length = source, layout, length
-        self.data_share = knowledge.data_share if isinstance(knowledge, Pilots) else 1.0
+        self.data_share = knowledge.data_share if isinstance(knowledge, Pilots) else data_share
         self._knowledge = knowledge
         self._block = min(max(_BLOCK_ENTRIES // entries, 1), _BLOCK_INTERVALS)
         self._left = length + 1
@@ -124,7 +126,7 @@ class Stream:
             raise IndexError(f"all {self.length + 1} intervals of this episode have been read")
         truth = self.source.take(count)
         self._left -= count
-        known = Known(truth.H) if self._knowledge is None else self._knowledge.of(truth)
+        known = self._knowledge.of(truth) if self._knowledge else truth.known or Known(truth.H)
         return Block(
             H=truth.H,
             amplitude=truth.amplitude,

@@ -104,6 +104,8 @@ class Channel:
         if self.trace is not None and self.model is not None:
             raise ValueError("channel.trace and channel.model exclude each other; give one")
         check_options(self, "channel.")
+        if self.trace is not None:
+            check_own_estimate(self, self.trace)
         if self.pilots is not None:
             _check_pilots(self, self.pilots)
         if self.model is not None:
@@ -111,6 +113,18 @@ class Channel:
         if self.trace is not None:
             remedy = ". Of a trace, select={'user':'0:40'} (--trace-option) keeps a part"
             check_size(self.trace.n_sites, self.trace.antennas, self.trace.n_users, remedy=remedy)
+
+
+def check_own_estimate(channel: Channel, trace: ChannelTrace) -> None:
+    """Refuse the options that make an estimate, if the trace has one."""
+    if trace.estimate is None:
+        return
+    for name in ("pilots", "csi_error", "csi_delay_steps"):
+        if (value := getattr(channel, name)) != (default := getattr(Channel, name)):
+            raise ValueError(
+                f"channel.{name}={value} and the trace's own estimate exclude each other, since "
+                f"each says what the network knows; set {name}={default}"
+            )
 
 
 def _check_pilots(channel: Channel, pilots: int) -> None:
@@ -147,6 +161,6 @@ def _check_model(model: Any) -> None:
 def imperfectly_known(channel: Channel) -> bool:
     """Whether rates are paid on another channel than the one that the network plans on.
 
-    That is not so with pilots, where the rate is the one that the estimate achieves.
+    That is not so with pilots or a trace's own estimate, whose achievable rate is paid.
     """
     return bool(channel.csi_error or channel.csi_delay_steps)

@@ -15,9 +15,10 @@ from mcpgym.radio.scattering import LocalScattering
 from mcpgym.radio.sources import SITES, Fading, Simulation, fading_correlation, random_stream
 from mcpgym.radio.square import Square
 from mcpgym.radio.stream import Knowledge, Stream
-from mcpgym.scenario.channel import FADING_OPTIONS, Channel, imperfectly_known
+from mcpgym.scenario.channel import FADING_OPTIONS, Channel, check_own_estimate, imperfectly_known
 from mcpgym.scenario.network import Network, checked_positions, sizes_of
 from mcpgym.traces import replay
+from mcpgym.traces.stored import extras_of
 
 _PAPER_MIN_DISTANCE_M = 35.0
 _SQUARE_MIN_DISTANCE_M = 1.0
@@ -69,7 +70,9 @@ class Radio:
             self.n_sites, self.antennas = int(given.n_sites), int(given.antennas)
             self.n_users = int(given.n_users)
             gains = functools.partial(replay.sample_gains, given)
-            self.layout = Layout(self.n_sites, _given_positions(network, given), None, gains)
+            recorded = extras_of(given) if given is channel.trace else None
+            sites_m = _given_positions(network, given)
+            self.layout = Layout(self.n_sites, sites_m, None, gains, recorded)
         self._entries = self.n_sites * self.antennas * self.n_users
         self._check_memory()
 
@@ -102,7 +105,7 @@ class Radio:
             simulation = self._simulation(seed, layout.geometry)
             return Stream(simulation, layout, knowledge, steps, self._entries)
         source = self._replay(seed, steps, episode)
-        return Stream(source, layout, knowledge, source.length, self._entries)
+        return Stream(source, layout, knowledge, source.length, self._entries, source.data_share)
 
     def _layout_of(self, seed: np.random.SeedSequence) -> Layout:
         if not self.draws_layouts:
@@ -158,6 +161,7 @@ class Radio:
             trace = channel.trace
             episode, first = replay.choose_stretch(trace, seed, steps, episode)
         # Only now is it known whether a model gives gains or complex channels.
+        check_own_estimate(channel, trace)
         if channel.pilots is not None and not trace.gains_only:
             raise ValueError(f"channel.pilots={channel.pilots} has no effect with {_NEEDS_GAINS}")
         for name in FADING_OPTIONS:

@@ -18,6 +18,8 @@ _MARKER_GAP_DB = 40.0
 _RAYLEIGH_SWING_DB, _REAL_SWING_DB = 5.6, 9.7
 # One end of the links seldom has this many members, and this many times those of the other end.
 _MANY, _LOPSIDED = 64, 16
+# The episodes and the intervals whose errors are looked at, and the least entries that tell.
+_SAMPLED, _ENOUGH_ERRORS = 8, 30
 # What Sionna and QuaDRiGa call the coefficients of paths.
 _PER_PATH_NAMES = ("a", "cir", "coeff")
 
@@ -122,6 +124,25 @@ def about_intervals(trace: Episodes) -> str | None:
         "users keep one site through time, but it is their strongest in only "
         f"{fit.share_on_strongest:.0%} of the intervals; if the intervals are independent drops, "
         "name that axis 'drop' in axes=, and if the users move, give serving= for each interval"
+    )
+
+
+def about_errors(H: np.ndarray, extras: Mapping[str, np.ndarray]) -> str | None:
+    """Whether the stated error of an estimate is far from its difference to the channels `H`."""
+    actual = np.abs(H[:_SAMPLED, :_SAMPLED] - extras["estimate"][:_SAMPLED, :_SAMPLED]) ** 2
+    diagonals = np.einsum("etbuaa->etbau", extras["error_covariance"][:_SAMPLED, :_SAMPLED]).real
+    stated = np.broadcast_to(diagonals.reshape(*diagonals.shape[:2], *H.shape[2:]), actual.shape)
+    if np.count_nonzero(differing := actual > 0) < _ENOUGH_ERRORS:
+        return None
+    # The median power of a Gaussian error is ln 2 of its mean.
+    with np.errstate(over="ignore"):
+        ratio = np.log(2) * np.median(stated[differing] / actual[differing])
+    if 0.1 < ratio < 10:
+        return None
+    return (
+        f"error_covariance states {ratio:.2g} times the error that estimate has against the "
+        "channels; give estimate in their units and error_covariance in the square of those, since "
+        "gain_db and snr_db scale all three"
     )
 
 

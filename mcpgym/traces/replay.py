@@ -1,13 +1,17 @@
 """Episodes that come from a `ChannelTrace`: a recording's, or one that a user's model makes."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from mcpgym import _checks
 from mcpgym.radio.geometry import Floats
-from mcpgym.radio.sources import EPISODE, Fading, Intervals, random_stream
+from mcpgym.radio.pilots import dcc_sites
+from mcpgym.radio.sources import EPISODE, Fading, Intervals, Known, random_stream
+from mcpgym.traces import trace_values
+from mcpgym.traces.extras import error_variances
+from mcpgym.traces.stored import extras_of
 from mcpgym.traces.trace import ChannelTrace
 
 # Enough intervals to average the fading out of a long-term gain.
@@ -47,6 +51,7 @@ class ChannelModel(Protocol):
         Returns:
             A trace of one episode with `steps` intervals. Fewer intervals end the episode early.
             One more is used for the last observation, which otherwise repeats the last channel.
+            The trace may have an `estimate` and its `error_covariance`.
         """
 
 
@@ -108,6 +113,10 @@ class Replay:
 
     A trace of long-term gains needs `fading`, and if it has a single interval, lasts for any
     number of steps.
+
+    Complex channels have the long-term gains that were recorded with them, or else their mean
+    power. With an estimate, that is the estimate's mean power plus the present error variance,
+    which needs no true channel and is never less than the error.
     """
 
     def __init__(
@@ -122,8 +131,12 @@ class Replay:
         self._first = first
         recorded = int(trace.lengths[episode]) - first
         self.length = steps if trace.gains_only and recorded == 1 else min(steps, recorded)
-        if not trace.gains_only:
-            self._amplitude = np.sqrt(long_term_gains(trace, episode, first))[np.newaxis]
+        self.data_share = trace.data_share
+        if trace.estimate is not None:
+            estimates = trace.estimate[episode, first : first + min(recorded, _AVERAGED_INTERVALS)]
+            self._mean_power = trace_values.power(estimates, trace.antennas).mean(axis=0)
+        elif not trace.gains_only:
+            self._mean_power = long_term_gains(trace, episode, first)
 
     def correlation(self, lag: int) -> float | Floats:
         """Of the fading over `lag` intervals. A complex trace has one for each site.
@@ -157,7 +170,27 @@ class Replay:
         times = np.minimum(np.arange(self._next, self._next + count), len(values) - 1)
         self._next += count
         values, serving = np.ascontiguousarray(values[times]), np.ascontiguousarray(serving[times])
-        if self._fading is None:
-            return Intervals(values, self._amplitude, serving, None)
-        amplitude = np.sqrt(values)
-        return Intervals(self._fading.apply(amplitude), amplitude, serving, None)
+        if self._fading is not None:
+            amplitude = np.sqrt(values)
+            return Intervals(self._fading.apply(amplitude), amplitude, serving, None)
+        gains, errors = self._extra("gains", times), self._extra("error_covariance", times)
+        if errors is None:
+            gains = self._mean_power[np.newaxis] if gains is None else gains
+            return Intervals(values, np.sqrt(gains), serving, None)
+        variance = error_variances(errors)
+        gains = self._mean_power + variance if gains is None else gains
+        rows = gains.shape[1] // self._trace.n_sites  # of `gains`, for each site
+        pilot, dcc = self._extra("pilot", times), None
+        if pilot is not None:
+            site_gains = gains.reshape(count, -1, rows, gains.shape[2]).mean(axis=2)
+            dcc = dcc_sites(site_gains, serving, pilot)
+        estimates = self._extra("estimate", times)
+        known = Known(estimates, variance.repeat(rows, axis=1), errors, pilot, dcc)
+        return Intervals(values, np.sqrt(gains), serving, None, known=known)
+
+    def _extra(self, name: str, times: np.ndarray) -> Any:
+        """One of the trace's extras at these times, in a fresh array. None if it is absent."""
+        if (array := extras_of(self._trace).get(name)) is None:
+            return None
+        in_episode = array[self._episode % len(array)]
+        return in_episode[times % len(in_episode)]

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from mcpgym import _checks
 from mcpgym._files import PathLike, atomic_writer, check_output, npz_with, user_path
-from mcpgym.traces import doubts, trace_axes, trace_values
+from mcpgym.traces import doubts, estimates, extras, trace_axes, trace_values
 from mcpgym.traces.arranged import antennas_per_site, arrange, selection
 
-FORMAT_VERSION = 1
+# A trace with extras is saved in this format. Any other keeps to format 1, which all releases read.
+FORMAT_VERSION = 2
 VERSION_VARIABLE = "mcpgym_trace_format"
 STORED_VARIABLES = ("H", "antennas", "serving", "lengths", "drops", "sites_m")
 
@@ -57,6 +58,14 @@ class ChannelTrace:
         skip_nan: Skip the intervals that hold NaN or infinity and join the rest, instead of
             refusing the array. Episodes may then differ in length.
         zero_nan: Take NaN for a blocked radio link, of gain zero.
+        estimate: What the network knows of the channels, in the shape and units of `H`. An env then
+            pays the rate that this estimate achieves when its error counts as noise.
+        error_covariance: With `estimate`, that of H − estimate for each site and user, in the
+            squared units of `H` and before `select`. Its shape is (N_B, N_U, A, A) for A antennas a
+            site. If it changes, the episode, subcarrier and time axes of `H` come first, in their
+            order there, and any of them may have length 1.
+        data_share: With `estimate`, the share of the samples that carry data and no pilot. Every
+            rate is multiplied by it.
     """
 
     def __init__(
@@ -73,13 +82,18 @@ class ChannelTrace:
         snr_db: float | None = None,
         skip_nan: bool = False,
         zero_nan: bool = False,
+        estimate: ArrayLike | None = None,
+        error_covariance: ArrayLike | None = None,
+        data_share: float = 1.0,
     ) -> None:
         array = trace_values.numeric("H", H)
         values = _checks.choice("values", values, trace_values.VALUES)
         skip_nan = _checks.flag("skip_nan", skip_nan)
         zero_nan = _checks.flag("zero_nan", zero_nan)
+        estimates.check_options(estimate, error_covariance, data_share, values)
         axes = trace_axes.default_axes(array.shape, values) if axes is None else axes
-        arranged = arrange(array, trace_axes.axis_lengths(axes, array.shape), select)
+        named = trace_axes.axis_lengths(axes, array.shape)
+        arranged = arrange(array, named, select)
         antennas = antennas_per_site(arranged, antennas, values)
         user_antennas = arranged.length("user_antenna")
         if user_antennas > 1 and "user_antenna" not in selection(select):
@@ -93,6 +107,13 @@ class ChannelTrace:
         if doubt := doubts.about_values(arranged.array, values):
             warnings.warn(doubt, stacklevel=2)
         complete = trace_values.complete_intervals(decoded, skip_nan)
+        beside: extras.Extras = {}
+        if estimate is not None:
+            how = estimates.Reading(
+                array.shape, named, select, arranged, antennas, skip_nan, zero_nan
+            )
+            beside, complete = estimates.read(estimate, error_covariance, how, complete)
+            beside["data_share"] = np.array(float(data_share))
         data = decoded.array.reshape(decoded.shape)
         data[~complete] = 0
         if "antenna" not in arranged.kept and antennas > 1:
@@ -113,26 +134,35 @@ class ChannelTrace:
         used = complete.any(axis=1)
         lengths = complete.sum(axis=1)[used]
         own_gains = trace_values.serving_gains(gains, sites, lengths)
-        trace_values.rescale(data, own_gains, gain_db, snr_db)
+        beside = extras.in_intervals(beside, complete)
+        extras.rescale(beside, trace_values.rescale(data, own_gains, gain_db, snr_db))
         self._antennas = antennas
         self._sites_m = None if sites_m is None else trace_values.positions(sites_m, n_sites)
-        self._hold(data, sites, lengths, np.arange(n_drops).repeat(subcarriers)[used])
+        self._hold(data, sites, lengths, np.arange(n_drops).repeat(subcarriers)[used], beside)
         if serving is None and (doubt := doubts.about_intervals(self)):
+            warnings.warn(doubt, stacklevel=2)
+        if beside and (doubt := doubts.about_errors(data, beside)):
             warnings.warn(doubt, stacklevel=2)
 
     def _hold(
-        self, episodes: np.ndarray, serving: np.ndarray, lengths: np.ndarray, drops: np.ndarray
+        self,
+        episodes: np.ndarray,
+        serving: np.ndarray,
+        lengths: np.ndarray,
+        drops: np.ndarray,
+        beside: extras.Extras,
     ) -> None:
         """Take these arrays as the content. `drops` numbers the drop that each episode is of."""
         self._episodes = np.ascontiguousarray(episodes)
         self._serving = np.ascontiguousarray(serving, np.int64)
         self._lengths = lengths.astype(np.int64)
         self._drops = np.unique(drops, return_inverse=True)[1].astype(np.int64)
+        self._extras = {name: np.require(a, None, "C") for name, a in beside.items()}
         self._source: dict[str, Any] | None = None
         self._freeze()
 
     def _freeze(self) -> None:
-        for value in vars(self).values():
+        for value in (*vars(self).values(), *self._extras.values()):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
@@ -148,6 +178,21 @@ class ChannelTrace:
     def H(self) -> np.ndarray:
         """The channels of the first episode, (T, N_A, N_U)."""
         return self.episode(0)[0]
+
+    @property
+    def estimate(self) -> np.ndarray | None:
+        """The estimate of all channels, in the shape of `episodes`; None if there is none."""
+        return self._extras.get("estimate")
+
+    @property
+    def error_covariance(self) -> np.ndarray | None:
+        """That of the error of `estimate`, (E or 1, T or 1, N_B, N_U, A, A); None without one."""
+        return self._extras.get("error_covariance")
+
+    @property
+    def data_share(self) -> float:
+        """The share of the samples that carry data and no pilot."""
+        return float(self._extras.get("data_share", 1.0))
 
     @property
     def serving(self) -> np.ndarray:
@@ -263,6 +308,7 @@ class ChannelTrace:
             trace_values.close_gaps(self._serving, keep),
             keep.sum(axis=1)[used],
             self._drops[used],
+            extras.in_intervals(self._extras, keep),
         )
         return part
 
@@ -279,14 +325,16 @@ class ChannelTrace:
         check_output(target, npz_with("a saved trace", VERSION_VARIABLE))
         if target.exists() and not _checks.flag("overwrite", overwrite):
             raise FileExistsError(f"{target} exists; give overwrite=True to replace it")
-        variables: dict[str, Any] = {**self._variables(), VERSION_VARIABLE: FORMAT_VERSION}
+        version = FORMAT_VERSION if self._extras else 1
+        variables: dict[str, Any] = {**self._variables(), VERSION_VARIABLE: version}
         with atomic_writer(target) as file:
             np.savez(file, **variables)
 
     def _variables(self) -> dict[str, np.ndarray]:
         antennas = np.array(self._antennas, np.int64)
         arrays = (self._episodes, antennas, self._serving, self._lengths, self._drops, self.sites_m)
-        return {n: a for n, a in zip(STORED_VARIABLES, arrays, strict=True) if a is not None}
+        usual = {n: a for n, a in zip(STORED_VARIABLES, arrays, strict=True) if a is not None}
+        return usual | dict(sorted(self._extras.items()))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ChannelTrace) and (other is self or other.digest == self.digest)
@@ -297,8 +345,15 @@ class ChannelTrace:
     def __deepcopy__(self, memo: dict[int, Any]) -> "ChannelTrace":
         return self
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+    def __getstate__(self) -> Any:
+        # A release that knows no extras would drop them from a dict, and it refuses this pair.
+        return (FORMAT_VERSION, vars(self)) if self._extras else vars(self)
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, tuple):
+            version, state = state
+            _checks.format_version("the pickled trace", version, FORMAT_VERSION)
+        vars(self).update({"_extras": {}} | state)
         self._freeze()
 
     def __repr__(self) -> str:
@@ -307,43 +362,6 @@ class ChannelTrace:
         return (
             f"ChannelTrace(episodes={self.n_episodes}, intervals={intervals}, "
             f"sites={self.n_sites}, antennas={self.antennas}, users={self.n_users}"
-            f"{', gains_only=True' if self.gains_only else ''})"
+            f"{', gains_only=True' if self.gains_only else ''}"
+            f"{'' if self.estimate is None else ', with an estimate'})"
         )
-
-
-def restore(stored: Mapping[str, np.ndarray], gain_db: float, snr_db: float | None) -> ChannelTrace:
-    """The trace of the variables that `ChannelTrace.save` wrote, checked like any other input."""
-    H, antennas, serving, lengths, drops = (stored[name] for name in STORED_VARIABLES[:5])
-    if not (
-        H.ndim == 4
-        and H.size
-        and np.isfinite(H).all()
-        and (np.iscomplexobj(H) or H.min() >= 0)
-        and all(part.dtype.kind == "i" for part in (antennas, lengths, drops))
-        and antennas.shape == ()
-        and antennas >= 1
-        and H.shape[2] % antennas == 0
-        and serving.shape == (*H.shape[:2], H.shape[3])
-        and lengths.shape == drops.shape == H.shape[:1]
-        and 1 <= lengths.min() <= lengths.max() <= H.shape[1]
-    ):
-        raise ValueError("the saved trace is damaged: its variables do not fit together")
-    trace = object.__new__(ChannelTrace)
-    trace._antennas = int(antennas)
-    data = np.require(H, np.complex128 if np.iscomplexobj(H) else np.float64, ["C", "W"])
-    gains = trace_values.power(data, trace._antennas)
-    n_sites = gains.shape[2]
-    serving = trace_values.site_numbers(serving, n_sites)
-    own_gains = trace_values.serving_gains(gains, serving, lengths)
-    trace_values.rescale(data, own_gains, gain_db, snr_db)
-    sites_m = stored.get("sites_m")
-    trace._sites_m = None if sites_m is None else trace_values.positions(sites_m, n_sites)
-    trace._hold(data, serving, lengths, drops)
-    return trace
-
-
-def with_source(trace: ChannelTrace, source: dict[str, Any]) -> ChannelTrace:
-    """The same trace, knowing the arguments of `load_channels` that give it."""
-    sourced = copy.copy(trace)
-    sourced._source = source
-    return sourced

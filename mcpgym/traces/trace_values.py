@@ -13,7 +13,7 @@ VALUES = ("channel", "gains", "gains_db", "loss_db")
 # No radio link works outside this range of SNR, while unscaled channels lie near -100 dB.
 _PLAUSIBLE_SNR_DB = (-30.0, 90.0)
 # Beyond 300 dB the unit noise is lost to rounding many times over.
-_LARGEST_POWER = 1e30
+LARGEST_POWER = 1e30
 
 
 def numeric(name: str, value: Any) -> np.ndarray:
@@ -175,8 +175,11 @@ def serving_gains(gains: np.ndarray, serving: np.ndarray, lengths: np.ndarray) -
         return own.sum(axis=1, where=present[..., None]) / lengths[:, None]
 
 
-def rescale(data: np.ndarray, own_gains: np.ndarray, gain_db: float, snr_db: float | None) -> None:
-    """Scale `data` in place, by `gain_db` or so that the median of `own_gains` is `snr_db`."""
+def rescale(data: np.ndarray, own_gains: np.ndarray, gain_db: float, snr_db: float | None) -> float:
+    """Scale `data` in place, by `gain_db` or so that the median of `own_gains` is `snr_db`.
+
+    Returns the dB by which its power has risen.
+    """
     gain_db = _checks.number("gain_db", gain_db, -600, 600)
     if snr_db is not None and gain_db:
         raise ValueError(f"give gain_db={gain_db:g} or snr_db={snr_db}, not both")
@@ -191,7 +194,7 @@ def rescale(data: np.ndarray, own_gains: np.ndarray, gain_db: float, snr_db: flo
             data *= np.power(10.0, gain_db / (10 * exponent))
         parts = data.view(np.float64)
         largest = max(parts.max(), -parts.min()) ** exponent
-    if not (largest <= _LARGEST_POWER and np.isfinite(now_db)):
+    if not (largest <= LARGEST_POWER and np.isfinite(now_db)):
         raise ValueError("the largest gain is over 300 dB above the noise; check the scaling")
     if not own_gains.all():
         warnings.warn(
@@ -213,3 +216,4 @@ def rescale(data: np.ndarray, own_gains: np.ndarray, gain_db: float, snr_db: flo
             "target snr_db=",
             stacklevel=4,
         )
+    return gain_db

@@ -186,7 +186,8 @@ def test_saved_traces_are_guarded(tmp_path):
     with np.load(file) as saved:
         variables = dict(saved)
     for change, message in [
-        ({"mcpgym_trace_format": 2}, "version 2.*upgrade"),
+        ({"mcpgym_trace_format": 3}, "version 3.*upgrade"),
+        ({"mcpgym_trace_format": 2}, "do not fit together"),
         ({"lengths": [6]}, "do not fit together"),
         ({"serving": variables["serving"] + 4}, "numbered 0 to 3"),
     ]:

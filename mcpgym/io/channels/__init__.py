@@ -15,11 +15,12 @@ from mcpgym.io import text_table
 from mcpgym.io.channels.contents import Contents, open_reader
 from mcpgym.io.summary import LOG, Summary, summarise
 from mcpgym.traces import doubts, trace_axes
-from mcpgym.traces.trace import VERSION_VARIABLE, ChannelTrace, restore, with_source
+from mcpgym.traces.stored import restore, with_source
+from mcpgym.traces.trace import VERSION_VARIABLE, ChannelTrace
 
 __all__ = ["load_channels"]
 
-_TRACE_OPTIONS = ("select", "antennas", "gain_db", "snr_db", "skip_nan", "zero_nan")
+_TRACE_OPTIONS = ("select", "antennas", "gain_db", "snr_db", "skip_nan", "zero_nan", "data_share")
 
 
 def load_channels(
@@ -41,6 +42,9 @@ def load_channels(
     snr_db: float | None = None,
     skip_nan: bool = False,
     zero_nan: bool = False,
+    estimate: str | Sequence[str] | None = None,
+    error_covariance: str | None = None,
+    data_share: float = 1.0,
     decimal: str | None = None,
     part: str | None = None,
     train_fraction: float = 0.8,
@@ -87,6 +91,10 @@ def load_channels(
         snr_db: In place of `gain_db`, the mean SNR that the median user is scaled to.
         skip_nan: Skip the intervals that hold NaN or infinity, instead of refusing the file.
         zero_nan: Take NaN for a blocked radio link, of gain zero.
+        estimate: The variable of the channels' estimate, or one for each of `variable`. It has the
+            axes and units of the channels, and is complex even where they need `imag`.
+        error_covariance: The variable of that estimate's error covariance, as for `ChannelTrace`.
+        data_share: With `estimate`, the share of the samples that carry data and no pilot.
         decimal: A table's decimal mark, "." or ",", if its numbers leave that open.
         part: "train" or "eval" keeps that part of `trace.split(train_fraction, by=split_by)`.
             Default: the whole trace.
@@ -124,7 +132,7 @@ def read_channels(path: PathLike, **keywords: Any) -> tuple[ChannelTrace, Callab
                 names, shape = ["episode", "time", "antenna", "user"], trace.episodes.shape
                 found = "a saved trace"
             else:
-                H, names, found = contents.channel()
+                H, estimate, names, found = contents.channel()
                 shape = H.shape
                 trace = ChannelTrace(
                     H,
@@ -132,6 +140,8 @@ def read_channels(path: PathLike, **keywords: Any) -> tuple[ChannelTrace, Callab
                     values="channel" if options["values"] is None else options["values"],
                     serving=contents.serving(),
                     sites_m=contents.sites_m(),
+                    estimate=estimate,
+                    error_covariance=contents.error_covariance(),
                     **{name: options[name] for name in _TRACE_OPTIONS},
                 )
         lengths = dict(zip(names, shape, strict=True))

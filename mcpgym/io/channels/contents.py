@@ -17,12 +17,13 @@ from mcpgym.io.channels.tables import TableReader
 from mcpgym.io.sites.earth import METRES
 from mcpgym.io.sites.names import unit_named
 from mcpgym.io.variables import Reader, find, listing, only_candidate
-from mcpgym.traces import doubts, trace_axes, trace_values
+from mcpgym.traces import doubts, extras, trace_axes, trace_values
 from mcpgym.traces.arranged import join_parts, selection
 from mcpgym.traces.trace import FORMAT_VERSION, STORED_VARIABLES, VERSION_VARIABLE
 
 # A saved trace settles the other options itself.
 _SAVED_TRACE_OPTIONS = ("gain_db", "snr_db", "part", "train_fraction", "split_by", "max_gb")
+_OTHER_VARIABLES = ("imag", "serving", "sites_m", "delays", "estimate", "error_covariance")
 _UNITS: dict[str, Mapping[str, float]] = {
     "sites_m": METRES,
     "delays": {"ms": 1e-3, "us": 1e-6, "microseconds": 1e-6, "ns": 1e-9, "nanoseconds": 1e-9},
@@ -102,13 +103,14 @@ class Contents:
                 f"a saved trace needs no {extra[0]}=; to read its bare array instead, give "
                 "variable='H' and axes='episode,time,antenna,user'"
             )
-        present = [name for name in STORED_VARIABLES if name in self.reader.variables]
+        known = (VERSION_VARIABLE, *STORED_VARIABLES, *(extras.NAMES if version > 1 else ()))
+        present = [name for name in known if name in self.reader.variables]
         if missing := [name for name in STORED_VARIABLES if name not in (*present, "sites_m")]:
             raise formats.damaged(f"the saved trace lacks {missing[0]!r}")
         return {name: self._value(name, name) for name in present}
 
-    def channel(self) -> tuple[np.ndarray, list[str], str]:
-        """The channel array, the names of its axes, and the variables that it is made of."""
+    def channel(self) -> tuple[np.ndarray, np.ndarray | None, list[str], str]:
+        """The channel array, its estimate if any, the names of their axes, and its variables."""
         variables, options = self.reader.variables, self.options
         real_names, imag_names = self._channel_variables()
         found = listing(variables, real_names + imag_names, most=4)
@@ -141,15 +143,42 @@ class Contents:
                 * (2 in variable.shape)
             )
         names, stored_shape = [*stack.axes, *names], array.shape
-        # The longest of the links' paths counts.
-        array = array.reshape(*stack.shape, *(-1 if a == "path" else n for a, n in lengths.items()))
-        if options["delays"] is not None:
-            delays_s = self._delays(stack, real_names)
-            if delays_s.shape == stored_shape:
-                delays_s = delays_s.reshape(array.shape)
-            array = self._at_frequencies(array, names, delays_s, real_names)
-            names = ["subcarrier" if name == "path" else name for name in names]
-        return array, names, found
+        delays_s = None if options["delays"] is None else self._delays(stack, real_names)
+
+        def laid_out(stored: np.ndarray) -> np.ndarray:
+            # The longest of the links' paths counts.
+            sizes = (-1 if axis == "path" else length for axis, length in lengths.items())
+            whole = stored.reshape(*stack.shape, *sizes)
+            if delays_s is None:
+                return whole
+            shape = whole.shape if delays_s.shape == stored_shape else delays_s.shape
+            return self._at_frequencies(whole, names, delays_s.reshape(shape), real_names)
+
+        estimate = self._estimate(stack, real_names)
+        final_names = [n if delays_s is None or n != "path" else "subcarrier" for n in names]
+        return laid_out(array), None if estimate is None else laid_out(estimate), final_names, found
+
+    def _estimate(self, stack: Stack, real_names: Sequence[str]) -> np.ndarray | None:
+        variables, wanted = self.reader.variables, self.options["estimate"]
+        if wanted is None:
+            return None
+        names = find(variables, "estimate", wanted)
+        if [variables[n].shape for n in names] != [variables[n].shape for n in real_names]:
+            raise ValueError(
+                f"estimate= names {listing(variables, names, most=4)}; give one variable of the "
+                f"same shape for each of the channels' {listing(variables, real_names, most=4)}"
+            )
+        return self._stacked(stack, real_names, names)
+
+    def error_covariance(self) -> np.ndarray | None:
+        """The array that the option of this name stands for, or None."""
+        name = self.options["error_covariance"]
+        if not isinstance(name, str | None):
+            raise TypeError(
+                f"error_covariance is a {type(name).__name__}; give a variable's name, or give "
+                "the arrays to mcpgym.ChannelTrace"
+            )
+        return self._value("error_covariance", name)
 
     def _doubts(
         self, name: str, axes: trace_axes.Axes, lengths: Mapping[str, int], stack: Stack
@@ -174,7 +203,7 @@ class Contents:
         variables, options = self.reader.variables, self.options
         variable, imag = options["variable"], options["imag"]
         if variable is None:
-            others = [options[name] for name in ("imag", "serving", "sites_m", "delays")]
+            others = [options[name] for name in _OTHER_VARIABLES]
             variable = only_candidate(variables, [name for name in others if isinstance(name, str)])
         real_names = find(variables, "variable", variable)
         imag_names = [] if imag is None else find(variables, "imag", imag)
