@@ -99,6 +99,7 @@ class MCPCellFreeEnv(SingleEnv):
     """
 
     task = TASK
+    _acts_by_gains = True
 
     def encode_action(self, power: ArrayLike = 1.0, bits: ArrayLike = 0.0) -> np.ndarray:
         """The action that comes nearest. A part that `control` leaves out is ignored.
