@@ -210,9 +210,11 @@ def make_recipe(base: Mapping[str, Any], changes: Mapping[str, Any], scenario: S
     known = [entry.name for entry in fields(kind)]
     for key in changes:
         if key not in known:
+            argument = str(key).removeprefix("sb3.")
             raise ValueError(
                 f"unknown recipe key {key!r} for {scenario.env} (an argument of "
-                f"Stable-Baselines3 is written sb3.{key}); {_checks.suggestion(key, known)}"
+                f"Stable-Baselines3 is written sb3.{argument}, or in Python "
+                f"{{'sb3': {{{argument!r}: ...}}}}); {_checks.suggestion(key, known)}"
             )
     values = merged({} if len(changes) == len(known) else base, changes)
     if values["backlog_price"] == "auto" and training.link_worth:

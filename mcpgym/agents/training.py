@@ -159,7 +159,7 @@ def _check_resumable(
     if recipe.steps < min(trained, record["recipe"]["steps"]):
         raise ValueError(
             f"steps={recipe.steps}, but {folder} has trained for {trained} already; "
-            "steps is the total, so give a larger one"
+            f"steps is the total, so give more than {trained}"
         )
     if 0 < trained < recipe.steps and not (folder / run.STATE).is_file():
         raise FileNotFoundError(

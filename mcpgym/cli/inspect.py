@@ -55,7 +55,10 @@ def inspect(file: str, map_file: Path | None, force: bool, **given: Any) -> None
         click.echo("To see it loaded, add --axes, and --variable or --trace-option as needed.")
     if map_file:
         if found.sites_m is None:
-            raise ValueError("a map needs the sites' positions; give --trace-option sites_m=NAME")
+            raise ValueError(
+                "a map needs the sites' positions; give --trace-option sites_m=NAME, or for a "
+                "saved trace, make it again with sites_m"
+            )
         from mcpgym.rendering.site_map import save_site_map
 
         save_site_map(map_file, Path(file).name, found.sites_m, found.users_per_site)

@@ -123,8 +123,8 @@ class LamScale:
         position = math.log(lam / self.low) / math.log(self.high / self.low)
         if not -1e-9 <= position <= 1 + 1e-9:
             raise ValueError(
-                f"lam={lam:g} has no action; give 0, inf or {self.low:g} to {self.high:g}, "
-                "or widen cooperation.lam_range"
+                f"lam={lam:g} has no action; give 0, inf or {self.low:.15g} to "
+                f"{self.high:.15g}, or widen cooperation.lam_range"
             )
         x = min(max(2 * position - 1, -_INSIDE_BOX), _INSIDE_BOX)
         return x, 1 + round(position * (len(self.grid) - 3))

@@ -127,7 +127,9 @@ class BatchEnv(Simulated, VectorEnv):
         live = np.array([not episode.over for episode in episodes])
         rows = np.flatnonzero(live).tolist()
         if mode == AutoresetMode.DISABLED and len(rows) < n:
-            raise ResetNeeded(f"env {live.argmin()} has ended; reset it with a reset_mask")
+            raise ResetNeeded(
+                f"env {live.argmin()} has ended; call reset(options={{'reset_mask': truncated}})"
+            )
         outcomes = simulator.outcomes(actions)
         truncated = np.array([episode.elapsed + 1 == episode.length for episode in episodes])
         ending = truncated if mode == AutoresetMode.SAME_STEP else ~live

@@ -47,7 +47,7 @@ class Receivers:
         """The same for a user's own equalizer, in a batch of one."""
         raise ValueError(
             f"{self.state.scenario.env} takes no Solution, which would not say how many bits a "
-            "link has; give env.unwrapped.encode_action(bits)"
+            "link has; give env.unwrapped.encode_action(bits=...)"
         )
 
     def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:

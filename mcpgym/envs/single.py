@@ -141,7 +141,7 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
         if simulator.episodes[0].over:
             raise ResetNeeded(
                 f"the episode ended after {self.elapsed} steps; call reset(), or make the env "
-                "with a larger episode_steps"
+                "with a larger episode_steps (and on a trace, a longer recording)"
             )
         if isinstance(action, Solution):
             return simulator.settle(simulator.receivers.adopt(action))

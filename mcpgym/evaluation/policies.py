@@ -142,7 +142,7 @@ def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
         if type(policy) not in registry.baselines_for(task).values():
             raise ValueError(
                 f"policy {name!r} was made for {policy.scenario.env}, not {task}; "
-                "give a baseline by its name, and it is tuned for the task"
+                f"give env={policy.scenario.env!r}, or the name of a baseline of {task}"
             )
         # It reads the env that it was made for, so its parameters move to ours.
         spec = BaselineSpec(type(policy), policy.parameters)

@@ -105,7 +105,10 @@ def _refuse_what_it_cannot_bound(scenario: Scenario) -> None:
     if cooperation.solver != "native":
         option = f"cooperation.solver={cooperation.solver!r}"
         reason = "its steps differ from the native solver's sweeps"
-        remedy = "solver='native' gives the central solver's bound on the same episodes"
+        remedy = (
+            "solver='native', without the options of ADMM, gives the central solver's bound "
+            "on the same episodes"
+        )
     elif kind_of(scenario.utility).pays_by_averages:
         option = f"utility={scenario.utility!r}"
         reason = "a step's utility then depends on the earlier rates"

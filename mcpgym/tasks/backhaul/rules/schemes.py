@@ -87,7 +87,10 @@ class Greedy(CentralScheme):
     @classmethod
     def check(cls, given: Parameters, env: MCPBackhaulEnv) -> None:
         if given.get("net_gain") and not given.get("outside_interference", True):
-            raise ValueError("the network's gain counts all interference; leave one out")
+            raise ValueError(
+                "the network's gain counts all interference; leave out net_gain or "
+                "outside_interference"
+            )
 
     @classmethod
     def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
