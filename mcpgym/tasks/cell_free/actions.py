@@ -81,9 +81,10 @@ class CellFreeActions(AgentActions):
         levels = self.bit_levels[0]
         if self._box:
             return np.minimum(2 * asked / most_bits(levels) - 1, 1.0)
-        # An exact link stands far above all levels of bits, and yet at a finite distance.
-        far = np.nan_to_num(levels, posinf=1e6)
-        return np.abs(np.minimum(asked, 1e6)[..., None] - far).argmin(axis=-1)
+        # An exact link counts as the 8 bits that it costs, but stays above all other levels.
+        exact = max(BITS_PER_LOAD, levels[levels < math.inf].max() + 1)
+        distances = np.minimum(asked, exact)[..., None] - np.minimum(levels, exact)
+        return np.abs(distances).argmin(axis=-1)
 
 
 def most_bits(levels: np.ndarray) -> np.ndarray:

@@ -28,7 +28,8 @@ class MCPCellFreeEnv(SingleEnv):
 
     A user's row is its power, then the bits that it asks of each candidate. The space is flat, user
     by user, and the shape (N_U, 1 + K) is accepted too. A user that is off gets no links. With
-    `control="power"` a row is the power alone, and with `control="links"` the bits alone.
+    `control="power"` a row is the power alone, and 8 bits are asked of each DCC site among the
+    candidates. With `control="links"` a row is the bits alone, and all send at full power.
 
     | `action_mode`               | Power                           | Bits                       |
     |-----------------------------|---------------------------------|----------------------------|
@@ -42,60 +43,73 @@ class MCPCellFreeEnv(SingleEnv):
     on the senders' capacity, and on the last step. An episode begins as if all users had sent at
     full power, without links.
 
-    The first 12 features are the user's own, the same in each of its rows. Its weight w is its
-    entry of `weights`, and v is w times the share of the samples that carry data. A power p is
-    shown as 1 + log10(p) / 1.5, and off as −4/3.
+    The first 12 features are the user's own, the same in each of its rows.
 
-    | `feature_names`    | Value                                                                  |
-    |--------------------|------------------------------------------------------------------------|
-    | `average_rate`     | log2(its running average rate) − 1.5                                   |
-    | `weight`           | log2(w)                                                                |
-    | `master_gain`      | log10(its long-term gain at its master) − 2.5                          |
-    | `summed_gain`      | log10(the sum of its long-term gains at all sites) − 2.5               |
-    | `sinr_alone`       | log10(its SINR now at full power, without links, beside last powers)   |
-    | `interferer_share` | The largest share that another user has in that SINR's denominator     |
-    | `last_power`       | Its last power                                                         |
-    | `last_rate`        | Its last rate / 2 − 1.5                                                |
-    | `last_sinr`        | log10(s) − 1: s is its last SINR over its power, or else that alone    |
-    | `last_load`        | The load of its last links / 2                                         |
-    | `harm`             | log10(h / v + 0.01): the others' weighted rates last fell by h a power |
-    | `best_power`       | The p from −30 to 0 dB with the most v log2(1 + p s) − p h             |
+    - All SINRs are those that the estimate achieves when its error counts as noise.
+    - The user's weight w is its entry of `weights`, and v is w times the share of the samples that
+      carry data. The *worth* of a rate is w times it, or under "proportional_fair" its logarithm.
+    - Its *SINR alone* is that now, at full power and without links, if the others keep their last
+      powers. Another user's *share* is what its estimated signal makes up of that SINR's
+      denominator. The *interferer* is the user with the largest share.
+    - s is its last SINR over its last power. If it has not sent, s is its SINR alone.
+    - Its harm h is the slope at which the others' weighted rates fell with its power in the last
+      step, with the granted bits held fixed. It is 0 before the first step.
+    - A power p is shown as 1 + log10(p) / 1.5, and off as −4/3.
+
+    | `feature_names`    | Value                                                                   |
+    |--------------------|-------------------------------------------------------------------------|
+    | `average_rate`     | log2(its running average rate) − 1.5                                    |
+    | `weight`           | log2(w)                                                                 |
+    | `master_gain`      | log10(its long-term gain at its master) − 2.5                           |
+    | `summed_gain`      | log10(the sum of its long-term gains at all sites) − 2.5                |
+    | `sinr_alone`       | log10(its SINR alone)                                                   |
+    | `interferer_share` | The share of its interferer, or 0 if there is none                      |
+    | `last_power`       | Its last power                                                          |
+    | `last_rate`        | Its last rate / 2 − 1.5                                                 |
+    | `last_sinr`        | log10(s) − 1                                                            |
+    | `last_load`        | The load of its last links from these candidates / 2                    |
+    | `harm`             | log10(h / v + 0.01)                                                     |
+    | `best_power`       | The p from −30 to 0 dB with the most v log2(1 + p s) − p h              |
 
     The others are the candidate's. It hears the user with the long-term gain g, of which the
-    estimate misses e. Under the last powers it receives P in the long run, noise included.
+    estimate misses e. Under the last powers it receives P in the long run, noise included. The
+    last four features are 0 if the user did not get that link in the last step.
 
-    | `feature_names`      | Value                                                                |
-    |----------------------|----------------------------------------------------------------------|
-    | `candidate_gain`     | 1 + log10(g / the gain at the master)                                |
-    | `candidate_sinr`     | 1 + log10((g − e) / (e + the part of P that is not the user's))      |
-    | `estimate_error`     | e / g                                                                |
-    | `dcc`                | 1 if it is one of the user's DCC sites, else 0                       |
-    | `overlap`            | 2 √(Σ over the other users of their share above × their share of P)  |
-    | `hears_interferer`   | ½ log10(r / (P − r)), with r the largest interferer's part of P      |
-    | `capacity`           | ln(its capacity)                                                     |
-    | `room`               | ln(its room: capacity + buffer − backlog)                            |
-    | `rivals`             | log2(the number of users whose candidate it is) − 1.5                |
-    | `claim`              | w g, as a share of the sum over those users                          |
-    | `others_last_demand` | ln(1 + the load that the others last asked of it / its room)         |
-    | `last_asked`         | The load that the user last asked of it                              |
-    | `last_bits`          | The load that it granted                                             |
-    | `worth`              | √(the utility that this link then added), or 0 without the link      |
-    | `exact_worth`        | The same, had the link been exact                                    |
-    | `next_bit_worth`     | 2 √(the utility that one more bit would have added), or 0            |
-    | `predictable_bits`   | ¼ of the bits of its sample that the master could then predict, or 0 |
+    | `feature_names`      | Value                                                                 |
+    |----------------------|-----------------------------------------------------------------------|
+    | `candidate_gain`     | 1 + log10(g / the gain at the master)                                 |
+    | `candidate_sinr`     | 1 + log10((g − e) / (e + the part of P that is not the user's))       |
+    | `estimate_error`     | e / g                                                                 |
+    | `dcc`                | 1 if it is one of the user's DCC sites, else 0                        |
+    | `overlap`            | 2 √(Σ over the other users of their share × their part of P / P)      |
+    | `hears_interferer`   | ½ log10(r / (P − r)), with r the interferer's part of P, or else −5   |
+    | `capacity`           | ln(its capacity)                                                      |
+    | `room`               | ln(its room: capacity + buffer − backlog)                             |
+    | `rivals`             | log2(the number of users whose candidate it is) − 1.5                 |
+    | `claim`              | w g, over the sum of w g of those users                               |
+    | `others_last_demand` | ln(1 + the load that the others last asked of it / its room)          |
+    | `last_asked`         | The load that the user last asked of it                               |
+    | `last_bits`          | The load that it granted                                              |
+    | `worth`              | √(the worth that this link then added to the user's other links)      |
+    | `exact_worth`        | The same, had the link been exact                                     |
+    | `next_bit_worth`     | 2 √(the worth that one more bit would have added)                     |
+    | `predictable_bits`   | ¼ of the bits of its sample that the master could then predict        |
 
     Of a shared queue, capacity and room are one N_B-th.
 
     The mode "global" adds 11 features: what the last powers and links would do on the whole present
-    estimate, with off counted as −30 dB. The first 8 are those of `MCPLinksEnv`, for this user
-    alone. `present_sinr`, `present_harm` and `present_best_power` are as `last_sinr`, `harm` and
-    `best_power`. The mode "channel" is that of `MCPLinksEnv`.
+    estimate. A user that was off or below −30 dB is taken to send at −30 dB. The first 8 are those
+    of `MCPLinksEnv`, with the worth of this user's rate as the utility. `present_sinr`,
+    `present_harm` and `present_best_power` are as `last_sinr`, `harm` and `best_power`. The mode
+    "channel" gives the Dict of `MCPLinksEnv`.
 
     ## Info
 
     Beside the keys of every task, `info` has each user's `power` and granted `bits` (N_U, K), and
     each sender's `sender_demand`, `sender_load`, `sender_capacity` and `sender_backlog`. The arrays
-    that `MCPLinksEnv` has by site are here by user: `user_utility`, `user_load` and so on.
+    that `MCPLinksEnv` has by site are here by user: `user_utility`, `user_load` and so on. A
+    user's utility is the worth of its rate, so only those of "sum_rate" and "proportional_fair"
+    add up to the network's.
     """
 
     task = TASK

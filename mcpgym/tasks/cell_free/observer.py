@@ -247,7 +247,8 @@ def _power_feature(power: float) -> float:
 
 @inlined
 def _harm_feature(harm: float, worth: float) -> float:
-    return np.log10(harm / (abs(worth) + _TINY) + 0.01)
+    """A user's own utility may give negative weights, and so a negative harm or worth."""
+    return np.log10(max(harm, 0.0) / (abs(worth) + _TINY) + 0.01)
 
 
 @inlined
@@ -316,7 +317,7 @@ def _observe_globally(
     last: Notes,
     features: np.ndarray,
 ) -> None:
-    """What the last powers and links would do on the present estimate. Off counts as −30 dB."""
+    """What the last powers and links would do on the present estimate, at −30 dB or more."""
     n_users, n_links = features.shape[1:3]
     bits = np.empty(n_links)
     while True:
@@ -337,13 +338,12 @@ def _observe_globally(
             worths[user] = known.weights[env, user] * valuations[user].data_share
             found = decode(site, distortions)
             note_user(beliefs, env, site, found, distortions, power[user], worths[user], users)
-        for user, noted in enumerate(users):
+        for user in range(n_users):
+            sinr, harm = users[user]["sinr_at_full_power"], users[user]["harm"]
             for k in range(n_links):
                 row = features[env, user, k, _N_LOCAL_AND_GLOBAL:]
                 x = row.view(PRESENT)[0]
-                x.present_sinr = np.log10(noted.sinr_at_full_power) - 1
-                x.present_harm = _harm_feature(noted.harm, worths[user])
-                x.present_best_power = _best_power_feature(
-                    noted.sinr_at_full_power, noted.harm, worths[user]
-                )
+                x.present_sinr = np.log10(sinr) - 1
+                x.present_harm = _harm_feature(harm, worths[user])
+                x.present_best_power = _best_power_feature(sinr, harm, worths[user])
                 clip_features(row)
