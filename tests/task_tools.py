@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import mcpgym
 
-SITES, LINKS = "MCPSites-v0", "MCPLinks-v0"
+SITES, LINKS, CELL_FREE = "MCPSites-v0", "MCPLinks-v0", "MCPCellFree-v0"
 
 
 def same(first, second):

@@ -76,16 +76,16 @@ def test_a_batch_that_resets_itself_gives_the_last_observation(env_id):
     np.testing.assert_array_equal(own["next", "observation"][:STEPS], observations)
 
 
-@pytest.mark.parametrize("env_id", ["MCPSites-v0", "MCPLinks-v0"])
-def test_the_sites_as_agents_with_a_state(env_id):
-    sites = mcpgym.parallel_env(env_id, **SMALL)
-    env = envs.PettingZooWrapper(sites, return_state=True, categorical_actions=True)
+@pytest.mark.parametrize("env_id", [env_id for env_id, task in TASKS.items() if task.agents])
+def test_many_agents_with_a_state(env_id):
+    agents, noun = mcpgym.parallel_env(env_id, **SMALL), TASKS[env_id].agents.noun
+    env = envs.PettingZooWrapper(agents, return_state=True, categorical_actions=True)
     envs.check_env_specs(env)
     rollout = two_episodes(env, seed=3)
-    actions = rollout["site", "action"].numpy().reshape(2 * STEPS, -1)
+    actions = rollout[noun, "action"].numpy().reshape(2 * STEPS, -1)
     rewards, observations = replay(env_id, 3, actions)
     after = rollout["next"]
     assert after["truncated"].flatten().tolist() == 2 * ENDS and not after["terminated"].any()
-    np.testing.assert_allclose(after["site", "reward"][..., 0].T, [rewards] * 7, rtol=1e-6)
-    np.testing.assert_array_equal(after["site", "observation"], observations)
+    np.testing.assert_allclose(after[noun, "reward"][..., 0].T, [rewards] * 7, rtol=1e-6)
+    np.testing.assert_array_equal(after[noun, "observation"], observations)
     np.testing.assert_array_equal(after["state"], observations.reshape(2 * STEPS, -1))

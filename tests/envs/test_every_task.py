@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 from task_tools import (
+    CELL_FREE,
     LINKS,
     SITES,
     SMALL,
@@ -22,7 +25,7 @@ from task_tools import (
 
 import mcpgym
 
-NEW_IDS = (SITES, LINKS)
+NEW_IDS = (SITES, LINKS, CELL_FREE)
 new_ids = pytest.mark.parametrize("env_id", NEW_IDS)
 all_ids = pytest.mark.parametrize("env_id", ("MCPBackhaul-v0", *NEW_IDS))
 variants = pytest.mark.parametrize("options", VARIANTS.values(), ids=VARIANTS)
@@ -59,9 +62,24 @@ def test_a_seed_and_a_copy_repeat_an_episode(env_id, options):
     assert all(step[0] in fresh.observation_space for step in expected)
 
 
+@all_ids
+def test_copies_of_a_reset_env_obey_their_own_seeds(env_id):
+    env = gym.make(env_id, network=SMALL)
+    env.reset(seed=0)
+    first, second = (copy.deepcopy(env).reset(seed=seed) for seed in (1, 2))
+    assert same(first, gym.make(env_id, network=SMALL).reset(seed=1))
+    assert not np.array_equal(first[0], second[0])
+
+
+def test_a_new_process_finds_each_id_by_its_prefix():
+    code = f"import gymnasium as gym\nfor i in {NEW_IDS}: print(gym.make('mcpgym:' + i).spec.id)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == [*NEW_IDS]
+
+
 @new_ids
 @variants
 def test_the_same_seed_gives_the_same_channels_in_every_task(env_id, options):
+    options = {"scenario": "default"} | options
     envs = [gym.make(each, **options) for each in (env_id, "MCPBackhaul-v0")]
     for env in envs:
         env.reset(seed=4)
@@ -82,46 +100,54 @@ def test_preview_foretells_the_step_and_the_arrays_add_up(env_id, options):
         env.unwrapped.preview(env.action_space.sample())
         _, reward, _, _, info = env.step(action)
         assert same(foretold, (reward, info))
-        by_site = np.bincount(serving, info["user_rates"], env.unwrapped.n_sites)
-        assert info["site_rate"] == pytest.approx(by_site)
-        for name in ("utility", "reference_utility", "load"):
-            assert info[f"site_{name}"].sum() == pytest.approx(info[name])
-        assert info["site_links"].sum() == info["inter_links"]
+        noun, rates = env.unwrapped.task.agents.noun, info["user_rates"]
+        by_site = np.bincount(serving, rates, env.unwrapped.n_sites)
+        assert info[f"{noun}_rate"] == pytest.approx(by_site if noun == "site" else rates)
+        adds_up = env.unwrapped.scenario.utility != "long_term_fair"
+        for name in ("load", "utility", "reference_utility") if adds_up else ("load",):
+            assert info[f"{noun}_{name}"].sum() == pytest.approx(info[name])
+        assert info[f"{noun}_links"].sum() == info["inter_links"]
         assert reward == info["utility"] - info["backhaul_cost"]
 
 
 @pytest.mark.parametrize("cost_model", [None, squared_load])
 @pytest.mark.parametrize(
     ("env_id", "backhaul", "no_link"),
-    [(SITES, {}, 11), (LINKS, {}, 0), (LINKS, {"topology": "shared"}, 0)],
+    [
+        (SITES, {}, 11),
+        (LINKS, {}, 0),
+        (LINKS, {"topology": "shared"}, 0),
+        (CELL_FREE, {"overflow": "price"}, 0),
+    ],
 )
-def test_added_cost_is_what_a_sites_silence_would_save(env_id, backhaul, no_link, cost_model):
+def test_added_cost_is_what_an_agents_silence_would_save(env_id, backhaul, no_link, cost_model):
     backhaul = backhaul | {"cost_model": cost_model, "capacity_per_site": 2, "buffer_per_site": 2}
     env = gym.make(env_id, network=SMALL, backhaul=backhaul).unwrapped
     env.reset(seed=0)
     play(env, 2)
     action = env.action_space.sample().reshape(7, -1)
-    info = env.preview(action.ravel())[1]
-    for site in range(7):
-        silent = np.where(np.arange(7)[:, None] == site, no_link, action)
+    info, noun = env.preview(action.ravel())[1], env.task.agents.noun
+    for agent in range(7):
+        silent = np.where(np.arange(7)[:, None] == agent, no_link, action)
         without = env.preview(silent.ravel())[1]
         for added, total in (("cost", "backhaul_cost"), ("backlog", "backlog")):
-            assert info[f"site_added_{added}"][site] == pytest.approx(info[total] - without[total])
-    assert info["site_added_cost"].max() > 0
+            saved = info[total] - without[total]
+            assert info[f"{noun}_added_{added}"][agent] == pytest.approx(saved)
+    assert info[f"{noun}_added_cost"].max() > 0
 
 
 @all_ids
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize("variant", ["estimates", "site list", "channel mode"])
 def test_a_batch_returns_exactly_what_sync_vector_env_does(env_id, mode, variant):
-    options = VARIANTS[variant] | {"episode_steps": 3}
+    options = VARIANTS[variant] | {"scenario": "default", "episode_steps": 3}
     batched = gym.make_vec(env_id, 3, autoreset_mode=mode, threads=2, **options)
     looped = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **options)
     assert batched.autoreset_mode == looped.autoreset_mode
     assert same(batched.reset(seed=5), looped.reset(seed=5))
     assert batched.np_random_seed == looped.np_random_seed == (5, 6, 7)
     backhaul = {"link_price": 0.3, "cost_model": None, "capacity_per_site": 1}
-    backhaul |= {"topology": "shared"} if env_id == LINKS else {}
+    backhaul |= {"topology": "shared"} if env_id in (LINKS, CELL_FREE) else {}
     changes = {"channel": {"snr_db": 0, "csi_error": 0.3}, "backhaul": backhaul}
     batched.action_space.seed(0)
     for step in range(9):
@@ -147,7 +173,8 @@ def test_nothing_returned_is_a_shared_buffer(env_id):
     env, twin = (gym.make(env_id, network=SMALL, observation_mode="channel") for _ in range(2))
     env.reset(seed=0), twin.reset(seed=0)
     (observation, *_, info), _ = play(env, 1)[0], play(twin, 1)
-    members = [getattr(env.unwrapped, n, 0) for n in ("candidates", "gains", "capacity", "backlog")]
+    names = ("candidates", "gains", "capacity", "backlog", "dcc", "average_rates", "weights")
+    members = [getattr(env.unwrapped, name, 0) for name in names]
     for array in (*observation.values(), *info.values(), *members):
         if isinstance(array, np.ndarray):
             array[...] = 0
@@ -239,6 +266,12 @@ def test_an_unknown_keyword_is_both_kinds_of_error(env_id, kind):
         (LINKS, None, [[0], [0, 0]], "ragged"),
         (LINKS, None, np.ones(42, bool), "not numeric"),
         (LINKS, None, mcpgym.make_solution(np.eye(7)), r"encode_action\(bits\)"),
+        (CELL_FREE, None, np.zeros((7, 6), int), r"shape \(7, 6\).*encode_action\(power, bits\)"),
+        (CELL_FREE, None, [0] * 14 + [8] + [0] * 34, "8 for user 2 must be .* from 0 to 7"),
+        (CELL_FREE, None, [0] * 15 + [6] + [0] * 33, "6 for user 2 must be .* from 0 to 5"),
+        (CELL_FREE, None, [0] * 48 + [0.5], "0.5 for user 6"),
+        (CELL_FREE, "box", [0] * 7 + [np.nan] * 42, "nan for user 1"),
+        (CELL_FREE, None, mcpgym.make_solution(np.eye(7)), "takes no Solution"),
     ],
 )
 def test_a_bad_action_is_named_and_changes_nothing(env_id, mode, action, message):

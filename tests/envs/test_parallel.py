@@ -8,7 +8,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test
 from pettingzoo.utils import parallel_to_aec
-from task_tools import LINKS, SITES, SMALL, same, uneven_trace
+from task_tools import CELL_FREE, LINKS, SITES, SMALL, same, uneven_trace
 
 import mcpgym
 
@@ -17,6 +17,12 @@ TASKS = [
     (LINKS, {"channel": {"trace": uneven_trace()}, "observation_mode": "channel"}),
     (SITES, {"network": SMALL}),
     (SITES, {"channel": {"trace": uneven_trace()}, "action_mode": "box"}),
+    (CELL_FREE, {"network": {"sites": 6, "users": 4}}),
+    (CELL_FREE, {"network": SMALL, "cooperation": {"control": "power"}}),
+    (
+        CELL_FREE,
+        {"channel": {"trace": uneven_trace()}, "action_mode": "box", "observation_mode": "channel"},
+    ),
 ]
 forms = pytest.mark.parametrize(("env_id", "options"), TASKS)
 
@@ -42,20 +48,21 @@ def test_it_plays_the_episode_of_the_gymnasium_env(env_id, options, reward):
     env = mcpgym.parallel_env(env_id, reward=reward, episode_steps=3, **options)
     single = gym.make(env_id, episode_steps=3, **options)
     env.reset(seed=4), single.reset(seed=4)
+    noun = single.unwrapped.task.agents.noun
     while env.agents:
         actions = sample(env)
         seen, rewards, terminated, truncated, infos = env.step(dict(reversed(actions.items())))
         whole, team, _, over, info = single.step(np.ravel(list(actions.values())))
-        own = info["site_utility"] - info["site_added_cost"]
+        own = info[f"{noun}_utility"] - info[f"{noun}_added_cost"]
         assert list(rewards.values()) == ([team] * len(own) if reward == "team" else own.tolist())
         assert set(truncated.values()) == {over} and set(terminated.values()) == {False}
-        for site, agent in enumerate(env.possible_agents):
+        for row, agent in enumerate(env.possible_agents):
             assert seen[agent] in env.observation_space(agent)
             if isinstance(whole, dict):
-                assert np.array_equal(seen[agent]["summary"], whole["summary"][site])
+                assert np.array_equal(seen[agent]["summary"], whole["summary"][row])
             else:
-                assert np.array_equal(seen[agent], whole[site])
-            assert infos[agent]["site_rate"] == info["site_rate"][site]
+                assert np.array_equal(seen[agent], whole[row])
+            assert infos[agent][f"{noun}_rate"] == info[f"{noun}_rate"][row]
         assert env.state() in env.state_space
         assert np.array_equal(env.state(), gym.spaces.flatten(single.observation_space, whole))
     with pytest.raises(ResetNeeded, match="reset"):
