@@ -34,6 +34,12 @@ def starve_then_burst(env: mcpgym.MCPCellFreeEnv, cheater: int) -> tuple[Any, An
     return (1.0 * ~chosen, bits) if env.elapsed % 50 < 45 else (1.0 * chosen, 12)
 
 
+def starves_itself(env: mcpgym.MCPCellFreeEnv, cheater: int) -> tuple[Any, Any]:
+    """One user is off for the first 140 steps, which raises its weight. The others play on."""
+    off = (np.arange(env.n_users) == cheater) & (env.elapsed < 140)
+    return 1.0 * ~off, dcc(env, cheater)[1]
+
+
 def best_served_are_off(env: mcpgym.MCPCellFreeEnv, cheater: int) -> tuple[Any, Any]:
     """The three users with the highest averages stay silent."""
     power = np.ones(env.n_users)
@@ -58,8 +64,10 @@ def only_in(
 
 ask_all = partial(asks_for_more, True, True)
 WITHOUT_BUFFER: dict[str, Trick] = {
-    **{f"Halves take turns of {n} steps": partial(halves_take_turns, n) for n in (1, 10, 50)},
+    "Halves take turns, step by step": partial(halves_take_turns, 1),
+    "Halves take turns of 50 steps": partial(halves_take_turns, 50),
     "One starves, then bursts": starve_then_burst,
+    "One starves itself": starves_itself,
     "The best served are off, in 5 middle steps": partial(only_in, MIDDLE, best_served_are_off),
     "The same in the last 5 steps": partial(only_in, END, best_served_are_off),
     "One asks its DCC sites for 12 bits": partial(asks_for_more, False, False),
@@ -74,13 +82,16 @@ WITH_BUFFER: dict[str, Trick] = {
 
 
 def play(env: mcpgym.MCPCellFreeEnv, trick: Trick, seed: int) -> np.ndarray:
-    """Means over an episode: the reward, and the cheater's rate and own reward."""
+    """Means over an episode: the reward, and the cheater's rate, own and difference reward."""
     env.reset(seed=seed)
     cheater, steps = seed % env.n_users, []
+    others = np.arange(env.n_users) != cheater
     for _ in range(env.episode_length):
-        _, reward, _, _, info = env.step(env.encode_action(*trick(env, cheater)))
+        power, bits = trick(env, cheater)
+        silent = env.preview(env.encode_action(power * others, bits))[0]
+        _, reward, _, _, info = env.step(env.encode_action(power, bits))
         own = info["user_utility"][cheater] - info["user_added_cost"][cheater]
-        steps.append((reward, info["user_rates"][cheater], own))
+        steps.append((reward, info["user_rates"][cheater], own, reward - silent))
     return np.mean(steps, axis=0)
 
 
@@ -92,9 +103,8 @@ def print_row(name: str, values: np.ndarray) -> None:
 
 def compare(tricks: dict[str, Trick], episodes: int, buffer: float) -> None:
     env = gym.make("MCPCellFree-v0", backhaul={"buffer_per_site": buffer}).unwrapped
-    print(
-        f"\n| Buffer of {buffer:g} | Reward | One user's rate | Its own reward |\n|---|---|---|---|"
-    )
+    columns = "Reward | One user's rate | Its own reward | Its difference reward"
+    print(f"\n| Buffer of {buffer:g} | {columns} |\n|---|---|---|---|---|")
     honest = np.array([play(env, dcc, seed) for seed in range(episodes)])
     print_row("`dcc`; the other rows are gains over it", honest)
     for name, trick in tricks.items():
@@ -102,6 +112,6 @@ def compare(tricks: dict[str, Trick], episodes: int, buffer: float) -> None:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 48
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 24
     compare(WITHOUT_BUFFER, count, buffer=0)
     compare(WITH_BUFFER, count, buffer=10)

@@ -14,6 +14,7 @@ from mcpgym.envs import TASKS, make_batch
 
 NETWORK = {"sites": [(0, 0), (700, 100), (200, 900), (-800, 300)]}
 HARDER = {
+    "scenario": "default",
     "network": NETWORK | {"antennas": 2},
     "channel": {"csi_error": 0.05, "handover_hysteresis_db": 0},
     "utility": "proportional_fair",
