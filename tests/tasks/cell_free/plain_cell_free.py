@@ -5,12 +5,21 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import j0
 from scipy.stats import gmean
-from task_tools import CELL_FREE, SMALL, uneven_trace
+from task_tools import CELL_FREE, SMALL, random_channels, uneven_trace
+
+import mcpgym
 
 FEW = {"sites": 7, "users": 5, "side_m": 180}
 TINY = {"network": FEW, "channel": {"pilots": 2}, "cooperation": {"candidates": 4}}
 CORRELATED = TINY | {"scenario": "cell-free-book", "network": FEW | {"antennas": 3}}
 BUFFER = {"capacity_per_site": 0.5, "buffer_per_site": 1.5}
+
+
+def estimated_trace():
+    """An estimate of the user's own, with errors that are correlated between two antennas."""
+    H, roots = random_channels(1, 12, 5, 2, 4), random_channels(2, 20, 2, 1, 2).reshape(5, 4, 2, 2)
+    errors = 0.01 * roots @ roots.conj().swapaxes(2, 3)
+    return mcpgym.ChannelTrace(H, antennas=2, estimate=0.9 * H, error_covariance=errors)
 
 
 def weighted_roots(rates):
@@ -41,6 +50,7 @@ CASES = {
         "cooperation": {"candidates": 3},
     },
     "trace": {"channel": {"trace": uneven_trace()}},
+    "own estimate": {"channel": {"trace": estimated_trace()}},
 }
 
 

@@ -189,7 +189,7 @@ def assert_documented(env, observation, last):
     "case",
     [
         *("one antenna", "box, antennas", "power", "min_rate", "proportional_fair", "own utility"),
-        *("shared", "exact links", "handover", "grid, imperfect", "trace"),
+        *("shared", "exact links", "handover", "grid, imperfect", "own estimate"),
     ],
 )
 def test_every_feature_is_as_documented(case):
