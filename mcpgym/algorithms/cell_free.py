@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
 from mcpgym import _checks
 from mcpgym.algorithms.problem import checked_channel, count_sites
@@ -71,19 +70,32 @@ def cell_free_rates(
         np.sum(np.abs(H) ** 2, axis=1).reshape(n_sites, -1) + np.einsum("baa->ba", noise).real
     )
     linked, sinr = np.isfinite(distortions), np.zeros(n_users)
-    for user in np.flatnonzero(linked.any(axis=0)):
-        sites = linked[:, user]
+    # Users with the same links share one system of equations.
+    for links in np.unique(distortions.T[linked.any(axis=0)], axis=0):
+        users, sites = np.flatnonzero((links == distortions.T).all(axis=1)), np.isfinite(links)
         heard = H[sites.repeat(antennas)]
-        Q = np.diag((received[sites] * distortions[sites, user, np.newaxis]).ravel())
-        v = own = heard[:, user]
+        Q = (received[sites] * links[sites, np.newaxis])[..., np.newaxis] * np.eye(antennas)
+        V = heard[:, users]
         if combiner != "mr":
             seen = linked[sites].any(axis=0) if combiner == "partial_mmse" else slice(None)
-            errors = block_diag(*E[sites][:, seen].sum(axis=1))
-            R = heard[:, seen] @ heard[:, seen].conj().T + errors + np.eye(len(own))
-            v = np.linalg.solve(R + Q, own)
-        # The signal is left out of the sum, not subtracted from it: it may be far above the rest.
-        disturbance = np.sum(np.abs(v.conj() @ np.delete(heard, user, axis=1)) ** 2)
-        disturbance += np.vdot(v, (block_diag(*noise[sites]) + Q) @ v).real
-        if disturbance > 0:
-            sinr[user] = np.abs(np.vdot(v, own)) ** 2 / disturbance
+            seen_noise = E[sites][:, seen].sum(axis=1) + np.eye(antennas) + Q
+            V = np.linalg.solve(_covariance(heard[:, seen], seen_noise), V)
+        sinr[users] = _sinr(V, users, heard, noise[sites] + Q)
     return np.log1p(sinr) / np.log(2)
+
+
+def _covariance(H: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """H Hᴴ + blockdiag(noise), for `noise` (sites, A, A)."""
+    R, sites = H @ H.conj().T, np.arange(len(noise))
+    R.reshape(2 * noise.shape[:2])[sites, :, sites] += noise
+    return R
+
+
+def _sinr(V: np.ndarray, users: np.ndarray, H: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Of `users`, whose combiners are the columns of V."""
+    heard, own = np.abs(V.conj().T @ H) ** 2, (np.arange(len(users)), users)
+    # The signal is left out of the sum, not subtracted from it: it may be far above the rest.
+    signal, heard[own] = heard[own], 0.0
+    by_site = V.reshape(*noise.shape[:2], -1)
+    disturbance = heard.sum(axis=1) + (by_site.conj() * (noise @ by_site)).real.sum(axis=(0, 1))
+    return np.divide(signal, disturbance, out=np.zeros(len(users)), where=disturbance > 0)
