@@ -71,6 +71,7 @@ class Display:
             steps=episode.length,
             layout_m=episode.layout.drawn_m,
             to_scale=episode.layout.sites_m is not None,
+            square=episode.layout.square,
             antennas=radio.antennas,
             buffer=self._terms().buffer,
             shared_queue=self._simulator.queues.is_shared(scenario.backhaul),

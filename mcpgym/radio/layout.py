@@ -32,10 +32,9 @@ class Layout:
         self.geometry, self.sample_gains = geometry, sample_gains
 
     @property
-    def wrapped_square(self) -> Square | None:
-        """The square, with its `side_m` and `corner_m`, if the sites stand on one that wraps."""
-        area = self.geometry
-        return area if isinstance(area, Square) and area.wraps else None
+    def square(self) -> Square | None:
+        """The square, if the sites stand on one."""
+        return self.geometry if isinstance(self.geometry, Square) else None
 
     def nearest_sites(self, count: int) -> Labels:
         """(N_B, count): each site's nearest others, by coupling where there are no positions."""

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcpgym.radio.square import Square
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -14,6 +16,7 @@ class Setup:
     steps: int  # the episode's length
     layout_m: np.ndarray  # (N_B, 2) where to draw the sites
     to_scale: bool  # whether those are real positions
+    square: Square | None  # of a cell-free network
     antennas: int
     buffer: float  # of one queue, in links
     shared_queue: bool  # one queue for the network, and not one for each sender

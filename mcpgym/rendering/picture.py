@@ -54,12 +54,15 @@ class Picture:
 
     def __init__(self, text: Text) -> None:
         self._text, setup = text, text.setup
-        self.setup, self.cells, placement = setup, cells_of(setup.layout_m), self.placement
+        self.setup, placement = setup, self.placement
+        self.cells = cells_of(setup.layout_m, setup.square)
         width, height = placement.size_px
         self.figure, self.map = style.new_figure(size=(width / _DPI, height / _DPI))
         self.figure.set(dpi=_DPI, layout_engine="none", facecolor="white")
         self.map.set_position(placement.network)
         style.frame_map(self.map, to_scale=setup.to_scale)
+        if setup.square:
+            self.map.spines[:].set_visible(False)
         rates = cm.ScalarMappable(colors.Normalize(0, style.MAX_RATE), style.COLORMAP)
         bar = self.figure.add_axes(placement.rate_bar)
         self.figure.colorbar(rates, cax=bar, extend="max", label="user rate (bit/s/Hz)")
@@ -135,6 +138,9 @@ class Picture:
         self._restore_background(frame)
         fixed = set(self._marks())
         self.draw_step(frame)
+        if self.setup.square:
+            style.draw_border(self.map, self.setup.square)
+            style.join_to_masters(self.map, self.cells, frame.users_m, frame.serving)
         rates = frame.info["user_rates"] if frame.info else None
         style.draw_users(self.map, self.cells, frame.users_m, frame.serving, rates)
         steps = np.arange(1, frame.step + 1)

@@ -61,6 +61,7 @@ SCHEMES = {
     "distributed": Look("distributed", "#332288", "o", SOLID),
     "distributed, refitted": Look("distributed, refitted", "#7F9FF0", "v", DASHED),
     "dynamic": Look("dynamic", "#C23B8E", "P", SOLID),
+    "dcc": Look("dcc", "#AA3300", "X", SOLID),
     "greedy, blind choice": Look("greedy, blind choice", "#6B3E0E", "<", DOTTED),
     "greedy, blind equalizer": Look("greedy, blind equalizer", "#CDBB8E", ">", DASH_DOT),
 }

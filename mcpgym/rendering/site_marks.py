@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib import cm, colors
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 
@@ -20,11 +19,10 @@ def draw_sites(
     ax: Axes, cells: Cells, fills: Any, has_users: np.ndarray, labels: Iterable[str]
 ) -> None:
     """Fill each cell, and mark and label its site. A site that serves nobody is hollow."""
+    # A square's cells are paler, since their irregular sides look like links.
+    style.fill_cells(ax, cells, fills, "#CCCCCC" if cells.square else "#858585", 0.6)
+    style.mark_sites(ax, cells, has_users)
     scale = style.mark_scale(cells)
-    ax.add_collection(PolyCollection(cells.outlines, fc=fills, ec="#858585", lw=0.6 * scale))
-    x, y = cells.sites.T
-    faces = np.where(has_users, style.BLACK, "white").tolist()
-    ax.scatter(x, y, 40 * scale**2, faces, marker="^", ec=style.BLACK, lw=0.8 * scale, zorder=4)
     if len(cells.sites) <= style.MOST_LABELS:
         for (x, y), label in zip(cells.sites + (0, 0.14 * cells.spacing), labels, strict=True):
             ax.text(x, y, label, ha="center", size=4 + 4 * scale, zorder=6, path_effects=style.HALO)
@@ -35,10 +33,11 @@ def arrow_weight(n_links: int, cells: Cells) -> float:
     return float(np.clip(3 * len(cells.sites) / max(n_links, 1), 0.2, 1.0))
 
 
-def add_legend(figure: Figure, network: Box, *others: Artist) -> None:
+def add_legend(figure: Figure, cells: Cells, network: Box, *others: Artist) -> None:
     """Explain the marks of the map, in a strip below its box `network`."""
-    idle = style.legend_mark("^", "site without users", "white", 5)
-    handles, (left, bottom, width, _) = [*style.map_marks(), idle, *others], network
+    idle = [] if cells.square else [style.legend_mark("^", "site without users", "white", 5)]
+    handles = [*style.map_marks(cells.square is not None), *idle, *others]
+    left, bottom, width, _ = network
     anchor = (left + width / 2, bottom - 0.085)
     figure.legend(handles=handles, bbox_to_anchor=anchor, ncols=len(handles), **style.LEGEND_STRIP)
 

@@ -9,12 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from mcpgym._files import PathLike, atomic_writer
 from mcpgym.radio.geometry import directions
+from mcpgym.radio.square import Square
 from mcpgym.rendering.cells import Cells
 from mcpgym.rendering.schemes import SCHEMES as SCHEMES  # plots take their whole look from here
 
@@ -48,6 +50,7 @@ OVERFLOW_COLOUR = "#E3A6CB"
 NO_CANDIDATE_COLOUR = "#DDDDDD"
 CAPACITY_COLOUR = "#E6E6E6"
 
+_MASTER_LINE = 1.8  # the width of the line from a user to its master, in points
 MOST_LABELS = 61  # a map of more sites has no room for text
 HALO = [
     patheffects.withStroke(linewidth=2.5, foreground="white")
@@ -100,6 +103,9 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 
 def map_limits(cells: Cells, users_m: np.ndarray | None) -> dict[str, tuple[float, float]]:
     """``xlim`` and ``ylim`` around the cells, widened in steps until all users are inside."""
+    if square := cells.square:
+        (left, bottom), (right, top) = square.corner_m, square.corner_m + square.side_m
+        return {"xlim": (left, right), "ylim": (bottom, top)}
     corners = cells.edges.reshape(-1, 2)
     low, high = corners.min(axis=0), corners.max(axis=0)
     extent, margin = (high - low).max(), 0.02
@@ -124,33 +130,48 @@ def frame_map(ax: Axes, *, to_scale: bool = True) -> None:
         ax.spines[:].set_visible(False)
 
 
+def draw_border(ax: Axes, square: Square) -> None:
+    """The border of a square, which is dashed if it wraps."""
+    border = Rectangle(tuple(square.corner_m), square.side_m, square.side_m, fill=False, zorder=2.5)
+    border.set(linestyle=(0, (4, 3)) if square.wraps else "-", clip_on=False)
+    ax.add_patch(border)
+
+
 def legend_mark(marker: str, label: str, face: str, size: float) -> Line2D:
     """A legend's entry for a marker with a black edge."""
     return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=BLACK, label=label)
 
 
-def map_marks() -> list[Artist]:
+def map_marks(on_square: bool) -> list[Artist]:
     """A legend's entries for what every map has."""
-    return [
-        legend_mark("^", "site", BLACK, 5),
-        legend_mark("o", "user", "white", 5),
+    link, user = (
         legend_mark(r"$\rightarrow$", "link", BLACK, 10),
-    ]
+        legend_mark("o", "user", "white", 5),
+    )
+    if not on_square:
+        return [legend_mark("^", "site", BLACK, 5), user, link]
+    sites = legend_mark("^", "master", BLACK, 5), legend_mark("^", "other site", "white", 5)
+    return [*sites, user, Line2D([], [], color=BLACK, lw=_MASTER_LINE, label="to master"), link]
 
 
-def add_legend(ax: Axes) -> None:
+def add_legend(ax: Axes, *, on_square: bool = False) -> None:
     """Explain the marks of a map of clusters, in a strip below it."""
     handles = [
-        *map_marks(),
+        *map_marks(on_square),
         Patch(facecolor=CLUSTER_COLOURS[0], edgecolor=BLACK, label="cluster"),
         Patch(facecolor=LONE_SITE_COLOUR, edgecolor=GREY, label="site alone"),
     ]
-    ax.legend(handles=handles, bbox_to_anchor=(0.5, -0.13), ncols=len(handles), **LEGEND_STRIP)
+    anchor = (0.65 if on_square else 0.5, -0.13)  # the longer strip would leave the figure
+    ax.legend(handles=handles, bbox_to_anchor=anchor, ncols=len(handles), **LEGEND_STRIP)
 
 
 def mark_scale(cells: Cells) -> float:
     """Marks shrink as a layout gets more crowded than 19 cells."""
-    return float(np.clip(np.sqrt(19 / len(cells.sites)), 0.3, 1.0))
+    return _scale_for(len(cells.sites))
+
+
+def _scale_for(count: int) -> float:
+    return float(np.clip(np.sqrt(19 / count), 0.3, 1.0))
 
 
 def cluster_ranks(clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -162,22 +183,37 @@ def cluster_ranks(clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.argsort(np.argsort(-sizes, kind="stable"))[labels], sizes[labels] > 1
 
 
-def draw_clusters(ax: Axes, cells: Cells, clusters: np.ndarray | None) -> None:
+def fill_cells(ax: Axes, cells: Cells, fills: Any, edge_colour: str, edge_width: float) -> None:
+    """Give each cell its colour in `fills`, or all cells the one colour there."""
+    outlines, sites = cells.copies(cells.outlines)
+    faces = np.broadcast_to(to_rgba_array(fills), (len(cells.sites), 4))[sites]
+    width = edge_width * mark_scale(cells)
+    ax.add_collection(PolyCollection(outlines, fc=faces, ec=edge_colour, lw=width))
+
+
+def mark_sites(ax: Axes, cells: Cells, has_users: np.ndarray | bool) -> None:
+    """A triangle for each site, which is hollow if it serves nobody."""
+    scale = max(mark_scale(cells), 0.6 if cells.square else 0)  # few sites there are masters
+    faces, (x, y) = np.where(has_users, BLACK, "white").tolist(), cells.sites.T
+    marks = ax.scatter(x, y, 40 * scale**2, faces, marker="^", ec=BLACK, lw=0.8 * scale, zorder=4)
+    marks.set_clip_on(False)
+
+
+def draw_clusters(
+    ax: Axes, cells: Cells, clusters: np.ndarray | None, has_users: np.ndarray | bool = True
+) -> None:
     """Fill and outline each cluster of several sites, and mark the sites."""
     rank, joined = cluster_ranks(np.arange(len(cells.sites)) if clusters is None else clusters)
     fills = [
         CLUSTER_COLOURS[r % len(CLUSTER_COLOURS)] if j else LONE_SITE_COLOUR
         for r, j in zip(rank, joined, strict=True)
     ]
-    scale = mark_scale(cells)
-    ax.add_collection(PolyCollection(cells.outlines, fc=fills, ec="#B8B8B8", lw=0.5 * scale))
+    fill_cells(ax, cells, fills, "#B8B8B8", 0.5)
     own, other = cells.edge_sites.T
-    border = joined[own] & ((rank[own] != rank[other]) | (own == other))
-    ax.add_collection(
-        LineCollection(list(cells.edges[border]), color="#333333", lw=1.4 * scale, capstyle="round")
-    )
-    x, y = cells.sites.T
-    ax.scatter(x, y, marker="^", s=34 * scale**2, color=BLACK, lw=0, zorder=4)
+    border = joined[own] & ((rank[own] != rank[other]) | ((own == other) & (not cells.wraps)))
+    edges, width = cells.copies(cells.edges[border])[0], 1.4 * mark_scale(cells)
+    ax.add_collection(LineCollection(edges, color="#333333", lw=width, capstyle="round"))
+    mark_sites(ax, cells, has_users)
 
 
 def draw_links(
@@ -189,12 +225,12 @@ def draw_links(
     """
     if not len(links):
         return
-    senders, receivers = links.T
-    span = cells.sites[receivers] - cells.sites[senders]
+    lines = np.array(cells.copies(cells.lines(*cells.sites[links.T]))[0])
+    span = lines[:, 1] - lines[:, 0]
     length = np.linalg.norm(span, axis=1, keepdims=True)
     gap = np.minimum(0.1 * cells.spacing, 0.2 * length) * span / length
     # Every arrow keeps to its right, so the two directions of a pair do not cover each other.
-    start = cells.sites[senders] + gap + 0.4 * gap[:, ::-1] * (1, -1)
+    start = lines[:, 0] + gap + 0.4 * gap[:, ::-1] * (1, -1)
     ax.quiver(
         *start.T,
         *(span - 2 * gap).T,
@@ -220,6 +256,20 @@ def user_places(cells: Cells, users_m: np.ndarray | None, serving: np.ndarray) -
     return cells.sites[serving] + 0.25 * cells.spacing * directions(angle)
 
 
+def join_to_masters(
+    ax: Axes, cells: Cells, users_m: np.ndarray | None, serving: np.ndarray
+) -> None:
+    """A thick line from each user to the site that decodes it."""
+    lines = cells.lines(user_places(cells, users_m, serving), cells.sites[serving])
+    width = _MASTER_LINE * _user_scale(cells, serving)
+    ax.add_collection(LineCollection(cells.copies(lines)[0], color=BLACK, lw=width, zorder=3.5))
+
+
+def _user_scale(cells: Cells, serving: np.ndarray) -> float:
+    """Users shrink less than the sites where they are fewer."""
+    return _scale_for(min(len(cells.sites), len(serving)))
+
+
 def draw_users(
     ax: Axes, cells: Cells, users_m: np.ndarray | None, serving: np.ndarray, rates: Any
 ) -> PathCollection:
@@ -227,6 +277,8 @@ def draw_users(
     colour: dict[str, Any] = {"color": "white"}
     if rates is not None:
         colour = {"c": rates, "cmap": COLORMAP, "vmin": 0, "vmax": MAX_RATE}
-    size = 50 * mark_scale(cells) ** 2
+    size = 50 * _user_scale(cells, serving) ** 2
     x, y = user_places(cells, users_m, serving).T
-    return ax.scatter(x, y, s=size, ec=BLACK, lw=0.6, zorder=5, path_effects=HALO, **colour)
+    return ax.scatter(
+        x, y, s=size, ec=BLACK, lw=0.6, zorder=5, path_effects=HALO, clip_on=False, **colour
+    )

@@ -36,7 +36,7 @@ def test_the_scenarios_have_the_books_propagation(name, shape, pilots, side_m):
     stream = start(named_radio(name), seed=3)
     block = read(stream)
     assert block.error_covariance.shape[1:] == shape and block.pilot.max() == pilots - 1
-    assert stream.data_share == 1 - pilots / 200 and stream.layout.wrapped_square.side_m == side_m
+    assert stream.data_share == 1 - pilots / 200 and stream.layout.square.side_m == side_m
     ground_m = wrapped_distances(stream.layout.sites_m, block.users_m[0], side_m)
     shadowing_db = decibels(block.amplitude[0]) - book_gain_db(ground_m)
     assert stats.kstest(shadowing_db.ravel(), "norm", (0, 4)).pvalue > 0.01
@@ -75,7 +75,7 @@ def test_users_walk_on_and_stay_on_the_square(wraps):
         assert np.abs(moves_m).max() > 390
         assert np.allclose(np.linalg.norm((moves_m + 200) % 400 - 200, axis=-1), 5)
     else:
-        assert stream.layout.wrapped_square is None
+        assert not stream.layout.square.wraps
         assert np.linalg.norm(moves_m, axis=-1).max() == pytest.approx(5)
     ground_m = wrapped_distances(sites_m, block.users_m, 400 * wraps)
     assert np.allclose(decibels(block.amplitude), book_gain_db(ground_m))
@@ -88,7 +88,7 @@ def test_a_site_list_gets_a_square_that_holds_it(scale, side_m):
     stream = start(radio)
     assert not radio.draws_layouts and stream.layout is radio.layout
     assert np.array_equal(radio.layout.sites_m, sites_m)
-    assert radio.layout.wrapped_square.side_m == pytest.approx(side_m)
+    assert radio.layout.square.side_m == pytest.approx(side_m)
     for along_m in stream.next_block().users_m[0].T:
         assert stats.kstest(along_m, "uniform", (7000, side_m)).pvalue > 0.001
 

@@ -25,6 +25,7 @@ PICTURES = {
         *("greedy, blind choice", "greedy, blind equalizer", "static", "dynamic", "forward"),
         *("distributed", "distributed, refitted"),
     ],
+    "book": ["full-cooperation", "dcc", "forward", "distributed", "distributed, refitted"],
 }
 VISIONS = [("protanomaly", 0), ("protanomaly", 100), ("deuteranomaly", 100), ("tritanomaly", 100)]
 

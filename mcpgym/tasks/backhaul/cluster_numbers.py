@@ -29,9 +29,10 @@ def number_clusters(
 
     # A number may stand towards each corner of a cell, or towards the middle of each side.
     borders, owners = np.vstack([cells.edges[:, 0], cells.edges.mean(axis=1)]), np.tile(own, 2)
-    places = cells.sites[owners] + _REACH * (borders - cells.sites[owners])
+    places = cells.on_map(cells.sites[owners] + _REACH * (borders - cells.sites[owners]))
     dots = np.vstack([users_m, cells.sites])
-    room = _distances(places, np.vstack([cells.sites[links], np.stack([dots, dots], axis=1)]))
+    arrows = cells.copies(cells.lines(*cells.sites[links.T]))[0]
+    room = _distances(places, np.array([*arrows, *np.stack([dots, dots], axis=1)]))
     for piece in np.unique(pieces[joined]):
         best = np.argmax(np.where(pieces[owners] == piece, room, -1))
         x, y = places[best]

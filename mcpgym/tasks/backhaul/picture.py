@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcpgym.rendering import style
-from mcpgym.rendering.frame import Frame, links_between
+from mcpgym.rendering.frame import Frame, has_users, links_between
 from mcpgym.rendering.picture import Picture
 from mcpgym.rendering.site_marks import blends
 from mcpgym.tasks.backhaul.cluster_numbers import number_clusters
@@ -19,12 +19,13 @@ class BackhaulPicture(Picture):
         return [blends(fill, "black", 4)[:-1] for fill in style.CLUSTER_COLOURS]
 
     def add_parts(self) -> None:
-        style.add_legend(self.map)
+        style.add_legend(self.map, on_square=self.setup.square is not None)
         self._caption = self.figure.text(*_CAPTION, "", size=13, weight="bold", animated=True)
 
     def draw_step(self, frame: Frame) -> None:
         info = frame.info or {}
-        style.draw_clusters(self.map, self.cells, info.get("clusters"))
+        masters = has_users(self.setup, frame) if self.setup.square else True
+        style.draw_clusters(self.map, self.cells, info.get("clusters"), masters)
         if frame.W is not None:
             links = links_between(frame.W, frame.serving, info["clusters"], self.setup.antennas)
             style.draw_links(self.map, self.cells, links)

@@ -58,6 +58,7 @@ class LinksPicture(Picture):
     def add_parts(self) -> None:
         add_legend(
             self.figure,
+            self.cells,
             self.placement.network,
             Patch(facecolor=style.OVERFLOW_COLOUR, label="overflow"),
         )

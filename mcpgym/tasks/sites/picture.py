@@ -44,7 +44,7 @@ class SitesPicture(Picture):
         return [fills, fills[::2] * 0.7, fills[::2] * 0.4, blends(style.PURPLE, "white", 4)]
 
     def add_parts(self) -> None:
-        add_legend(self.figure, self.placement.network)
+        add_legend(self.figure, self.cells, self.placement.network)
         options: Cooperation = self.setup.scenario.cooperation
         if options.lam_relative:  # `info` has λ itself, which the actions' range does not bound
             options = dataclasses.replace(options, lam_relative=False, lam_range=None)
