@@ -22,6 +22,7 @@ def reproduce(out: str, only: tuple[str, ...], progress: bool, **options: Any) -
     The paper's: mse, rate-distributed, cdf-distributed, cdf-static, rate-dynamic,
                  cdf-dynamic, maps, admm, eigenvectors
     Beyond it:   frontiers, optimum
+    Cell-free:   book-rates, book-links
     """
     from mcpgym import paper
     from mcpgym.evaluation.formats import aligned, printable
@@ -31,9 +32,14 @@ def reproduce(out: str, only: tuple[str, ...], progress: bool, **options: Any) -
         rows = [[name, "claimed", "mean ± sd over drops", "verdict"]]
         for claim in claims:
             reading = f" [{claim['reading']}]" if claim["reading"] else ""
-            ours = f"{claim['mean']:.3g} ± {claim['sd']:.2g}"
+            ours = f"{_digits(claim['mean'], 3)} ± {_digits(claim['sd'], 2)}"
             rows.append(
                 [f"  {claim['quantity']}{reading}", claim["claimed"], ours, claim["verdict"]]
             )
         click.echo(aligned(rows) + "\n")
     click.echo(f"Plots, their data and these tables are in {printable(out)}")
+
+
+def _digits(value: float, count: int) -> str:
+    """Rounded to `count` digits, with thousands written out."""
+    return f"{float(f'{value:.{count}g}'):g}"

@@ -14,7 +14,7 @@ from mcpgym._files import PathLike, atomic_writer, write_text
 from mcpgym._progress import progress_bar
 from mcpgym._version import __version__
 from mcpgym.evaluation.formats import csv_text, json_text
-from mcpgym.paper import beyond, clustered, convergence, distributed, maps
+from mcpgym.paper import beyond, cell_free, clustered, convergence, distributed, maps
 from mcpgym.paper.charts import Findings
 from mcpgym.paper.drops import Sampler
 
@@ -45,6 +45,8 @@ EXPERIMENTS = {
     "eigenvectors": Experiment(convergence.eigenvector_convergence, drops=50, quick_drops=3),
     "frontiers": Experiment(beyond.frontiers),
     "optimum": Experiment(beyond.distance_from_optimum, networks=2, drops=200),
+    "book-rates": Experiment(cell_free.book_rates, networks=2, drops=150, quick_drops=5),
+    "book-links": Experiment(cell_free.links_against_dcc, drops=40, quick_drops=2),
 }
 
 
@@ -60,6 +62,7 @@ def reproduce(
 ) -> dict[str, list[dict[str, Any]]]:
     """Redraw the paper's experiments, and compare refitting and forward selection with them.
 
+    The experiments "book-rates" and "book-links" run on the networks of the cell-free book.
     As each experiment ends, it writes NAME.png, the plotted points as NAME.csv, and the paper's
     claims beside our measurements as NAME.json.
 
@@ -67,7 +70,8 @@ def reproduce(
         out: the folder to write to.
         quick: use only the first few drops.
         only: one or more of "mse", "rate-distributed", "cdf-distributed", "cdf-static",
-            "rate-dynamic", "cdf-dynamic", "maps", "admm", "eigenvectors", "frontiers", "optimum".
+            "rate-dynamic", "cdf-dynamic", "maps", "admm", "eigenvectors", "frontiers", "optimum",
+            "book-rates", "book-links".
         drops: the number of drops in every experiment, in place of its own.
         seed: of the drops and of the algorithms' random choices.
         overwrite: replace the files of an earlier run.

@@ -10,7 +10,7 @@ from PIL import Image, ImageColor
 
 import mcpgym
 from mcpgym.cli import main
-from mcpgym.paper import EXPERIMENTS, claims, convergence
+from mcpgym.paper import EXPERIMENTS, cell_free, claims, convergence
 from mcpgym.paper.drops import ALL_BLIND, Sampler, at_links, network
 from mcpgym.rendering.style import SCHEMES
 
@@ -22,6 +22,8 @@ def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(convergence, "STEPS", 100)
+        patch.setattr(cell_free, "SITES", {1: 30, 4: 12})
+        patch.setattr(cell_free, "DRAWS", 2)
         return folder, mcpgym.reproduce(folder, drops=2, progress=False)
 
 
@@ -72,6 +74,8 @@ def test_curves_keep_the_names_of_the_kept_files(run, name):
         ("rate-dynamic", ["dynamic", "greedy", "greedy:net_gain=true"]),
         ("cdf-dynamic", ["dynamic", "greedy"]),
         ("frontiers", ["forward", "distributed", "distributed, refitted", "greedy"]),
+        ("book-rates", ["full-cooperation", "dcc"]),
+        ("book-links", ["forward", "distributed", "distributed, refitted"]),
         ("optimum", ["forward", "distributed", "distributed, refitted"]),
     ],
 )
@@ -117,6 +121,36 @@ def test_no_scheme_beats_the_exhaustive_optimum(run):
         float(row["mean sum rate below the optimum (%)"]) for row in table(run[0] / "optimum.csv")
     ]
     assert min(gaps) == 0
+
+
+def test_the_draws_of_a_book_drop_differ_in_their_fading_alone():
+    first, second = next(cell_free.drops(Sampler(1, 0, print), antennas=4, draws=2))
+    np.testing.assert_allclose(first.error_covariance, second.error_covariance, rtol=0.1, atol=1e-3)
+    turns = np.exp(1j * np.angle(first.estimate * second.estimate.conj()))
+    assert abs(turns.mean()) < 0.05
+
+
+def test_every_scheme_counts_a_link_for_each_site_that_sends_to_a_master(monkeypatch):
+    monkeypatch.setattr(cell_free, "SITES", {4: 12})
+    (draw,) = next(cell_free.drops(Sampler(1, 0, print), antennas=4, draws=1))
+    points = {name: np.array(found) for name, found in cell_free.frontiers_of(draw).items()}
+    pairs = {(site, draw.master[user]) for site, user in np.argwhere(draw.dcc)}
+    assert points[cell_free.DCC][0, 0] == sum(site != master for site, master in pairs)
+    assert points[cell_free.DCC][0, 1] < points[cell_free.SHARED_DCC][0, 1]
+    alone = draw.rates(draw.master == np.arange(12)[:, None]).mean()
+    full = (11 * len(set(draw.master)), draw.rates(np.ones((12, 40), bool)).mean())
+    for scheme in (cell_free.PAPER, cell_free.REFIT, cell_free.FORWARD):
+        np.testing.assert_allclose(points[scheme][[0, -1]], [(0, alone), full])
+    assert np.array_equal(points[cell_free.PAPER][:, 0], points[cell_free.REFIT][:, 0])
+    assert cell_free.links_for_rate(np.array([[0, 1.0], [10, 3], [30, 4]]), 3.5) == 20
+
+
+def test_a_mean_beside_the_books_has_students_interval():
+    rates = np.random.default_rng(0).normal(8, 2, (88, 40))
+    usual = claims.measured("", rates.mean(axis=1))
+    for distance, verdict in ((1.3, "matches"), (1.5, "differs")):  # around √2 for 88 drops
+        found = cell_free.beside_book("", "", usual.mean + distance * usual.ci95, np.mean, rates)
+        assert (found.ci95, found.verdict) == (pytest.approx(usual.ci95, rel=0.06), verdict)
 
 
 def test_a_blind_equalizer_is_the_lmmse_of_its_cluster_alone():
