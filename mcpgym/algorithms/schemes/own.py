@@ -31,7 +31,8 @@ class Scheme(Protocol):
         """The equalizer for one interval, from any of our algorithms or from `make_solution`.
 
         Args:
-            H: (N_A, N_U) the known channel, with unit noise.
+            H: (N_A, N_U) the known channel, with unit noise. Where an estimate's error counts as
+                noise, as with pilots, it is whitened. Return the equalizer for this H.
             lam: the action's λ: 0, ∞ or a number in `cooperation.lam_range`. In
                 `MCPSites-v0` it is an array (N_B,).
             n_clusters: the action's N_C, from 1 to N_B. What λ and N_C mean is up to you.
