@@ -30,6 +30,14 @@ class Knowledge(enum.Enum):
     FUTURE = "the whole episode in advance"
 
 
+class Aim(enum.Enum):
+    """The most of the utility that a baseline's decisions go by. Tuning may see more."""
+
+    NOTHING = enum.auto()  # they go by the sum rate, or by no rate at all
+    SLOPES = enum.auto()  # the users' weights in `valuations`
+    VALUE = enum.auto()  # what the env would pay, from `sweep` or `preview`
+
+
 def charges_signalling(scenario: Scenario) -> bool:
     """Whether the cost can depend on the scalars that a decentralized solver sends."""
     priced = scenario.backhaul.signalling_price > 0 or scenario.backhaul.cost_model is not None
@@ -54,6 +62,7 @@ class Baseline:
 
     Attributes:
         name, knows: what it is called, and what it may know.
+        aim: the most of the utility that it goes by, if what it `knows` lets it.
         parameter_types: the values that a user may give, in the order of unnamed ones.
         in_all: whether "all" includes it. It must then need no value from the user.
         central: whether it solves by itself in one place, and so pays for no signalling.
@@ -70,6 +79,7 @@ class Baseline:
 
     name: ClassVar[str]
     knows: ClassVar[Knowledge]
+    aim: ClassVar[Aim] = Aim.SLOPES
     parameter_types: ClassVar[Mapping[str, Parameter]] = {}
     in_all: ClassVar[bool] = True
     central: ClassVar[bool] = False

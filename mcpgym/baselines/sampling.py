@@ -14,7 +14,7 @@ import numpy as np
 from mcpgym.backhaul import draw_capacities
 from mcpgym.baselines.base import charges_signalling
 from mcpgym.baselines.replay import QueueReplay, Table, charges_regrouping
-from mcpgym.baselines.tuning import Drop, Tuner
+from mcpgym.baselines.tuning import Drop, Tuner, Usage
 from mcpgym.envs import SingleEnv, make_env, make_rules_env
 from mcpgym.scenario import Scenario
 
@@ -30,19 +30,19 @@ class Sampler:
     """Has the workers measure a tuner's drops, and makes episodes of what they found."""
 
     def __init__(self, tuner: Tuner) -> None:
-        self._tuner = tuner
+        self.tuner = tuner
         env = central_env(tuner.training)
         self.n_sites = env.n_sites
-        lengths = [drop.begin(env) for drop in tuner.drops(min(tuner.episodes, 16))]
-        self._episode_steps = round(float(np.mean(lengths)))  # a short trace cuts episodes
+        self._episode_steps = tuner.mean_length(env)
 
     def sample(
         self, what: str, episodes: int, measure: Callable[..., list[np.ndarray]], *arguments: Any
     ) -> list[np.ndarray]:
         """The arrays of ``measure(scenario, drops, *arguments)``, for `episodes` drops in all."""
-        drops, size = self._tuner.drops(episodes), math.ceil(episodes / 48)
+        drops, size = self.tuner.drops(episodes), math.ceil(episodes / 48)
+        self.tuner.note(Usage(sampled=True))
         jobs = [(drops[start : start + size], *arguments) for start in range(0, episodes, size)]
-        parts = self._tuner.map(f"Tuning on {what}", measure, jobs)
+        parts = self.tuner.map(f"Tuning on {what}", measure, jobs)
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
     def measure_signalling(self, others: Sequence[Choice]) -> np.ndarray:
@@ -50,27 +50,32 @@ class Sampler:
 
         A sweep's central solver omits that cost. Where signalling is free, this gives zeros.
         """
-        lams = self._tuner.scenario.cooperation.lam_grid.tolist()
-        if not charges_signalling(self._tuner.scenario):
+        lams = self.tuner.scenario.cooperation.lam_grid.tolist()
+        if not charges_signalling(self.tuner.scenario):
             return np.zeros(len(lams) * len(others))
-        drops = self._tuner.drops(min(2, self._tuner.episodes))
+        drops = self.tuner.drops(min(2, self.tuner.episodes))
         jobs = [(drop, [(lam, *rest) for rest in others]) for drop in drops for lam in lams]
-        sent = self._tuner.map("Measuring signalling", _signalling, jobs)
+        sent = self.tuner.map("Measuring signalling", _signalling, jobs)
         return np.reshape(sent, (len(drops), -1)).mean(axis=0)
 
     def replay(self, table: Table, signalling: np.ndarray | None = None) -> QueueReplay:
         """Episodes of the intervals in `table`, under capacities that the tuner's seed repeats."""
-        backhaul, steps = self._tuner.scenario.backhaul, self._episode_steps
+        backhaul, steps = self.tuner.scenario.backhaul, self._episode_steps
         # Capacity is independent of the channel and does not average out over a large network,
         # so where drops are few each is replayed under several capacities.
         repeats = min(8, math.ceil(_CAPACITY_PATHS / len(table.load)))
-        rng = np.random.default_rng(self._tuner.first_seed)
+        rng = np.random.default_rng(self.tuner.first_seed)
         episodes = range(repeats * len(table.load))
         paths = [draw_capacities(backhaul, self.n_sites, steps, rng) for _ in episodes]
-        dwell_steps = min(_stride(self._tuner.scenario), math.ceil(steps / _INTERVALS))
+        dwell_steps = min(_stride(self.tuner.scenario), math.ceil(steps / _INTERVALS))
         sent = np.zeros(table.load.shape[-1]) if signalling is None else signalling
         replay = QueueReplay(backhaul, self.n_sites, table, dwell_steps, np.array(paths), sent)
         return replay.with_samples(table, sent)
+
+
+def measured_once(measure: Callable[[Any], Any]) -> Any:
+    """A cached property of a `Sampler`. Its episodes count for each rule that reads it."""
+    return property(lambda sampler: sampler.tuner.shared(lambda _: measure(sampler), measure))
 
 
 def measure_drops(

@@ -46,8 +46,24 @@ class Drop(NamedTuple):
         return env.episode_length
 
 
+class Usage(NamedTuple):
+    """What a tuning rests on.
+
+    Attributes:
+        episodes: how many episodes it drew.
+        sampled: whether it measured single intervals of episodes that passed without cooperation.
+    """
+
+    episodes: int = 0
+    sampled: bool = False
+
+
 class Tuner:
-    """What baselines tune themselves with for `scenario`: `episodes` drops from `first_seed` on."""
+    """What baselines tune themselves with for `scenario`: `episodes` drops from `first_seed` on.
+
+    Attributes:
+        usage: what the work since this was last set rests on, shared results included.
+    """
 
     def __init__(
         self,
@@ -59,13 +75,23 @@ class Tuner:
         self.scenario, self.first_seed = scenario, first_seed
         self.episodes = episode_count(scenario, episodes)
         self._mapper = mapper
-        self._memo: dict[Any, Any] = {}
+        self._memo: dict[Any, tuple[Any, Usage]] = {}
+        self.usage = Usage()
+
+    def note(self, usage: Usage) -> None:
+        """Add to `usage`. All tuning begins at the same seed, so the longest run holds the rest."""
+        episodes, sampled = self.usage
+        self.usage = Usage(max(episodes, usage.episodes), sampled or usage.sampled)
 
     def shared(self, make: Callable[["Tuner"], T], key: Any = None) -> T:
         """``make(tuner)``, computed once for all who ask for it, or for the same `key`."""
         if (key := key or make) not in self._memo:
-            self._memo[key] = make(self)
-        return self._memo[key]
+            earlier, self.usage = self.usage, Usage()
+            self._memo[key] = make(self), self.usage
+            self.usage = earlier
+        result, usage = self._memo[key]
+        self.note(usage)
+        return result
 
     @functools.cached_property
     def training(self) -> Scenario:
@@ -80,6 +106,15 @@ class Tuner:
 
     def drops(self, count: int) -> list[Drop]:
         """`count` tuning episodes, at most `episodes`: later seeds may be those scored."""
+        self.note(Usage(count))
+        return self._drops(count)
+
+    def mean_length(self, env: SingleEnv) -> int:
+        """The steps of a tuning episode, which a short trace cuts. It resets `env`."""
+        lengths = [drop.begin(env) for drop in self._drops(min(self.episodes, 16))]
+        return round(float(np.mean(lengths)))
+
+    def _drops(self, count: int) -> list[Drop]:
         trace = self.training.channel.trace if seeds.takes_turns(self.training) else None
         # Multiples of the golden ratio spread any run of drops evenly over time and the trace.
         spread = (np.arange(count) * (math.sqrt(5) - 1) / 2) % 1

@@ -10,6 +10,7 @@ from mcpgym.algorithms.problem import Problem
 from mcpgym.algorithms.solution import Solution
 from mcpgym.backhaul import Backhaul
 from mcpgym.baselines import seeds
+from mcpgym.baselines.base import Aim
 from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.baselines.replay import Table, charges_regrouping, pair_bits
 from mcpgym.baselines.sampling import central_env, measure_drops
@@ -36,6 +37,7 @@ class ForwardQueue(CentralScheme):
     """The clusters and the number of links with the best reward, less a price on the backlog."""
 
     name = "forward-queue"
+    aim = Aim.SLOPES
     parameter_types = {
         "shadow_price": _PRICE,
         "price_growth": _GROWTH,

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpgym.algorithms.utilities import kind_of
 from mcpgym.backhaul import terms_of
-from mcpgym.baselines.base import Baseline, Knowledge
+from mcpgym.baselines.base import Aim, Baseline, Knowledge
 from mcpgym.baselines.parameters import Parameters
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.channel import imperfectly_known
@@ -36,6 +36,7 @@ class Hindsight(Baseline):
     name = "hindsight"
     env: MCPBackhaulEnv
     knows = Knowledge.FUTURE
+    aim = Aim.VALUE
     in_all = False
     is_bound = True
     keeps_to_grid = True

@@ -1,6 +1,5 @@
 """Tables of MCPBackhaul-v0's candidates on a few intervals of each tuning episode."""
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -9,7 +8,13 @@ import numpy as np
 from mcpgym.baselines.base import Baseline, BaselineSpec
 from mcpgym.baselines.parameters import Parameters
 from mcpgym.baselines.replay import QueueReplay, Table, pair_bits
-from mcpgym.baselines.sampling import LAM_SUBSTEPS, Sampler, central_env, measure_drops
+from mcpgym.baselines.sampling import (
+    LAM_SUBSTEPS,
+    Sampler,
+    central_env,
+    measure_drops,
+    measured_once,
+)
 from mcpgym.baselines.tuning import Drop
 from mcpgym.scenario import Scenario
 from mcpgym.tasks.backhaul.env import MCPBackhaulEnv
@@ -19,20 +24,20 @@ from mcpgym.tasks.backhaul.rules.grid import cluster_counts, grid_actions, sweep
 class Samples(Sampler):
     """What the baselines are tuned on. ``tuner.shared(Samples)`` measures each part only once."""
 
-    @functools.cached_property
+    @measured_once
     def grid(self) -> Table:
         """The (drops, intervals, candidates) table of the grid actions."""
-        return Table(*self.sample("the action grid", self._tuner.episodes, _sample_drops, None))
+        return Table(*self.sample("the action grid", self.tuner.episodes, _sample_drops, None))
 
-    @functools.cached_property
+    @measured_once
     def signalling(self) -> np.ndarray:
         """Scalars sent under each grid action."""
         return self.measure_signalling([(count,) for count in cluster_counts(self.n_sites)])
 
-    @functools.cached_property
+    @measured_once
     def actions(self) -> tuple[QueueReplay, np.ndarray, np.ndarray]:
         """A replay of every action worth trying, with each one's λ and N_C."""
-        scenario, table, signalling = self._tuner.scenario, self.grid, self.signalling
+        scenario, table, signalling = self.tuner.scenario, self.grid, self.signalling
         lams = scenario.cooperation.lam_grid
         if scenario.action_mode == "box":
             lams, table, nearest = between_lams(lams, table)
@@ -42,7 +47,7 @@ class Samples(Sampler):
     @property
     def scheme_episodes(self) -> int:
         """Drops to tune a central scheme on. Its broad optimum needs fewer than the grid does."""
-        return max(min(self._tuner.episodes, 4), self._tuner.episodes // 2)
+        return max(min(self.tuner.episodes, 4), self.tuner.episodes // 2)
 
     def table_of(self, baseline: type[Baseline], candidates: Sequence[Parameters]) -> Table:
         """The table of what `baseline` decides with each of these sets of parameters."""

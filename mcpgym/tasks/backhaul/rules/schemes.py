@@ -12,7 +12,7 @@ from mcpgym.algorithms.functions import sparse_lmmse
 from mcpgym.algorithms.greedy import greedy_clustering
 from mcpgym.algorithms.solution import Solution
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import Baseline, Knowledge
+from mcpgym.baselines.base import Aim, Baseline, Knowledge
 from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.envs.scheme_receivers import SchemeReceivers
@@ -57,6 +57,7 @@ class CentralScheme(Baseline):
 
     env: MCPBackhaulEnv
     knows = Knowledge.KNOWN_CHANNEL
+    aim = Aim.NOTHING
     central = True
 
     def solve(self, H: np.ndarray) -> Solution:

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mcpgym.baselines.base import Baseline, Knowledge, charges_signalling
+from mcpgym.baselines.base import Aim, Baseline, Knowledge, charges_signalling
 from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.baselines.replay import Queue, Table, pair_bits, regrouped
 from mcpgym.baselines.tuning import Tuner, climb, tune_on_grid
@@ -54,6 +54,7 @@ class OneStep(Baseline):
     name = "one-step"
     env: MCPBackhaulEnv
     knows = Knowledge.KNOWN_CHANNEL
+    aim = Aim.VALUE
     keeps_to_grid = True
     shares_sweeps = True
 
@@ -112,6 +113,7 @@ class Tracker(Baseline):
     name = "tracker"
     env: MCPBackhaulEnv
     knows = Knowledge.QUEUE
+    aim = Aim.VALUE
     parameter_types = {"shadow_price": _SHADOW_PRICE, "margin": _MARGIN, "drain": _DRAIN}
 
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:

@@ -1,6 +1,5 @@
 """What each site achieves at each λ: in one interval, and in samples of the tuning episodes."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpgym.baselines.replay import QueueReplay, Table
-from mcpgym.baselines.sampling import LAM_SUBSTEPS, Sampler, central_env, measure_drops
+from mcpgym.baselines.sampling import (
+    LAM_SUBSTEPS,
+    Sampler,
+    central_env,
+    measure_drops,
+    measured_once,
+)
 from mcpgym.baselines.tuning import Drop
 from mcpgym.scenario import Scenario
 from mcpgym.tasks.sites.env import MCPSitesEnv
@@ -72,15 +77,15 @@ def signalling_of(levels: np.ndarray, measured: ArrayLike) -> np.ndarray:
 class SiteSamples(Sampler):
     """What the baselines are tuned on. ``tuner.shared(SiteSamples)`` measures it only once."""
 
-    @functools.cached_property
+    @measured_once
     def table(self) -> SiteTable:
         """With the leading axes (drops, intervals)."""
-        return SiteTable(*self.sample("the values of λ", self._tuner.episodes, _sample_drops))
+        return SiteTable(*self.sample("the values of λ", self.tuner.episodes, _sample_drops))
 
-    @functools.cached_property
+    @measured_once
     def signalling(self) -> np.ndarray:
         """(L,): the scalars sent with each λ at all sites; zeros where they cost nothing."""
-        scenario = self._tuner.scenario
+        scenario = self.tuner.scenario
         levels, lams = scenario.cooperation.lam_grid, lams_of(scenario)
         means = self.measure_signalling([()])
         return np.r_[np.interp(lams[:-1], levels[:-1], means[:-1]), means[-1]]
