@@ -54,6 +54,7 @@ _LAZY = {
     "load_sites": "io.sites",
     "make_baseline": "baselines",
     "parallel_env": "envs.parallel",
+    "plot": "evaluation.plots",
     "reproduce": "paper",
     "sweep": "evaluation",
     "train": "agents",

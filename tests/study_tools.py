@@ -42,6 +42,11 @@ def figures(result):
     return values, result.parameters
 
 
+def setup_notes(result):
+    """The notes but for those on undelivered load, which most short episodes have."""
+    return [note for note in result.notes if "†" not in note and "never charged" not in note]
+
+
 def dies_once(marker, seed):
     """A policy factory whose process is killed halfway through its first episode of `seed`."""
     owner = os.getpid()

@@ -16,7 +16,7 @@ import click
 from mcpgym.io.summary import LOG
 
 # Each is the click command of that name in the module of that name.
-COMMANDS = ("train", "evaluate", "sweep", "reproduce", "render", "inspect", "compile")
+COMMANDS = ("train", "evaluate", "sweep", "plot", "reproduce", "render", "inspect", "compile")
 
 _USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 _INTERRUPTED = 130  # what shells report for a process ended by Ctrl-C

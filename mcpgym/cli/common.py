@@ -31,7 +31,7 @@ _SCORING = (
     click.option(
         "--tuning-episodes",
         type=int,
-        help="Drops to tune the baselines on.  [default: 192, fewer on large networks]",
+        help="The most episodes to tune a baseline on.  [default: 192, fewer on large networks]",
     ),
     click.option("--workers", type=int, help="Processes.  [default: one for each core]"),
     click.option("--ray-address", metavar="HOST:PORT", help="Run on this Ray cluster."),

@@ -44,12 +44,14 @@ class _EvaluateCommand(ListCommand):
 @click.option("--cache", metavar="FOLDER", help="Keep finished jobs here, and reuse them.")
 @click.option("--json", "json_file", type=_FILE, help="Write every episode's figures here.")
 @click.option("--csv", "csv_file", type=_FILE, help="Write one row for each policy here.")
+@click.option("--latex", "latex_file", type=_FILE, help="Write the table here, as LaTeX.")
 def evaluate(
     policies: tuple[str, ...],
     scenario: str | None,
     overrides: dict[str, Any],
     json_file: Path | None,
     csv_file: Path | None,
+    latex_file: Path | None,
     **options: Any,
 ) -> None:
     """Score baselines and trained agents on the same episodes.
@@ -58,13 +60,14 @@ def evaluate(
     """
     from mcpgym import evaluation
     from mcpgym.evaluation.policies import scenario_for
-    from mcpgym.evaluation.result import RESULTS_CSV, RESULTS_JSON
+    from mcpgym.evaluation.result import RESULTS_CSV, RESULTS_JSON, RESULTS_LATEX
 
+    files = {"--json": json_file, "--csv": csv_file, "--latex": latex_file}
     try:
-        check_apart({"--json": json_file, "--csv": csv_file}, options["cache"])
+        check_apart(files, options["cache"])
     except ValueError as error:
         raise click.UsageError(f"{error}.") from None
-    for path, kind in ((json_file, RESULTS_JSON), (csv_file, RESULTS_CSV)):
+    for path, kind in zip(files.values(), (RESULTS_JSON, RESULTS_CSV, RESULTS_LATEX), strict=True):
         if path:
             check_output(path, kind)
     chosen = scenario_for(policies, scenario, overrides)
@@ -74,3 +77,5 @@ def evaluate(
         result.to_json(json_file)
     if csv_file:
         result.to_csv(csv_file)
+    if latex_file:
+        result.to_latex(latex_file)

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from mcpgym.algorithms.utilities import AVERAGING, kind_of
 from mcpgym.baselines import seeds
-from mcpgym.baselines.base import BaselineSpec, charges_signalling
+from mcpgym.baselines.base import Aim, BaselineSpec, Knowledge, charges_signalling
 from mcpgym.envs import TASKS
+from mcpgym.evaluation.delivery import SHORT_EPISODE_STEPS
 from mcpgym.evaluation.policies import Entrant
 from mcpgym.scenario import Scenario, differences, plug_ins
 from mcpgym.scenario.tasks import MODES
 
+# A rule that knows no more than this sees neither the users' rates nor their weights.
+_WITHOUT_WEIGHTS = (Knowledge.NOTHING, Knowledge.LONG_TERM_GAINS)
 _REMEDY = "train on part='train' of a file and evaluate on part='eval'"
 
 
@@ -31,6 +35,8 @@ def notes(
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
     yield from _action_mode_notes(scenario, entrants)
     yield from _bound_notes(scenario, entrants)
+    yield from _aim_notes(scenario, entrants)
+    yield from _averaging_notes(scenario, entrants)
     for entrant in entrants:
         for key, value in entrant.tuned.items():
             declared = entrant.baseline.parameter_types.get(key)
@@ -45,6 +51,49 @@ def notes(
             yield from dict.fromkeys(note for found in met for note in found)
             if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
                 yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
+
+
+def _aim_notes(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
+    """Which rules do not try to earn the utility that they are scored by."""
+    rules = {e.name: e.baseline for e in entrants if isinstance(e.make, BaselineSpec)}
+    ignoring = [name for name, rule in rules.items() if rule.aim is Aim.NOTHING]
+    if callable(scenario.utility):
+        aims = {
+            name: Aim.NOTHING if rule.knows in _WITHOUT_WEIGHTS else rule.aim
+            for name, rule in rules.items()
+        }
+        by_slopes, blind = (
+            ", ".join(name for name in aims if aims[name] is aim)
+            for aim in (Aim.SLOPES, Aim.NOTHING)
+        )
+        yield (
+            "every policy is paid your own utility, but observations show only its slopes at the "
+            "users' average rates"
+            + (f"; these rules aim at no more than those slopes: {by_slopes}" if by_slopes else "")
+            + (f"; these cannot aim at it, except by their tuning: {blind}" if blind else "")
+        )
+    elif ignoring and scenario.utility != "sum_rate":
+        yield (
+            f"these rules cannot aim at the utility {scenario.utility}, except by their tuning: "
+            f"{', '.join(ignoring)}"
+        )
+
+
+def _averaging_notes(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
+    """What follows where the utility goes by the users' running averages."""
+    if not kind_of(scenario.utility).pays_by_averages:
+        return
+    if sampled := [entrant.name for entrant in entrants if entrant.usage.sampled]:
+        yield (
+            "these rules were tuned on the average rates that users have without cooperation, so "
+            f"other parameters may earn more of {scenario.utility}: {', '.join(sampled)}"
+        )
+    trace, steps = scenario.channel.trace, scenario.episode_steps
+    if (steps if trace is None else min(steps, trace.lengths.max())) <= SHORT_EPISODE_STEPS:
+        yield (
+            f"the averages of {scenario.utility} start equal and span {1 / AVERAGING:.0f} steps, "
+            "so in episodes this short the reward says little of fairness in the long run"
+        )
 
 
 def _bound_notes(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:

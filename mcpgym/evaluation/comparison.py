@@ -10,9 +10,10 @@ from mcpgym.agents.outside_models import OutsideModel, is_model
 from mcpgym.algorithms.utilities import kind_of
 from mcpgym.baselines import seeds
 from mcpgym.baselines.base import Baseline, BaselineSpec
-from mcpgym.baselines.tuning import Tuner, episode_count
+from mcpgym.baselines.tuning import Tuner, Usage, episode_count
 from mcpgym.envs import TASKS, SingleEnv, make_env, make_rules_env
-from mcpgym.evaluation import caveats
+from mcpgym.evaluation import caveats, delivery
+from mcpgym.evaluation.metrics import METRICS
 from mcpgym.evaluation.policies import Entrant, listed, named, resolve, scenario_for
 from mcpgym.evaluation.result import Evaluation
 from mcpgym.evaluation.rollout import play
@@ -55,8 +56,9 @@ def evaluate(
             the default, and tuning keeps clear of the seeds that you choose.
         reference: The policy that paired differences are taken from. Default: "best-fixed", or in
             MCPLinks-v0 "posted-price", if it takes part. Otherwise the first policy.
-        tuning_episodes: The number of episodes on which baselines are tuned. Default: 192 for a
-            network of up to 19 antennas, and fewer for a larger one.
+        tuning_episodes: The most episodes on which a baseline is tuned. Default: 192 for a
+            network of up to 19 antennas, and fewer for a larger one. Many rules take only a share
+            of them, and the result says how many each took.
         workers: The number of processes. Default: one for each core.
         ray_address: "auto" or the HOST:PORT of a Ray cluster to run on instead.
         cache: A folder that keeps the tuned parameters and the finished episodes of baselines and
@@ -115,11 +117,14 @@ class Comparison:
         values = scenario_dict(self.scenario)
         rules = TASKS[self.scenario.env].rules
         without_modes = {k: v for k, v in values.items() if k not in rules.modes}
-        env_key = digest(__version__, without_modes, _fingerprint(self._env))
+        env_key = digest(__version__, list(METRICS), without_modes, _fingerprint(self._env))
         self._tune(workers, store, env_key)
-        tuned = any(entrant.tuned for entrant in self.entrants)
+        drawn = {e.name: e.usage.episodes for e in self.entrants if e.usage.episodes}
         results = self._play(workers, store, env_key)
         names = [entrant.name for entrant in self.entrants]
+        played = {name: [results[name, seed] for seed in self.seeds] for name in names}
+        measured = {name: by_metric(episodes) for name, episodes in played.items()}
+        notes = caveats.notes(self.scenario, self.entrants, self.seeds, bool(drawn))
         return Evaluation(
             scenario=values,
             seeds=tuple(self.seeds),
@@ -127,9 +132,11 @@ class Comparison:
             parameters={entrant.name: entrant.parameters for entrant in self.entrants},
             knows={entrant.name: _knowledge(entrant) for entrant in self.entrants},
             bounds=tuple(e.name for e in self.entrants if e.baseline.is_bound),
-            tuning=self._tuning if tuned else None,
-            notes=tuple(caveats.notes(self.scenario, self.entrants, self.seeds, tuned)),
-            _values={name: by_metric([results[name, s] for s in self.seeds]) for name in names},
+            tuning=self._tuning | {"episodes": max(drawn.values())} if drawn else None,
+            tuning_episodes=drawn,
+            notes=(*notes, *delivery.notes(values, measured)),
+            _values=measured,
+            _user_rates={name: [one["user_rates"] for one in played[name]] for name in names},
         )
 
     def _tune(self, workers: Workers, store: Store, env_key: str) -> None:
@@ -140,10 +147,12 @@ class Comparison:
             if not isinstance(spec, BaselineSpec) or entrant.identity is not None:
                 continue
             key = digest(env_key, (spec.baseline.name, spec.parameters), self._tuning)
-            parameters = store.load(key, "parameters")
-            if parameters is None:
-                parameters = spec.tuned(tuner).parameters
-                store.save(key, "parameters", parameters)
+            tuning = store.load(key, "tuning")
+            if tuning is None:
+                tuner.usage = Usage()
+                tuning = {"parameters": spec.tuned(tuner).parameters, "usage": tuner.usage}
+                store.save(key, "tuning", tuning)
+            parameters, entrant.usage = tuning["parameters"], Usage(*tuning["usage"])
             entrant.tuned = {k: v for k, v in parameters.items() if k not in spec.parameters}
             entrant.identity = (spec.baseline.name, parameters)
             entrant.make = BaselineSpec(spec.baseline, parameters)

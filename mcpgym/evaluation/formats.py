@@ -5,10 +5,27 @@ import io
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 _ANY_WIDTH = 10_000
+_LATEX = {
+    **{letter: "\\" + letter for letter in "&%$#_{}"},
+    # In braces these join no ligature, and are no argument of the line break before them.
+    **{letter: f"{{{letter}}}" for letter in "[]*`"},
+    **{letter: f"${letter}$" for letter in "<>|"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    '"': r"\texttt{\char34}",
+    "±": r"$\pm$",
+    "†": r"$\dagger$",
+    "∞": r"$\infty$",
+    "−": "$-$",
+}
+# The Greek letters that LaTeX has no command for, since they look like Latin ones.
+_LATIN_LOOKING = "οΑΒΕΖΗΙΚΜΝΟΡΤΧς"
 
 
 def aligned(rows: Sequence[Sequence[str]], markdown: bool = False) -> str:
@@ -30,6 +47,42 @@ def aligned(rows: Sequence[Sequence[str]], markdown: bool = False) -> str:
     out = io.StringIO()
     Console(file=out, width=_ANY_WIDTH, color_system=None, force_jupyter=False).print(table)
     return "\n".join(line.rstrip() for line in out.getvalue().splitlines() if line.strip())
+
+
+def latex(rows: Sequence[Sequence[str]], remarks: Iterable[str]) -> str:
+    """The same table as a `tabular` that needs no package, with `remarks` in small print below."""
+    header, *body = rows
+    cells = [[_latex_text(name), *map(_latex_number, numbers)] for name, *numbers in body]
+    lines = [" & ".join(row) + r" \\" for row in ([*map(_latex_text, header)], *cells)]
+    return "\n".join(
+        [
+            r"{\footnotesize\setlength{\tabcolsep}{3pt}",
+            rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+            *(r"\hline", lines[0], r"\hline", *lines[1:], r"\hline"),
+            r"\end{tabular}\par\smallskip\raggedright",
+            *map(_latex_text, remarks),
+            r"\par}",
+            "",
+        ]
+    )
+
+
+def _latex_text(text: str) -> str:
+    escaped = "".join(_LATEX.get(letter) or _greek(letter) for letter in printable(text))
+    return re.sub("-(?=-)", "-{}", escaped)
+
+
+def _latex_number(text: str) -> str:
+    return _latex_text(text.replace("-", "−"))
+
+
+def _greek(letter: str) -> str:
+    """A Greek letter as a symbol, since pdfLaTeX has none in text. Any other stays."""
+    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
+    if found is None or letter in _LATIN_LOOKING:
+        return letter
+    name = found[2].lower().replace("lamda", "lambda")
+    return f"$\\{name if found[1] == 'SMALL' else name.title()}$"
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,7 @@ from mcpgym.agents.run import read_record
 from mcpgym.agents.shipped import policy_folder, shipped_folders
 from mcpgym.baselines import registry, seeds
 from mcpgym.baselines.base import Baseline, BaselineSpec
-from mcpgym.baselines.tuning import Tuner
+from mcpgym.baselines.tuning import Tuner, Usage
 from mcpgym.envs import TASKS, SingleEnv, make_env, make_rules_env
 from mcpgym.evaluation.workers import Workers
 from mcpgym.scenario import Scenario, differences, load_scenario
@@ -37,6 +37,7 @@ class Entrant:
         doubts: what could not be checked of a user's model.
         training_seeds: the seeds of a run's episodes, where its folder records them.
         tuned: those of a baseline's parameters that tuning chose.
+        usage: what that tuning rests on.
     """
 
     name: str
@@ -49,6 +50,7 @@ class Entrant:
     doubts: list[str] = field(default_factory=list)
     training_seeds: set[int] | None = None
     tuned: dict[str, Any] = field(default_factory=dict)
+    usage: Usage = field(default_factory=Usage)
 
     @property
     def baseline(self) -> type[Baseline]:

@@ -12,18 +12,16 @@ from mcpgym._files import PathLike, check_output, json_with, starting_with, user
 from mcpgym._pickles import picklable
 from mcpgym._version import __version__
 from mcpgym.baselines.base import describe
-from mcpgym.envs.task import TASKS, Column
-from mcpgym.evaluation import formats
-from mcpgym.evaluation.statistics import METRICS, Estimate, estimate
+from mcpgym.evaluation import formats, tables
+from mcpgym.evaluation.metrics import ADDED, METRICS, RELEASED
+from mcpgym.evaluation.statistics import Estimate, estimate
 from mcpgym.scenario.tasks import env_of
 
 FORMAT_VERSION = 1
 RESULTS_JSON = json_with("the JSON file of an evaluation", "policies", "seeds", "reference")
 RESULTS_CSV = starting_with("the CSV file of an evaluation", b"policy,reference,episodes,")
-_NOT_RECORDED = "not recorded"  # what a policy knows, in the results of release 1.0.0
-
-_RATES = (Column("sum_rate", "sum rate"), Column("user_rate_p5", "5 % rate", 3))
-_BACKLOG = Column("backlog", "backlog")
+_LATEX_HEAD = "% An evaluation by mcpgym"
+RESULTS_LATEX = starting_with("the LaTeX table of an evaluation", _LATEX_HEAD.encode())
 
 
 @picklable
@@ -31,16 +29,26 @@ _BACKLOG = Column("backlog", "backlog")
 class Evaluation:
     """What `evaluate` measured. `print` it for the table.
 
-    Each metric is one number for each episode. Rewards and rates are in bit/s/Hz.
+    Each metric is one number for each episode. Rates are in bit/s/Hz. Load is in streams: one
+    stream is one site's samples, exact or at 8 bits.
 
     - "return" is the sum of the rewards, and "steps" the episode's length.
-    - "reward" and "sum_rate" are means per step.
-    - "inter_links", "intra_links", "load", "backlog" and "overflow" are means per step, in links,
-      summed over the queues. Only MCPBackhaul-v0 has clusters. In the other tasks "intra_links" is
-      0, and the table calls "inter_links" "links".
-    - "user_rate_p5" is the 5th percentile of the user rates of all steps and episodes together,
-      interpolated from 201 quantiles of each episode. Its numbers for single episodes are
-      jackknife values: they give the percentile and its interval, but are no rates themselves.
+    - "reward", "utility", "cost" and "sum_rate" are means per step. The reward is the utility less
+      the backhaul's cost.
+    - "mean_rate_p5", the *5 % user rate*, is the rate that 95 % of users exceed: the 5th percentile
+      of `user_rates` over all episodes together.
+    - "user_rate_p5", the *5 % step rate*, is the 5th percentile of the rates in single steps,
+      interpolated from 201 quantiles of each episode. Fading makes it much the lower of the two.
+      For both, the numbers of single episodes give the percentile and its interval, but are no
+      rates themselves.
+    - "jain" is Jain's fairness index of the episode's `user_rates`: 1 if all are equal, 1 / N_U if
+      one user has everything, and 0 if no user has any rate.
+    - "power" is the users' mean share of full power, in a task where they choose it.
+    - "inter_links" and "intra_links" count links, as means per step. Only MCPBackhaul-v0 has
+      clusters. In the other tasks "intra_links" is 0, and the table calls "inter_links" "links".
+    - "load", "backlog" and "overflow" are means per step, summed over the queues. "end_backlog" is
+      the backlog after the last step. Rates count the samples that overflowed or were still
+      queued then. The table gives both as shares of the load, and a † marks 1 % or more.
     - "unconverged" counts the steps whose solver missed its stopping rule. The table shows it if
       there are any.
     - "decision_ms" is the policy's CPU time per decision, without the first decision. The env's
@@ -56,7 +64,10 @@ class Evaluation:
             the observation mode of a trained agent or model, or "not declared". The files of
             release 1.0.0 give "not recorded".
         bounds: The names in `policies` that are bounds and no policies, as "hindsight" is.
-        tuning: The "first_seed" and the number of "episodes" of tuning. None if nothing was tuned.
+        tuning: The "first_seed" of tuning, and the most "episodes" that any policy was tuned on.
+            None if nothing was tuned.
+        tuning_episodes: By tuned policy, the episodes that its tuning drew. It is empty in the
+            results of releases 1.0.0 and 1.1.0, whose `tuning` gives only an upper limit.
         notes: What a reader of the figures should know, such as that episodes repeat.
         version: The version of mcpgym that measured.
     """
@@ -70,11 +81,13 @@ class Evaluation:
     version: str = __version__
     knows: dict[str, str] = field(default_factory=dict)
     bounds: tuple[str, ...] = ()
+    tuning_episodes: dict[str, int] = field(default_factory=dict)
     _values: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    _user_rates: dict[str, list[list[float]]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for policy in self._values:
-            self.knows.setdefault(policy, _NOT_RECORDED)
+            self.knows.setdefault(policy, tables.NOT_RECORDED)
 
     @property
     def env(self) -> str:
@@ -86,10 +99,24 @@ class Evaluation:
         """The policies' names, in the order they were given."""
         return tuple(self._values)
 
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The metrics that it holds. Results of releases 1.0.0 and 1.1.0 have fewer."""
+        return tuple(key for key in METRICS if all(key in one for one in self._values.values()))
+
     def values(self, policy: str, metric: str = "reward") -> np.ndarray:
         """The `metric` of the policy named `policy`, one value for each episode."""
         measured = self._values[_checks.choice("policy", policy, self._values)]
-        return np.array(measured[_checks.choice("metric", metric, METRICS)])
+        if _checks.choice("metric", metric, METRICS) not in measured:
+            reason = tables.too_old(self) if metric in ADDED else f"it does not vary in {self.env}"
+            raise ValueError(f"this evaluation has no {metric!r}: {reason}")
+        return np.array(measured[metric])
+
+    def user_rates(self, policy: str) -> np.ndarray:
+        """(episodes, N_U): each user's mean rate in each episode, in bit/s/Hz."""
+        if _checks.choice("policy", policy, self._values) not in self._user_rates:
+            raise ValueError(f"this evaluation has no user rates: {tables.too_old(self)}")
+        return np.array(self._user_rates[policy])
 
     def mean(self, policy: str, metric: str = "reward") -> Estimate:
         """`(mean, low, high)`: the mean of `metric` over the episodes, and its 95 % interval.
@@ -108,19 +135,35 @@ class Evaluation:
 
     def table(self, *, markdown: bool = False) -> str:
         """The printed table: means ± half their intervals, then the tuned values and the notes."""
-        cells = [self._row(policy) for policy in self.policies]
-        rows = [list(cells[0]), *(list(row.values()) for row in cells)]
-        remarks = [formats.printable(remark) for remark in self._remarks()]
-        separator = "\n\n" if markdown else "\n"
-        return formats.aligned(rows, markdown) + "\n\n" + separator.join(remarks)
+        return tables.text(self, markdown)
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """A dict for each policy and episode, with "policy", "seed" and every metric.
+
+        `pandas.DataFrame(result.to_records())` makes a frame of them.
+        """
+        metrics = self.metrics
+        return [
+            {"policy": policy, "seed": seed, **{key: measured[key][k] for key in metrics}}
+            for policy, measured in self._values.items()
+            for k, seed in enumerate(self.seeds)
+        ]
+
+    def to_latex(self, path: PathLike) -> None:
+        """Write the table's main columns with their intervals, and its notes below them.
+
+        The file is a `tabular` to `\\input` inside a `table`. It needs no package.
+        """
+        write_text(check_output(path, RESULTS_LATEX), f"{_LATEX_HEAD}\n{tables.latex(self)}")
 
     def to_json(self, path: PathLike) -> None:
         """Write everything, every episode included. `Evaluation.load` reads it back.
 
         In the file, `policies[NAME]` holds `returns`, `parameters`, `knows`, `is_bound` and
         `reward_vs_bound`, which is the reward's paired difference from the bound. It also holds
-        `mean`, `difference` and `episodes`, each by metric. Infinity is written as "inf", and a
-        missing number as `null`.
+        `mean`, `difference` and `episodes`, each by metric, `user_rates`, and the shares of the
+        load `overflow_share` and `end_backlog_share`. Infinity is written as "inf", and a missing
+        number as `null`.
         """
         policies = {
             policy: {
@@ -128,14 +171,17 @@ class Evaluation:
                 "parameters": self.parameters[policy],
                 "knows": self.knows[policy],
                 "is_bound": policy in self.bounds,
-                "reward_vs_bound": _against_bound(self, policy)._asdict(),
-                "mean": {key: self.mean(policy, key)._asdict() for key in METRICS},
-                "difference": {k: self.difference(policy, None, k)._asdict() for k in METRICS},
+                "reward_vs_bound": tables.against_bound(self, policy)._asdict(),
+                **tables.undelivered(self, policy)._asdict(),
+                "mean": {key: self.mean(policy, key)._asdict() for key in self.metrics},
+                "difference": {k: self.difference(policy, None, k)._asdict() for k in self.metrics},
                 "episodes": self._values[policy],
+                "user_rates": self._user_rates.get(policy),
             }
             for policy in self.policies
         }
         facts = {key: value for key, value in vars(self).items() if key in _FACTS}
+        facts.update(notes=tables.all_notes(self), tuning_episodes=self.tuning_episodes)
         content = {"format_version": FORMAT_VERSION, **facts, "policies": policies}
         write_text(check_output(path, RESULTS_JSON), formats.json_text(content))
 
@@ -146,7 +192,8 @@ class Evaluation:
         reference. `reward_vs_bound` is the reward's from the bound, and is empty without one. Each
         of these has its interval in `_low` and `_high`. The other columns are `policy`,
         `reference`, `episodes`, `first_seed`, `parameters`, `notes`, `format_version`, `env`,
-        `knows` and `is_bound`.
+        `knows`, `is_bound`, `tuning_episodes`, and the shares of the load `overflow_share` and
+        `end_backlog_share`. The cells of a metric that it does not hold are empty.
         """
         write_text(check_output(path, RESULTS_CSV), formats.csv_text(summary_rows(self)))
 
@@ -167,53 +214,24 @@ class Evaluation:
             result = cls(
                 **facts,
                 parameters={name: _floats(entry["parameters"]) for name, entry in policies.items()},
-                knows={name: str(e.get("knows", _NOT_RECORDED)) for name, e in policies.items()},
+                knows={name: str(e["knows"]) for name, e in policies.items() if "knows" in e},
                 bounds=tuple(name for name, entry in policies.items() if entry.get("is_bound")),
                 _values={name: entry["episodes"] for name, entry in policies.items()},
+                tuning_episodes=dict(content.get("tuning_episodes", {})),
+                _user_rates={
+                    n: e["user_rates"] for n, e in policies.items() if e.get("user_rates")
+                },
             )
             env_of(result.scenario)
             for policy in (result.reference, *result.policies):
-                for metric in METRICS:
+                for metric in (*RELEASED, *result.metrics):
                     result.values(policy, metric).astype(float).reshape(len(result.seeds))
+                if "mean_rate_p5" in result.metrics:
+                    rates = result.user_rates(policy).astype(float)
+                    rates.reshape(len(result.seeds), rates.shape[-1])
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise ValueError(f"{path} is not a complete evaluation ({error!r})") from None
         return result
-
-    def _row(self, policy: str) -> dict[str, str]:
-        """A policy's cells, by heading."""
-        label = f"{policy} (bound)" if policy in self.bounds else policy
-        row = {"policy": label, "reward": plus_minus(self.mean(policy), ".2f")}
-        for other in (self.reference, *self.bounds[:1]):
-            paired = plus_minus(self.difference(policy, other), "+.2f")
-            row[f"vs {other}"] = "" if policy == other else paired
-        for metric, heading, digits in (*_RATES, *TASKS[self.env].columns, _BACKLOG):
-            row[heading] = plus_minus(self.mean(policy, metric), f".{digits}f")
-        row["ms/decision"] = f"{self.mean(policy, 'decision_ms').mean:.3f}"
-        if any(self.values(other, "unconverged").any() for other in self.policies):
-            steps, missed = (self.values(policy, key).sum() for key in ("steps", "unconverged"))
-            row["unconverged"] = f"{missed:.0f} of {steps:.0f}"
-        if set(self.knows.values()) != {_NOT_RECORDED}:
-            row["knows"] = self.knows[policy]
-        return row
-
-    def _remarks(self) -> list[str]:
-        remarks = [
-            f"Means per step over {len(self.seeds)} episode{'s' * (len(self.seeds) > 1)} of "
-            f"{self.env} from seed {self.seeds[0]}, ± 95 % intervals; the difference is paired. "
-            "Rates in bit/s/Hz."
-        ]
-        tuned = [
-            f"{policy} ({described})"
-            for policy, parameters in self.parameters.items()
-            if not (policy.startswith("fixed:") or "algo" in parameters)
-            and (described := describe(parameters))
-        ]
-        if tuned and self.tuning:
-            remarks.append(
-                f"Parameters, tuned where not given on {self.tuning['episodes']} episodes from "
-                f"seed {self.tuning['first_seed']}: {', '.join(tuned)}."
-            )
-        return remarks + [f"Note: {note}." for note in self.notes]
 
     def __str__(self) -> str:
         return self.table()
@@ -225,38 +243,22 @@ class Evaluation:
 _FACTS = ("version", "scenario", "seeds", "reference", "tuning", "notes")
 
 
-def plus_minus(value: Estimate, style: str) -> str:
-    """A mean in the format `style`, with its interval's half-width where there is one."""
-    half = value.high - value.mean
-    return f"{value.mean:{style}}" + ("" if math.isnan(half) else f" ± {half:{style.lstrip('+')}}")
-
-
 def summary_rows(result: Evaluation) -> list[dict[str, Any]]:
-    """The rows of the CSV file."""
-    rows = []
+    """The rows of the CSV file. Columns that a release has had keep their places."""
+    notes, rows = "; ".join(tables.all_notes(result)), []
     for policy in result.policies:
         row: dict[str, Any] = {"policy": policy, "reference": result.reference}
         row.update(episodes=len(result.seeds), first_seed=result.seeds[0])
-        for metric in METRICS:
-            row.update(_with_interval(metric, result.mean(policy, metric)))
-            row.update(_with_interval(f"{metric}_diff", result.difference(policy, None, metric)))
-        row.update(parameters=describe(result.parameters[policy]), notes="; ".join(result.notes))
+        row.update(tables.csv_cells(result, policy, RELEASED))
+        row.update(parameters=describe(result.parameters[policy]), notes=notes)
         row.update(format_version=FORMAT_VERSION, env=result.env, knows=result.knows[policy])
         row.update(is_bound=policy in result.bounds)
-        row.update(_with_interval("reward_vs_bound", _against_bound(result, policy)))
+        row.update(tables.with_interval("reward_vs_bound", tables.against_bound(result, policy)))
+        row.update(tables.csv_cells(result, policy, [k for k in METRICS if k not in RELEASED]))
+        row.update(tables.undelivered(result, policy)._asdict())
+        row.update(tuning_episodes=result.tuning_episodes.get(policy, ""))
         rows.append(row)
     return rows
-
-
-def _with_interval(name: str, value: Estimate) -> dict[str, float]:
-    return {name: value.mean, f"{name}_low": value.low, f"{name}_high": value.high}
-
-
-def _against_bound(result: Evaluation, policy: str) -> Estimate:
-    """The policy's reward less the bound's, paired. NaN where no bound took part."""
-    if not result.bounds:
-        return Estimate(math.nan, math.nan, math.nan)
-    return result.difference(policy, result.bounds[0])
 
 
 def _floats(value: Any) -> Any:

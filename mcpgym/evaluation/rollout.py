@@ -10,7 +10,14 @@ import numpy as np
 from mcpgym.baselines.base import Baseline
 from mcpgym.baselines.seeds import takes_turns
 from mcpgym.envs import SingleEnv
-from mcpgym.evaluation.statistics import IN_LINKS, LEVELS
+from mcpgym.evaluation.statistics import LEVELS
+
+# The metrics that are means over the steps, each with its key in `info`.
+_MEANS = {
+    **{key: key for key in ("sum_rate", "utility", "power", "inter_links", "intra_links")},
+    **{key: key for key in ("load", "backlog", "overflow")},
+    "cost": "backhaul_cost",
+}
 
 
 def play(env: SingleEnv, policy: Any, seed: int) -> dict[str, Any]:
@@ -31,12 +38,20 @@ def play(env: SingleEnv, policy: Any, seed: int) -> dict[str, Any]:
         infos.append(info)
     # The first decision of a process also loads code. But a bound does all its work in the first.
     timed = seconds if isinstance(policy, Baseline) and policy.is_bound else seconds[1:] or seconds
+    rates = np.array([info["user_rates"] for info in infos])
+    means = {
+        metric: float(np.mean([info[key] for info in infos]))
+        for metric, key in _MEANS.items()
+        if key in infos[0]
+    }
     return {
         "return": sum(rewards),
         "steps": len(rewards),
         "reward": sum(rewards) / len(rewards),
-        **{key: float(np.mean([info[key] for info in infos])) for key in ("sum_rate", *IN_LINKS)},
-        "rate_quantiles": np.quantile([info["user_rates"] for info in infos], LEVELS).tolist(),
+        **means,
+        "end_backlog": float(infos[-1]["backlog"]),
+        "user_rates": rates.mean(axis=0).tolist(),
+        "rate_quantiles": np.quantile(rates, LEVELS).tolist(),
         "unconverged": sum(not info["converged"] for info in infos),
         "decision_ms": 1e3 * float(np.mean(timed)),
     }

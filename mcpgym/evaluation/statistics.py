@@ -9,19 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from mcpgym._pickles import picklable
+from mcpgym.evaluation.metrics import METRICS
 
-IN_LINKS = ("inter_links", "intra_links", "load", "backlog", "overflow")
-# What is measured in each episode.
-METRICS = (
-    "return",
-    "reward",
-    "sum_rate",
-    "user_rate_p5",
-    *IN_LINKS,
-    "steps",
-    "unconverged",
-    "decision_ms",
-)
 # The quantiles that stand for an episode's user rates, densest in the lower tail.
 LEVELS = np.linspace(0, 1, 201) ** 2
 _POOLED_GRID = 2001
@@ -47,11 +36,37 @@ def estimate(values: ArrayLike) -> Estimate:
 
 
 def by_metric(episodes: Sequence[Mapping[str, Any]]) -> dict[str, list[float]]:
-    """The figures of one policy's episodes, as a list for each of `METRICS`."""
+    """The figures of one policy's episodes, as a list for each metric that its task has."""
     columns = {key: [episode[key] for episode in episodes] for key in episodes[0]}
     quantiles, steps = np.array(columns["rate_quantiles"]), np.array(columns["steps"])
     columns["user_rate_p5"] = pooled_quantile(quantiles, steps, 0.05).tolist()
-    return {key: columns[key] for key in METRICS}
+    user_rates = np.array(columns["user_rates"])
+    columns["mean_rate_p5"] = quantile_of_users(user_rates, 0.05).tolist()
+    columns["jain"] = jain_index(user_rates).tolist()
+    return {key: columns[key] for key in METRICS if key in columns}
+
+
+def jain_index(rates: np.ndarray) -> np.ndarray:
+    """(Σ r)² / (N Σ r²) of each row of N rates, and 0 for a row of zeros."""
+    squares = rates.shape[1] * (rates**2).sum(axis=1)
+    return rates.sum(axis=1) ** 2 / np.where(squares > 0, squares, 1)
+
+
+def quantile_of_users(rates: np.ndarray, level: float) -> np.ndarray:
+    """One value an episode, whose mean is the quantile of all `rates` (episodes, N_U) together.
+
+    The users of an episode are not independent, so the interval must come from whole episodes.
+    Each episode has a share of users below the quantile, and the slope of the quantile function
+    turns the spread of these shares into one of rates. A jackknife would rest on the two or three
+    users next to the quantile.
+    """
+    reach = 2 * math.sqrt(level * (1 - level) / rates.size)  # two standard errors of a share
+    levels = np.clip([level - reach, level + reach], 0, 1)
+    slope = np.ptp(np.quantile(rates, levels)) / np.ptp(levels)
+    # A user near the quantile counts in part. Whole counts often tie, which would leave no spread.
+    edge = np.quantile(rates, np.clip([level - reach / 2, level + reach / 2], 0, 1))
+    below = np.interp(rates, edge, [1, 0]).mean(axis=1)
+    return np.quantile(rates, level) + slope * (below.mean() - below)
 
 
 def pooled_quantile(quantiles: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:

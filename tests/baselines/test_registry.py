@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from steady_baseline import LAM, Steady
-from study_tools import QUICK, SMALL, small_env
+from study_tools import QUICK, SMALL, setup_notes, small_env
 
 import mcpgym
 from mcpgym.baselines import registry
@@ -34,7 +34,7 @@ def test_a_new_baseline_is_one_file_and_one_line(register, link_price):
     assert result.parameters["steady"] == {"lam": fixed[best]}
     assert result.parameters["steady:2"] == {"lam": 2}
     assert result.values("steady").tolist() == result.values(best).tolist()
-    [note] = result.notes
+    [note] = setup_notes(result)
     assert f"the lam of steady was tuned to {fixed[best]:g}, the end" in note
     assert "steady" in named(["all"], mcpgym.load_scenario())
     with pytest.raises(ValueError, match="steady:lam=0.01 .* at least 0.1"):

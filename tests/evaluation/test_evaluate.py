@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 from scipy import stats
-from study_tools import QUICK, SMALL, dies_once, figures, rollout, small_env
+from study_tools import QUICK, SMALL, dies_once, figures, rollout, setup_notes, small_env
 
 import mcpgym
 from mcpgym.baselines.base import BaselineSpec
@@ -64,9 +64,9 @@ def test_a_pooled_quantile_weighs_episodes_and_copes_with_zeros():
 
 def test_unpaid_signalling_and_values_at_the_end_of_their_range_are_noted():
     dear = {"cooperation": {"solver": "admm"}, "backhaul": {"signalling_price": 1e-6}}
-    [note] = evaluate(["greedy:2", "fixed:2"], episodes=1, episode_steps=1, **dear).notes
+    [note] = setup_notes(evaluate(["greedy:2", "fixed:2"], episodes=1, episode_steps=1, **dear))
     assert note.endswith("unlike the others: greedy:2")
-    assert evaluate("tracker:4,1.5,1.2", episodes=1).notes == ()  # given, not tuned
+    assert not setup_notes(evaluate("tracker:4,1.5,1.2", episodes=1))  # given, not tuned
     spec = BaselineSpec(find("tracker", "MCPBackhaul-v0"), {})
     furthest = spec.baseline.parameter_types["shadow_price"].widened()[-1]
     tuned = {"shadow_price": furthest, "margin": 1.5, "drain": 0.0}

@@ -140,7 +140,9 @@ def test_the_table_suits_its_task(task, columns, reference):
     policies = dict.fromkeys(["first", "best-fixed", "posted-price"], "random")
     result = mcpgym.evaluate(policies, env=task, **SMALL, **QUICK)
     header = " ".join(result.table().splitlines()[0].split())
-    assert header.endswith(f"vs {reference} sum rate 5 % rate {columns} backlog ms/decision knows")
+    assert header.startswith(
+        f"policy reward vs {reference} sum rate 5 % user rate Jain {columns} backlog"
+    )
     assert result.env == task and f"episodes of {task}" in result.table()
 
 

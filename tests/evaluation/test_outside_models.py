@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import wrappers
+from study_tools import setup_notes
 
 import mcpgym
 from mcpgym.envs import TASKS
@@ -63,7 +64,7 @@ def test_a_plain_model_plays_in_its_modes_with_or_without_its_env(task, actions,
     model = model_on(gym.make(task, **SMALL, action_mode=actions, observation_mode=observations))
     result = evaluate(model)
     assert_scored_as_by_sb3(model, result)
-    assert not result.notes
+    assert not setup_notes(result)
     model.env = None  # as after PPO.load
     alone = evaluate(model, SMALL, env=task)
     assert alone.values("it").tolist() == result.values("it").tolist()
@@ -86,7 +87,7 @@ def test_attached_wrappers_are_applied(make):
     model = model_on(make()).learn(8)
     result = evaluate(model)
     assert_scored_as_by_sb3(model, result)
-    assert not result.notes
+    assert not setup_notes(result)
     from_factory = evaluate(lambda env: model, result.scenario)
     assert from_factory.values("it").tolist() == result.values("it").tolist()
 
@@ -156,7 +157,7 @@ def test_what_cannot_be_known_is_noted():
         def predict(self, observation, **options):
             return super().predict(self.env.normalize_obs(observation), **options)
 
-    [note] = evaluate(model_on(Mine(gym.make(BACKHAUL, **SMALL)))).notes
+    [note] = setup_notes(evaluate(model_on(Mine(gym.make(BACKHAUL, **SMALL)))))
     assert note.startswith("it was trained behind Mine")
     own, plain = (evaluate(model_on(VecNormalize(batch()), k).learn(8)) for k in (Normalising, PPO))
     assert "predict of its own" in own.notes[0]

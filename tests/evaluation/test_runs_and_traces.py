@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from study_tools import QUICK, SMALL, TINY_RECIPE, figures, rollout, small_env
+from study_tools import QUICK, SMALL, TINY_RECIPE, figures, rollout, setup_notes, small_env
 
 import mcpgym
 from mcpgym.cli import main
@@ -47,7 +47,7 @@ def test_a_run_plays_in_its_own_scenario_and_modes(run, scenario):
     policy = mcpgym.load_policy(run)
     rewards, _ = rollout(small_env(**policy.modes), policy, FIRST + 1)
     assert result.values(str(run), "return")[1] == pytest.approx(rewards.sum())
-    assert result.notes == ()
+    assert not setup_notes(result)
 
 
 def test_a_stable_baselines3_model_scores_like_its_folder(run):
@@ -88,7 +88,7 @@ def test_a_trace_is_played_in_turn_and_its_limits_are_stated(channels):
     rates = result.values("no-cooperation", "sum_rate")
     assert len(set(rates[:5])) == 5 and list(rates[5:]) == list(rates[:2])
     assert "they repeat" in result.notes[0] and "tuned on the channels" in result.notes[1]
-    assert mcpgym.evaluate("random", scenario, episodes=5, **QUICK).notes == ()
+    assert not setup_notes(mcpgym.evaluate("random", scenario, episodes=5, **QUICK))
 
 
 def test_a_long_recording_is_not_only_played_from_its_start():
@@ -104,7 +104,7 @@ def test_a_split_trace_tunes_and_trains_on_one_part_and_scores_on_the_other(chan
     run = train(tmp_path / "run", training)
     result = mcpgym.evaluate([run, "tracker"], episodes=1, **QUICK)
     assert result.scenario["channel"]["trace"]["digest"] == held_out["channel"]["trace"].digest
-    assert result.notes == ()
+    assert not setup_notes(result)
     leaky = mcpgym.evaluate([run, "tracker"], training, episodes=1, **QUICK)
     assert leaky.parameters["tracker"] == result.parameters["tracker"]
     assert "tuned on the channels" in leaky.notes[0] and "trained on the" in leaky.notes[1]

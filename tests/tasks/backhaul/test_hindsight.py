@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 import pytest
-from study_tools import QUICK, SMALL, rollout, small_env
+from study_tools import QUICK, SMALL, rollout, setup_notes, small_env
 
 import mcpgym
 from mcpgym.backhaul import Terms
@@ -112,7 +112,7 @@ def test_every_report_marks_the_bound_and_the_distance_from_it(result, tmp_path)
     distance = result.difference("one-step", "hindsight")
     assert "vs hindsight" in header and rows[1].startswith("hindsight (bound)")
     assert f"{distance.mean:+.2f}" in rows[2]
-    [note] = result.notes
+    [note] = setup_notes(result)
     assert "a bound and no policy" in note and note.endswith("could exceed it: forward:0")
 
     result.to_json(tmp_path / "r.json")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from study_tools import QUICK, SMALL, figures, rollout
+from study_tools import QUICK, SMALL, figures, rollout, setup_notes
 
 import mcpgym
 from mcpgym.baselines.registry import baselines_for
@@ -131,7 +131,7 @@ def test_each_rule_beats_the_simpler_one():
     options = {**QUICK, "tuning_episodes": 16, "episodes": 8, "episode_steps": 30}
     result = mcpgym.evaluate(order, SMALL, env=SITES, **options)
     assert all(result.difference(b, a).mean > 0 for a, b in itertools.pairwise(order))
-    assert result.notes == ()
+    assert not setup_notes(result)
 
 
 def test_the_correction_pays_under_imperfect_knowledge():
