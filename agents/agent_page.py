@@ -7,8 +7,8 @@ from jobs import Job
 from policy_maps import CAPTIONS
 
 from mcpgym.evaluation.formats import aligned
-from mcpgym.evaluation.result import plus_minus
 from mcpgym.evaluation.statistics import Estimate
+from mcpgym.evaluation.tables import plus_minus
 
 _CEILINGS = {
     "hindsight": "`hindsight` is a bound: no sequence of grid actions earns more.",
@@ -18,7 +18,8 @@ _CURVES = (
     "A point is the reward of one round of training episodes, exploration included, above that of "
     "no cooperation on the same channels. A policy that all sites share also has points within "
     "its first round, each for the steps since the point before. Late "
-    "points are averaged, and [learning_curves.csv](learning_curves.csv) has each of them. The "
+    "points are averaged, and so are the seeds. [learning_curves.csv](learning_curves.csv) has "
+    "each of them. The "
     "rules' lines come from the evaluation episodes, which may gain more or less than the training "
     "episodes. Compare them with the star: the published agent on those same episodes."
 )

@@ -8,17 +8,21 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from differences import draw_differences
 from protocol import BACKHAUL, BOARDS, LINKS, MAIN, OTHERS, SITES, Board, Task, by_kind, kind_of
 from targets import RIVALS, TARGETS, share_of_gap, winner
 
 import mcpgym
 from mcpgym._files import write_text
 from mcpgym.agents.shipped import PREFIX, policy_folder
-from mcpgym.evaluation.result import plus_minus
+from mcpgym.evaluation.delivery import percent
+from mcpgym.evaluation.metrics import METRICS
 from mcpgym.evaluation.statistics import estimate
+from mcpgym.evaluation.tables import low_rate_metric, mark, plus_minus, undelivered
+from mcpgym.rendering import style
 
 PAGES = ("README.md", "other-scenarios.md")
+# They lose so much that the other rows of a picture would shrink to one spot.
+_NOT_DRAWN = ("random", "full-cooperation")
 Results = Mapping[str, mcpgym.Evaluation]
 
 
@@ -52,13 +56,19 @@ def main_table(board: Board, result: mcpgym.Evaluation) -> str:
     """Every policy of a task in the default scenario."""
     others = (board.task.reference, board.task.ceiling)
     rows = [["Policy", "Kind", "Knows", "Reward", *(f"Against `{name}`" for name in others)]]
-    rows[0] += ["Sum rate", "5 % rate", "Load"]
-    means = (("sum_rate", ".1f"), ("user_rate_p5", ".2f"), ("load", ".0f"))
+    low_rate = low_rate_metric(result)
+    rows[0] += ["Sum rate", METRICS[low_rate].label, "Load", "Overflow"]
+    means = (("sum_rate", ".1f"), (low_rate, ".2f"), ("load", ".0f"))
     for policy in by_kind(board, result):
-        row = [label(board, policy), kind_of(board, policy), result.knows[policy]]
+        row = [
+            label(board, policy) + mark(result, policy),
+            kind_of(board, policy),
+            result.knows[policy],
+        ]
         row.append(plus_minus(result.mean(policy), ".2f"))
         row += [paired(result, policy, other) for other in others]
-        rows.append(row + [f"{result.mean(policy, key).mean:{style}}" for key, style in means])
+        row += [f"{result.mean(policy, key).mean:{digits}}" for key, digits in means]
+        rows.append([*row, percent(undelivered(result, policy).overflow_share)])
     return markdown(rows, 3)
 
 
@@ -119,7 +129,9 @@ def scenarios_table(task: Task, results: Results) -> str:
     rows.append([f"Reward of `{reference}`", *rewards])
     for policy in by_kind(first, results[first.name]):
         cells = [
-            paired(result, policy, reference) if policy in result.policies else ""
+            paired(result, policy, reference) + mark(result, policy)
+            if policy in result.policies
+            else ""
             for result in (results[board.name] for board in boards)
         ]
         name = f"**{policy}**" if policy in first.agents else f"`{policy}`"
@@ -211,4 +223,11 @@ def draw_pictures(folder: Path) -> None:
     """Draw the picture of each task."""
     results = stored_results(folder)
     for board in (board for board in MAIN if board.name in results):
-        draw_differences(board, results[board.name], folder / picture_name(board))
+        result = results[board.name]
+        drawn = [policy for policy in by_kind(board, result) if policy not in _NOT_DRAWN]
+        figure = mcpgym.plot(result, "differences", policies=drawn)
+        figure.set_figwidth(5)
+        figure.axes[0].margins(x=0.2)
+        for policy, name in zip(drawn, figure.axes[0].get_yticklabels(), strict=True):
+            name.set_fontweight("bold" if policy in board.agents else "normal")
+        style.save_figure(figure, folder / picture_name(board))

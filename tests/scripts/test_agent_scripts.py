@@ -4,7 +4,6 @@ import dataclasses
 import json
 from pathlib import Path
 
-import curves
 import numpy as np
 import policy_maps
 import pytest
@@ -69,13 +68,6 @@ def test_a_job_publishes_the_seed_that_is_best_on_validation_episodes(tmp_path, 
         path.unlink()
     CliRunner().invoke(train.main, ["ppo", "--pages-only", places[-1]])
     assert len(pictures) == 2 and all(path.read_bytes() == pictures[path] for path in pictures)
-
-
-def test_thinning_keeps_the_first_points_and_averages_the_late_ones():
-    steps = 6400.0 * np.arange(1, 201)
-    kept_steps, kept_gains = curves.thinned(steps, 2 * steps)
-    assert kept_steps[:5].tolist() == steps[:5].tolist()
-    assert len(kept_steps) < 30 and kept_gains == pytest.approx(2 * kept_steps)
 
 
 def test_the_map_leaves_lam_blank_where_it_mostly_has_no_effect():
