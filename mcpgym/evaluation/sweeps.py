@@ -26,6 +26,7 @@ from mcpgym.evaluation.comparison import EPISODES, Comparison
 from mcpgym.evaluation.policies import listed, named
 from mcpgym.evaluation.result import FORMAT_VERSION, RESULTS_JSON, Evaluation, formats, summary_rows
 from mcpgym.evaluation.store import Store
+from mcpgym.evaluation.tables import undelivered
 from mcpgym.evaluation.workers import Workers
 
 _SUMMARY_CSV = starting_with("the summary of a sweep", b"scenario,policy,reference,")
@@ -177,7 +178,8 @@ def _over_seeds(
     rows = []
     for name, result in results.items():
         for algo in dict.fromkeys(algo for algo, _ in runs.values()):
-            rewards = [result.mean(run).mean for run in runs if runs[run][0] == algo]
+            own = [run for run in runs if runs[run][0] == algo]
+            rewards = [result.mean(run).mean for run in own]
             rows.append(
                 {
                     "scenario": name,
@@ -188,6 +190,7 @@ def _over_seeds(
                     "reward_min": min(rewards),
                     "reward_max": max(rewards),
                     "format_version": FORMAT_VERSION,
+                    "undelivered_share_max": max(undelivered(result, run).share for run in own),
                 }
             )
     return rows
