@@ -1,6 +1,7 @@
 """The learning curves of a job: the file that keeps them, and their picture."""
 
 import csv
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -44,10 +45,11 @@ def draw_curves(path: Path, scores: Mapping[str, Any], title: str) -> None:
     alone = rules["no-cooperation"][0]
     star = {"marker": "*", "markersize": 9, "mfc": "white", "mec": style.BLUE, "linestyle": ""}
     ax.plot(picked["steps"], picked["reward"][0] - alone, label="evaluated", zorder=4, **star)
-    for name, (reward, *_) in sorted(rules.items(), key=lambda rule: -rule[1][0]):
-        if name != "no-cooperation":  # it is the zero of the axis
-            look = style.SCHEMES[name]
-            ax.axhline(reward - alone, color=look.colour, ls=look.dashes, lw=1, label=name)
+    # No cooperation is the zero of the axis.
+    lines = sorted(rules.keys() - {"no-cooperation"}, key=lambda name: -rules[name][0])
+    for name, dashes in zip(lines, itertools.cycle(style.LINE_STYLES[1:])):
+        colour = style.SCHEMES[name].colour
+        ax.axhline(rules[name][0] - alone, color=colour, linestyle=dashes, lw=1, label=name)
 
     legend = ax.legend(loc="lower right", fontsize=column.FONT_PT, title_fontsize=column.FONT_PT)
     # Early exploration overflows the queue, and on a linear axis its losses would flatten the rest.

@@ -227,7 +227,7 @@ def draw_pictures(folder: Path) -> None:
         drawn = [policy for policy in by_kind(board, result) if policy not in _NOT_DRAWN]
         figure = mcpgym.plot(result, "differences", policies=drawn)
         figure.set_figwidth(5)
-        figure.axes[0].margins(x=0.2)
+        figure.axes[0].margins(x=0.27)
         for policy, name in zip(drawn, figure.axes[0].get_yticklabels(), strict=True):
             name.set_fontweight("bold" if policy in board.agents else "normal")
         style.save_figure(figure, folder / picture_name(board))

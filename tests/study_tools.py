@@ -43,8 +43,9 @@ def figures(result):
 
 
 def setup_notes(result):
-    """The notes but for those on undelivered load, which most short episodes have."""
-    return [note for note in result.notes if "†" not in note and "never charged" not in note]
+    """The notes but for those that most short episodes have."""
+    usual = ("†", "never charged", "in episodes this short")
+    return [note for note in result.notes if not any(words in note for words in usual)]
 
 
 def dies_once(marker, seed):
