@@ -35,8 +35,6 @@ def notes(
         yield f"central schemes pay for no signalling, unlike the others: {', '.join(central)}"
     yield from _action_mode_notes(scenario, entrants)
     yield from _bound_notes(scenario, entrants)
-    yield from _aim_notes(scenario, entrants)
-    yield from _averaging_notes(scenario, entrants)
     for entrant in entrants:
         for key, value in entrant.tuned.items():
             declared = entrant.baseline.parameter_types.get(key)
@@ -51,6 +49,8 @@ def notes(
             yield from dict.fromkeys(note for found in met for note in found)
             if entrant.training_seeds is None and episodes.start < seeds.EVALUATION:
                 yield f"{entrant.name} may have met seeds below {seeds.EVALUATION} in training"
+    yield from _aim_notes(scenario, entrants)
+    yield from _averaging_notes(scenario, entrants)
 
 
 def _aim_notes(scenario: Scenario, entrants: Sequence[Entrant]) -> Iterator[str]:
