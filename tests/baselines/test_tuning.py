@@ -8,11 +8,11 @@ from study_tools import QUICK, SMALL, rollout, small_env
 import mcpgym
 from mcpgym.baselines import registry, tuning
 from mcpgym.baselines.parameters import Parameter
+from mcpgym.baselines.playing import climb_axes
 from mcpgym.baselines.replay import QueueReplay, Table
 from mcpgym.envs import TASKS
 from mcpgym.tasks.backhaul.rules import grid, samples, search
 from mcpgym.tasks.backhaul.rules.constant import Fixed
-from mcpgym.tasks.links.rules.base import climb_axes
 
 
 def recorded(env, seed):

@@ -10,9 +10,9 @@ import pytest
 from task_tools import LINKS, SMALL, VARIANTS, squared_load
 
 import mcpgym
-from mcpgym.baselines import registry
+from mcpgym.baselines import playing, registry
+from mcpgym.baselines.base import BaselineSpec
 from mcpgym.baselines.tuning import Tuner
-from mcpgym.tasks.links.rules import base
 from mcpgym.tasks.links.rules.known_gains import KnownGains
 from mcpgym.tasks.links.rules.predicted_gains import PredictedGains
 
@@ -305,13 +305,13 @@ def test_tuning_keeps_given_values_and_its_episodes_and_does_not_lose(name, epis
         return [function(scenario, *job) for job in jobs]
 
     tuner = Tuner(scenario, episodes, mapper=mapper)
-    tuned = base.BaselineSpec(rule, {first: rule.start[first]}).tuned(tuner)
+    tuned = BaselineSpec(rule, {first: rule.start[first]}).tuned(tuner)
     assert tuned.parameters.keys() == rule.parameter_types.keys()
     assert tuned.parameters[first] == rule.start[first]
     assert seeds <= set(range(2_000_000, 2_000_000 + episodes))
     before, after = (
-        sum(base.total_reward(scenario, spec, drop) for drop in tuner.drops(len(seeds)))
-        for spec in (base.BaselineSpec(rule, dict(rule.start)), tuned)
+        sum(playing.total_reward(scenario, spec, drop) for drop in tuner.drops(len(seeds)))
+        for spec in (BaselineSpec(rule, dict(rule.start)), tuned)
     )
     assert after >= before
 
@@ -323,7 +323,7 @@ def test_the_climb_crosses_a_tie_and_returns_to_earlier_axes():
         )
 
     grid = {"y": range(10), "x": range(10)}
-    assert reward(base.climb_axes(reward, grid, {"x": 0.2, "y": 4})) == 0
+    assert reward(playing.climb_axes(reward, grid, {"x": 0.2, "y": 4})) == 0
 
 
 def test_strongest_refuses_bits_that_are_no_level():
