@@ -60,7 +60,7 @@ TASK = Task(
         "mcpgym.tasks.cell_free.rules:RULES",
         # The action mode is the scenario's, so that rules have the same powers and bits as agents.
         modes={"observation_mode": "local"},
-        reference="dcc",
+        reference="dcc-fractional",
         shown="dcc",
     ),
     training=Training({"ppo": Path(__file__).with_name("recipe.toml")}, "central"),

@@ -3,4 +3,4 @@
 from mcpgym.baselines.random_actions import Random
 from mcpgym.tasks.cell_free.rules import simple
 
-RULES = [simple.NoCooperation, Random, simple.Dcc]
+RULES = [simple.NoCooperation, Random, simple.AskAll, simple.Dcc, simple.DccFractional]

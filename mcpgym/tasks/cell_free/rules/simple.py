@@ -2,29 +2,72 @@
 
 import numpy as np
 
-from mcpgym.baselines.base import Baseline, Knowledge
-from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
+from mcpgym.baselines.base import Knowledge
+from mcpgym.baselines.parameters import Parameter, Parameters
+from mcpgym.baselines.tuning import Tuner
 from mcpgym.tasks.cell_free.receivers import DCC_BITS
+from mcpgym.tasks.cell_free.rules.base import CellFreeBaseline
+
+BITS = Parameter(float, infinite=True)
 
 
-class NoCooperation(Baseline):
+class NoCooperation(CellFreeBaseline):
     """Each user sends at full power, and is decoded by its master alone."""
 
     name = "no-cooperation"
-    env: MCPCellFreeEnv
     knows = Knowledge.NOTHING
 
     def decide(self) -> np.ndarray:
         return self.env.encode_action(1.0, 0)
 
 
-class Dcc(Baseline):
+class AskAll(CellFreeBaseline):
+    """Each user sends at full power, and asks the same bits of all its candidates."""
+
+    name = "ask-all"
+    knows = Knowledge.NOTHING
+    parameter_types = {"bits": BITS}
+    start = {"bits": DCC_BITS}
+    of_links = ("bits",)
+
+    def decide(self) -> np.ndarray:
+        return self.env.encode_action(1.0, self.parameters["bits"])
+
+
+class Dcc(CellFreeBaseline):
     """Each user sends at full power, and asks the DCC sites among its candidates."""
 
     name = "dcc"
-    env: MCPCellFreeEnv
     knows = Knowledge.LONG_TERM_GAINS
+    parameter_types = {"bits": BITS}
+
+    @classmethod
+    def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
+        return {"bits": DCC_BITS}
 
     def decide(self) -> np.ndarray:
-        env = self.env
-        return env.encode_action(1.0, DCC_BITS * np.take_along_axis(env.dcc.T, env.candidates, 1))
+        return self.env.encode_action(1.0, self.dcc_links(self.parameters["bits"]))
+
+
+class DccFractional(CellFreeBaseline):
+    """The links of `dcc`, and the less power the better a user's DCC sites hear it."""
+
+    name = "dcc-fractional"
+    knows = Knowledge.LONG_TERM_GAINS
+    parameter_types = {
+        "exponent": Parameter(float, high=2, tried=tuple(k / 10 for k in range(21))),
+        "margin_db": Parameter(float, tried=(0, 2.5, 5, 7.5, 10, 15, 20, 30)),
+        "bits": BITS,
+    }
+    start = {"exponent": 0.5, "margin_db": 0, "bits": DCC_BITS}
+    of_power, of_links = ("exponent", "margin_db"), ("bits",)
+
+    def decide(self) -> np.ndarray:
+        env, values = self.env, self.parameters
+        summed = (env.gains * env.dcc).sum(axis=0)
+        heard, power = summed > 0, np.ones(env.n_users)
+        if heard.any():
+            above_weakest_db = 10 * np.log10(summed[heard] / summed[heard].min())
+            excess_db = np.maximum(above_weakest_db - values["margin_db"], 0.0)
+            power[heard] = 10 ** (-values["exponent"] * excess_db / 10)
+        return env.encode_action(power, self.dcc_links(values["bits"]))

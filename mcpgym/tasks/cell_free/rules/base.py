@@ -1,0 +1,36 @@
+"""What the baselines of MCPCellFree-v0 share."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from mcpgym.baselines.playing import PlayedBaseline
+from mcpgym.scenario import Scenario
+from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
+
+
+class CellFreeBaseline(PlayedBaseline):
+    """A rule for power and links.
+
+    Attributes:
+        of_power, of_links: the parameters that concern only that part of an action. They are not
+            tuned where `control` leaves the part out.
+    """
+
+    env: MCPCellFreeEnv
+    of_power: ClassVar[tuple[str, ...]] = ()
+    of_links: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def grid(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
+        grid = super().grid(scenario)
+        if "bits" in grid:
+            grid["bits"] = scenario.backhaul.bits[1:]
+        idle = {"power": cls.of_links, "links": cls.of_power}.get(scenario.cooperation.control, ())
+        return grid | {key: (cls.start[key],) for key in idle}
+
+    def dcc_links(self, bits: float) -> np.ndarray:
+        """(N_U, K): these bits for the DCC sites among each user's candidates, and else 0."""
+        env = self.env
+        return np.where(np.take_along_axis(env.dcc.T, env.candidates, 1), bits, 0.0)
