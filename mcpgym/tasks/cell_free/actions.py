@@ -14,7 +14,7 @@ from mcpgym.scenario import Scenario
 # The levels of power, as shares of full power: off, then −30 to 0 dB in steps of 5.
 POWER_LEVELS = np.array([0.0, *10 ** np.arange(-3, 0.1, 0.5)])
 # A Box spans so many dB below full power. Its lower end is off, so the levels lie evenly in it.
-_BOX_DB = 35.0
+BOX_DB = 35.0
 _INSIDE_BOX = float(np.nextafter(np.float32(-1), np.float32(0)))
 
 
@@ -53,7 +53,7 @@ class CellFreeActions(AgentActions):
     def _power_of(self, entries: np.ndarray) -> np.ndarray:
         if not self._box:
             return POWER_LEVELS[entries]
-        return np.where(entries > -1, 10 ** (_BOX_DB * (entries - 1) / 20), 0.0)
+        return np.where(entries > -1, 10 ** (BOX_DB * (entries - 1) / 20), 0.0)
 
     def _bits_of(self, entries: np.ndarray) -> np.ndarray:
         if self._box:
@@ -71,7 +71,7 @@ class CellFreeActions(AgentActions):
         return np.hstack(parts).ravel().astype(self.space.dtype)
 
     def _power_entries(self, shares: np.ndarray) -> np.ndarray:
-        points = 1 + 20 * np.log10(np.maximum(shares, 1e-300)) / _BOX_DB
+        points = 1 + 20 * np.log10(np.maximum(shares, 1e-300)) / BOX_DB
         if self._box:
             return np.where(shares > 0, np.maximum(points, _INSIDE_BOX), -1.0)
         levels = np.rint((points + 1) / 2 * (len(POWER_LEVELS) - 1))
