@@ -1,6 +1,15 @@
 """The baselines of MCPCellFree-v0."""
 
 from mcpgym.baselines.random_actions import Random
-from mcpgym.tasks.cell_free.rules import simple
+from mcpgym.tasks.cell_free.rules import central, simple
 
-RULES = [simple.NoCooperation, Random, simple.AskAll, simple.Dcc, simple.DccFractional]
+RULES = [
+    simple.NoCooperation,
+    Random,
+    simple.AskAll,
+    simple.Dcc,
+    simple.DccFractional,
+    central.DccMaxMin,
+    central.DccWmmse,
+    central.Search,
+]

@@ -5,9 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.playing import PlayedBaseline
 from mcpgym.scenario import Scenario
+from mcpgym.tasks.cell_free.actions import most_bits
 from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
+
+BITS = Parameter(float, infinite=True)
+_BOX_LEVELS = 25
 
 
 class CellFreeBaseline(PlayedBaseline):
@@ -19,6 +24,7 @@ class CellFreeBaseline(PlayedBaseline):
     """
 
     env: MCPCellFreeEnv
+    episode_share = 1 / 8
     of_power: ClassVar[tuple[str, ...]] = ()
     of_links: ClassVar[tuple[str, ...]] = ()
 
@@ -29,6 +35,23 @@ class CellFreeBaseline(PlayedBaseline):
             grid["bits"] = scenario.backhaul.bits[1:]
         idle = {"power": cls.of_links, "links": cls.of_power}.get(scenario.cooperation.control, ())
         return grid | {key: (cls.start[key],) for key in idle}
+
+    @property
+    def in_box(self) -> bool:
+        return self.scenario.action_mode == "box"
+
+    @property
+    def decides_power(self) -> bool:
+        return self.scenario.cooperation.control != "links"
+
+    @property
+    def decides_links(self) -> bool:
+        return self.scenario.cooperation.control != "power"
+
+    def bit_levels(self) -> np.ndarray:
+        """The bits that a rule chooses among: the episode's levels, or even steps over the Box."""
+        levels = np.array(self.env.episode_scenario.backhaul.bits, float)
+        return np.linspace(0, most_bits(levels), _BOX_LEVELS) if self.in_box else levels
 
     def dcc_links(self, bits: float) -> np.ndarray:
         """(N_U, K): these bits for the DCC sites among each user's candidates, and else 0."""

@@ -6,9 +6,7 @@ from mcpgym.baselines.base import Knowledge
 from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.baselines.tuning import Tuner
 from mcpgym.tasks.cell_free.receivers import DCC_BITS
-from mcpgym.tasks.cell_free.rules.base import CellFreeBaseline
-
-BITS = Parameter(float, infinite=True)
+from mcpgym.tasks.cell_free.rules.base import BITS, CellFreeBaseline
 
 
 class NoCooperation(CellFreeBaseline):
