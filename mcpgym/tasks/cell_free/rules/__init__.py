@@ -1,7 +1,7 @@
 """The baselines of MCPCellFree-v0."""
 
 from mcpgym.baselines.random_actions import Random
-from mcpgym.tasks.cell_free.rules import central, simple
+from mcpgym.tasks.cell_free.rules import central, local, simple
 
 RULES = [
     simple.NoCooperation,
@@ -9,6 +9,7 @@ RULES = [
     simple.AskAll,
     simple.Dcc,
     simple.DccFractional,
+    local.Local,
     central.DccMaxMin,
     central.DccWmmse,
     central.Search,

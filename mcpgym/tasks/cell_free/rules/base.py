@@ -8,10 +8,11 @@ import numpy as np
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.playing import PlayedBaseline
 from mcpgym.scenario import Scenario
-from mcpgym.tasks.cell_free.actions import most_bits
+from mcpgym.tasks.cell_free.actions import BOX_DB, POWER_LEVELS, most_bits
 from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
 
 BITS = Parameter(float, infinite=True)
+_BOX_POWERS = np.array([0.0, *10 ** (np.arange(-BOX_DB, 0.1) / 10)])
 _BOX_LEVELS = 25
 
 
@@ -47,6 +48,10 @@ class CellFreeBaseline(PlayedBaseline):
     @property
     def decides_links(self) -> bool:
         return self.scenario.cooperation.control != "power"
+
+    def power_levels(self) -> np.ndarray:
+        """The powers that a rule chooses among: the levels, or off and every dB of the Box."""
+        return _BOX_POWERS if self.in_box else POWER_LEVELS
 
     def bit_levels(self) -> np.ndarray:
         """The bits that a rule chooses among: the episode's levels, or even steps over the Box."""

@@ -9,7 +9,7 @@ from mcpgym.baselines.base import Knowledge
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.envs.single import simulator_of
 from mcpgym.scenario import Scenario
-from mcpgym.tasks.cell_free.actions import BOX_DB, POWER_LEVELS
+from mcpgym.tasks.cell_free.actions import POWER_LEVELS
 from mcpgym.tasks.cell_free.receivers import DCC_BITS, CellFreeReceivers
 from mcpgym.tasks.cell_free.rules import powers
 from mcpgym.tasks.cell_free.rules.base import BITS, CellFreeBaseline
@@ -19,8 +19,6 @@ from mcpgym.tasks.cell_free.rules.objective import Objective, objective_of
 CONCAVITY = Parameter(float, high=1, tried=(0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1))
 # These utilities are met exactly by one concavity, and nothing carries over to the next step.
 _CONCAVITIES = {"sum_rate": 0.0, "proportional_fair": 1.0}
-# In a Box, the powers that a search ends on: off, and then every dB of its range.
-_FINE_POWERS = np.array([0.0, *10 ** (np.arange(-BOX_DB, 0.1) / 10)])
 _WMMSE_ROUNDS = 10
 _MOST_ROUNDS = 8
 # In each round, the share of a shared queue's room over which the kinks of its cost are spread.
@@ -68,7 +66,7 @@ class CentralBaseline(CellFreeBaseline):
 
     def stages(self) -> list[np.ndarray]:
         """The powers that a search moves on, first coarse and then fine where the action allows."""
-        return [POWER_LEVELS, _FINE_POWERS] if self.in_box else [POWER_LEVELS]
+        return [POWER_LEVELS, self.power_levels()] if self.in_box else [POWER_LEVELS]
 
     def wmmse(self, objective: Objective, plan: Plan) -> None:
         """Improve the powers by WMMSE, and put each on the nearest level."""
@@ -116,7 +114,7 @@ class DccMaxMin(CentralBaseline):
             given = (self.receivers.beliefs, self.objective(), plan.asked)
             powers.switch_off_unheard(*given, plan.power)
             if self.in_box:
-                powers.max_min(*given, _FINE_POWERS[1], plan.power)
+                powers.max_min(*given, self.power_levels()[1], plan.power)
             else:
                 powers.max_min_on_levels(*given, POWER_LEVELS, plan.power)
         return self.env.encode_action(np.minimum(plan.power, 1.0), plan.asked)
