@@ -61,7 +61,7 @@ TASK = Task(
         # The action mode is the scenario's, so that rules have the same powers and bits as agents.
         modes={"observation_mode": "local"},
         reference="dcc-fractional",
-        shown="dcc",
+        shown="search",
     ),
     training=Training({"ppo": Path(__file__).with_name("recipe.toml")}, "central"),
     text=CellFreeText,

@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcpgym.baselines.parameters import Parameter
+from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.baselines.playing import PlayedBaseline
 from mcpgym.scenario import Scenario
 from mcpgym.tasks.cell_free.actions import BOX_DB, POWER_LEVELS, most_bits
 from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
+from mcpgym.tasks.cell_free.receivers import DCC_BITS
 
 BITS = Parameter(float, infinite=True)
 _BOX_POWERS = np.array([0.0, *10 ** (np.arange(-BOX_DB, 0.1) / 10)])
@@ -28,6 +29,21 @@ class CellFreeBaseline(PlayedBaseline):
     episode_share = 1 / 8
     of_power: ClassVar[tuple[str, ...]] = ()
     of_links: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def check(cls, given: Parameters, env: MCPCellFreeEnv) -> None:
+        if "bits" not in given:
+            return
+        bits, scenario = given["bits"], env.scenario
+        levels, most = scenario.backhaul.bits, most_bits(np.array(scenario.backhaul.bits))
+        if scenario.cooperation.control == "power":
+            if bits != DCC_BITS:
+                raise ValueError(f"bits={bits:g} has no effect under control='power'; leave it out")
+        elif scenario.action_mode == "box":
+            if bits > most:
+                raise ValueError(f"bits={bits:g} is beyond the Box; give at most {most:g}")
+        elif bits not in levels:
+            raise ValueError(f"bits={bits:g} must be one of backhaul.bits: {levels}")
 
     @classmethod
     def grid(cls, scenario: Scenario) -> dict[str, Sequence[float]]:

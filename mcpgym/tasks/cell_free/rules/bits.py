@@ -54,9 +54,8 @@ def choose_bits(
     """
     sources, air, shared = beliefs.sources[0], air_of(beliefs, 0, power), len(objective.queues) == 1
     cuts = objective.cuts and not shared
-    bits = grant(
-        Objective(objective.aims, objective.queues, objective.queue_of, cuts), power, asked
-    )[0]
+    in_force = Objective(objective.aims, objective.queues, objective.queue_of, cuts)
+    bits = grant(in_force, power, asked)[0]
     sites = [gather_user(air, sources[user], user) for user in range(len(power))]
     found = [decode(site, distortions_of(bits[user])) for user, site in enumerate(sites)]
     stale, knots, load, changed = np.zeros(len(power), np.bool_), _knots(levels), 0.0, False
@@ -137,10 +136,8 @@ def _demand_and_share(sender: Sender, chosen: np.ndarray) -> tuple[float, float]
 def _worth(sender: Sender, chosen: np.ndarray) -> float:
     """The utility of the links at the `chosen` levels, after the cut, less the queue's cost."""
     curves, (demand, share) = sender.curves, _demand_and_share(sender, chosen)
-    worth, last = (
-        -cost_of(sender.others + demand * share, sender.queue, sender.softness),
-        curves.shape[1] - 1,
-    )
+    worth = -cost_of(sender.others + demand * share, sender.queue, sender.softness)
+    last = curves.shape[1] - 1
     for i in range(len(chosen)):
         place = min(cut_bits(sender.levels[chosen[i]], share) * _KNOTS_PER_BIT, last)
         knot = min(int(place), last - 1)

@@ -20,8 +20,9 @@ CONCAVITY = Parameter(float, high=1, tried=(0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1
 # These utilities are met exactly by one concavity, and nothing carries over to the next step.
 _CONCAVITIES = {"sum_rate": 0.0, "proportional_fair": 1.0}
 _WMMSE_ROUNDS = 10
-_MOST_ROUNDS = 8
-# In each round, the share of a shared queue's room over which the kinks of its cost are spread.
+_MOST_WALKS = 8
+# In each round of `search`, the share of a shared queue's load over which the kinks of its cost are
+# spread. At a sharp kink, the first requests would keep out better ones.
 _SOFTNESS = (0.1, 0.1, 0.05, 0.05, 0.025, 0.012, 0.006, 0.0)
 # The price of load beyond a shared queue's room under the cut, over the users' mean weight.
 _PROHIBITIVE = 5.0
@@ -57,12 +58,8 @@ class CentralBaseline(CellFreeBaseline):
 
     def dcc_plan(self) -> Plan:
         """Full power, and the requests that the env will see for `bits` of the DCC sites."""
-        env = self.env
-        return Plan(
-            *env.decode_action(
-                env.encode_action(1.0, self.dcc_links(self.parameters.get("bits", DCC_BITS)))
-            )
-        )
+        asked = self.dcc_links(self.parameters.get("bits", DCC_BITS))
+        return Plan(*self.env.decode_action(self.env.encode_action(1.0, asked)))
 
     def stages(self) -> list[np.ndarray]:
         """The powers that a search moves on, first coarse and then fine where the action allows."""
@@ -93,7 +90,7 @@ class DccWmmse(CentralBaseline):
             np.maximum(self.receivers.last.users["power"][0], 0.01, out=plan.power)
             self.wmmse(objective, plan)
             for levels in self.stages():
-                for _ in range(_MOST_ROUNDS):
+                for _ in range(_MOST_WALKS):
                     if not powers.walk_powers(beliefs, objective, plan.asked, levels, plan.power):
                         break
         return self.env.encode_action(*plan)
@@ -111,13 +108,9 @@ class DccMaxMin(CentralBaseline):
     def decide(self) -> np.ndarray:
         plan = self.dcc_plan()
         if self.decides_power:
-            given = (self.receivers.beliefs, self.objective(), plan.asked)
-            powers.switch_off_unheard(*given, plan.power)
-            if self.in_box:
-                powers.max_min(*given, self.power_levels()[1], plan.power)
-            else:
-                powers.max_min_on_levels(*given, POWER_LEVELS, plan.power)
-        return self.env.encode_action(np.minimum(plan.power, 1.0), plan.asked)
+            beliefs, levels = self.receivers.beliefs, self.power_levels()
+            powers.max_min(beliefs, self.objective(), plan.asked, levels, self.in_box, plan.power)
+        return self.env.encode_action(*plan)
 
 
 class Search(CentralBaseline):
@@ -158,25 +151,26 @@ class Search(CentralBaseline):
         return [fresh, again]
 
     def _improve(self, objective: Objective, levels: np.ndarray, plan: Plan) -> None:
-        beliefs, bit_levels, (power, asked) = self.receivers.beliefs, self.bit_levels(), plan
-        priced, room = self._priced(objective)
-        for softness in np.multiply(_SOFTNESS, room):
-            changed = self.decides_links and choose_bits(
-                beliefs, priced, power, bit_levels, softness, asked
-            )
-            moved = self.decides_power and powers.walk_powers(
-                beliefs, objective, asked, levels, power
-            )
-            if not (changed or moved or softness):
+        beliefs, bits, (power, asked) = self.receivers.beliefs, self.bit_levels(), plan
+        priced, scale = self._priced(objective)
+        for softness in np.multiply(_SOFTNESS, scale):
+            changed = False
+            if self.decides_links:
+                changed |= choose_bits(beliefs, priced, power, bits, softness, asked)
+            if self.decides_power:
+                changed |= powers.walk_powers(beliefs, objective, asked, levels, power)
+            if not (changed or softness):
                 return
 
     def _priced(self, objective: Objective) -> tuple[Objective, float]:
-        """The objective with a price in place of a shared queue's cut, and that queue's scale."""
+        """The objective with a price in place of a shared queue's cut, and the size of its load.
+
+        Queues that are not shared keep their cut, and have the size 0.
+        """
         queues = objective.queues.copy()
         if len(queues) > 1 or not self.decides_links:
             return objective, 0.0
         if objective.cuts:
             queues["overflow_price"] += _PROHIBITIVE * np.abs(self.env.weights).mean()
-        return objective._replace(queues=queues), min(
-            queues["free"][0] + 1, self.env.candidates.size
-        )
+        size = min(queues["free"][0] + 1, self.env.candidates.size)
+        return objective._replace(queues=queues), size

@@ -1,4 +1,4 @@
-"""What the rules that know the whole channel maximise: the users' utility, less the queues' cost."""
+"""What the rules that know the whole channel maximise: the utility, less the queues' cost."""
 
 from typing import NamedTuple
 
@@ -81,9 +81,9 @@ def utility_slope(mse: float, aim: np.record) -> float:
 def _excess(load: float, edge: float, softness: float) -> float:
     """max(load − edge, 0), with the kink rounded over loads of about `softness`."""
     excess = max(load - edge, 0.0)
-    return (
-        excess + softness * np.log1p(np.exp(-abs(load - edge) / softness)) if softness else excess
-    )
+    if softness > 0:
+        excess += softness * np.log1p(np.exp(-abs(load - edge) / softness))
+    return excess
 
 
 @inlined

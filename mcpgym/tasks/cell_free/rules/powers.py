@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import kernel
+from mcpgym._numba import copy_into, kernel
 from mcpgym.algorithms.quantised.kernels import decode
 from mcpgym.algorithms.utility import LEAST_MSE
 from mcpgym.envs.sender_queues import distortions_of
@@ -25,6 +25,7 @@ from mcpgym.tasks.cell_free.rules.trials import (
     try_power,
 )
 
+_UNHEARD = 1e-12  # an SINR that is all rounding
 _BALANCING_ROUNDS = 300
 _BALANCED = 1e-5  # the largest relative change of a power at which max-min control stops
 
@@ -151,38 +152,48 @@ def _sinr(trials: Trials, factors: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def switch_off_unheard(
-    beliefs: Beliefs, objective: Objective, asked: np.ndarray, power: np.ndarray
+def max_min(
+    beliefs: Beliefs,
+    objective: Objective,
+    asked: np.ndarray,
+    levels: np.ndarray,
+    between_levels: bool,
+    power: np.ndarray,
 ) -> None:
-    """Users whose SINR is 0 would make the least SINR 0 under all powers."""
+    """From full power, find the powers with the highest least SINR, on `levels` or in their range.
+
+    A user whose SINR is 0 is switched off and left out, since all powers would else be as good.
+    """
     factors = _granted(objective, power, asked).factors
     for user, sinr in enumerate(_sinr(new_trials(beliefs, power, asked), factors)):
-        if sinr < 1e-12:
+        if sinr < _UNHEARD:
             power[user] = 0.0
+    factors = _granted(objective, power, asked).factors
+    if between_levels:
+        _balance(beliefs, asked, factors, levels[1], power)
+    else:
+        _raise_the_worst(beliefs, asked, factors, levels, power)
 
 
 @kernel
-def max_min_on_levels(
-    beliefs: Beliefs, objective: Objective, asked: np.ndarray, levels: np.ndarray, power: np.ndarray
+def _raise_the_worst(
+    beliefs: Beliefs, asked: np.ndarray, factors: np.ndarray, levels: np.ndarray, power: np.ndarray
 ) -> None:
-    """The `levels`, after the first, with the highest least SINR of the users who are on.
+    """All who are on begin at the lowest level, and the worst user goes up one level at a time.
 
-    All begin at the lowest, and the worst user goes up one at a time. It must, for any higher least
-    SINR, since the others only rise. So the best choice is among those that are passed.
+    It must, for any higher least SINR, since the others only rise. So the best choice is passed.
     """
     at, tried, best = np.ones(len(power), np.int64), np.empty(len(power)), -1.0
     for user in range(len(power)):
         tried[user] = levels[1] if power[user] > 0 else 0.0
     trials = new_trials(beliefs, tried, asked)
-    factors = _granted(objective, power, asked).factors
     while True:
         sinr, worst = _sinr(trials, factors), 0
         for user in range(len(power)):
             worst = user if sinr[user] < sinr[worst] else worst
         if sinr[worst] > best:
             best = sinr[worst]
-            for user in range(len(power)):
-                power[user] = tried[user]
+            copy_into(power, trials.power)
         at[worst] += 1
         if at[worst] == len(levels) or best == np.inf:
             return
@@ -190,20 +201,19 @@ def max_min_on_levels(
 
 
 @kernel
-def max_min(
-    beliefs: Beliefs, objective: Objective, asked: np.ndarray, least: float, power: np.ndarray
+def _balance(
+    beliefs: Beliefs, asked: np.ndarray, factors: np.ndarray, least: float, power: np.ndarray
 ) -> None:
-    """The same for any powers from `least` to 1: divide each by its SINR, and scale all to fit."""
-    factors = _granted(objective, power, asked).factors
+    """Divide each power by its SINR and scale all so that the largest is 1, until they settle."""
     for _ in range(_BALANCING_ROUNDS):
         sinr, most, change = _sinr(new_trials(beliefs, power, asked), factors), 0.0, 0.0
         for user in range(len(power)):
-            most = max(most, power[user] / sinr[user])
+            most = max(most, power[user] / max(sinr[user], LEAST_MSE))
         for user in range(len(power)):
             if power[user] > 0:
-                ratio = max(1 / (sinr[user] * most), least / power[user])
+                ratio = max(1 / (max(sinr[user], LEAST_MSE) * most), least / power[user])
                 # Full steps would swing to and fro between two users who drown each other.
-                power[user] *= ratio**0.8
+                power[user] = min(power[user] * ratio**0.8, 1.0)
                 change = max(change, abs(ratio - 1))
         if change < _BALANCED:
             return

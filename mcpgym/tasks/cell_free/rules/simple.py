@@ -1,10 +1,13 @@
 """The baselines of MCPCellFree-v0 that do not look at the fading."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from mcpgym.backhaul import link_load
 from mcpgym.baselines.base import Knowledge
-from mcpgym.baselines.parameters import Parameter, Parameters
-from mcpgym.baselines.tuning import Tuner
+from mcpgym.baselines.parameters import Parameter
+from mcpgym.scenario import Scenario
 from mcpgym.tasks.cell_free.receivers import DCC_BITS
 from mcpgym.tasks.cell_free.rules.base import BITS, CellFreeBaseline
 
@@ -38,10 +41,14 @@ class Dcc(CellFreeBaseline):
     name = "dcc"
     knows = Knowledge.LONG_TERM_GAINS
     parameter_types = {"bits": BITS}
+    start = {"bits": DCC_BITS}
+    of_links = ("bits",)
 
     @classmethod
-    def tune(cls, tuner: Tuner, given: Parameters) -> Parameters:
-        return {"bits": DCC_BITS}
+    def grid(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
+        """As the field poses it: 8 bits, or else the level of the nearest load."""
+        levels = super().grid(scenario)["bits"]
+        return {"bits": (min(levels, key=lambda bits: abs(float(link_load(bits)) - 1)),)}
 
     def decide(self) -> np.ndarray:
         return self.env.encode_action(1.0, self.dcc_links(self.parameters["bits"]))

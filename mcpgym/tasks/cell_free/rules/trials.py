@@ -15,7 +15,7 @@ _SILENT = 1e30
 
 
 class Trials(NamedTuple):
-    """Each user's covariance on the m antennas, at most, of its master and the links it asks for."""
+    """Each user's covariance on the antennas of its master and of the links that it asks for."""
 
     H: np.ndarray  # (N_A, N_U) the estimate at full power
     errors: np.ndarray  # (N_B, N_U, A, A)
@@ -50,7 +50,7 @@ def new_trials(beliefs: Beliefs, power: np.ndarray, asked: np.ndarray) -> Trials
 
 @kernel
 def noise_factors(asked: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    """(N_U, K + 1): 1 + the distortion of the master, and of each link that is asked for in turn."""
+    """(N_U, K + 1): 1 for the master, then 1 + the distortion of each link that is asked for."""
     factors = np.ones((len(asked), asked.shape[1] + 1))
     for user in range(len(asked)):
         heard = 1
