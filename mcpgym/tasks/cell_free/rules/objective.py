@@ -13,8 +13,8 @@ from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
 
 # A change must gain this much, so that rounding cannot make a search go round in circles.
 LEAST_GAIN = 1e-7
-# A user's utility is scale · ln(base + slope · log2(1 + SINR)), with at least `floor` in brackets.
-AIM = np.dtype([(name, np.float64) for name in ("scale", "base", "slope", "floor")])
+# A user's utility is scale · ln(offset + slope · log2(1 + SINR)), with at least `floor` in brackets.
+AIM = np.dtype([(name, np.float64) for name in ("scale", "offset", "slope", "floor")])
 # A unit of load costs `price` up to `free`, `backlog_price` up to `room`, then `overflow_price`.
 QUEUE = np.dtype(
     [(name, np.float64) for name in ("free", "room", "price", "backlog_price", "overflow_price")]
@@ -39,7 +39,7 @@ def objective_of(env: MCPCellFreeEnv, concavity: float, backlog_price: float) ->
     """
     averages, concavity = env.average_rates, max(concavity, _SLIGHT)
     aims = np.empty(env.n_users, AIM)
-    aims["scale"], aims["base"] = env.weights * averages / concavity, 1 - concavity
+    aims["scale"], aims["offset"] = env.weights * averages / concavity, 1 - concavity
     data_share = simulator_of(env).state.utility.valuations["data_share"][0]
     aims["slope"], aims["floor"] = concavity * data_share / averages, RATE_FLOOR / averages
     queues = _queues(env)
@@ -68,13 +68,13 @@ def _queues(env: MCPCellFreeEnv) -> np.ndarray:
 @inlined
 def utility_of(mse: float, aim: np.record) -> float:
     """Of a user with this MSE under LMMSE."""
-    return aim.scale * np.log(max(aim.base + aim.slope * rate_of_mse(mse), aim.floor))
+    return aim.scale * np.log(max(aim.offset + aim.slope * rate_of_mse(mse), aim.floor))
 
 
 @inlined
 def utility_slope(mse: float, aim: np.record) -> float:
     """What one more bit in the user's log2(1 + SINR) is worth."""
-    return aim.scale * aim.slope / max(aim.base + aim.slope * rate_of_mse(mse), aim.floor)
+    return aim.scale * aim.slope / max(aim.offset + aim.slope * rate_of_mse(mse), aim.floor)
 
 
 @inlined
