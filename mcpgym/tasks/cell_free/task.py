@@ -60,8 +60,8 @@ TASK = Task(
         "mcpgym.tasks.cell_free.rules:RULES",
         # The action mode is the scenario's, so that rules have the same powers and bits as agents.
         modes={"observation_mode": "local"},
-        reference="dcc",
-        shown="dcc",
+        reference="dcc-fractional",
+        shown="search",
     ),
     training=Training({"ppo": Path(__file__).with_name("recipe.toml")}, "central"),
     text=CellFreeText,
