@@ -123,7 +123,7 @@ def test_decisions_do_not_see_the_true_channel(name):
     observation, _ = env.reset(seed=5)
     state = env._simulator.state
     first, truth = policy.predict(observation)[0], state.H.copy()
-    state.H[:] = 3 * truth[:, ::-1]
+    state.H[:] = env._simulator.episodes[0].block.H[:1] = 3 * truth[:, ::-1]
     second = policy.predict(observation)[0]
     assert not np.array_equal(env.H, truth[0])
     assert np.array_equal(getattr(first, "W", first), getattr(second, "W", second))

@@ -90,6 +90,7 @@ def test_a_stale_estimate_is_neither_believed_nor_seen_through():
     observation, _ = env.reset(seed=5)
     first = policy.predict(observation)[0]
     env._simulator.state.H[:] *= 3
+    env._simulator.episodes[0].block.H[0] *= 3
     assert np.array_equal(policy.predict(observation)[0].W, first.W)
 
 

@@ -238,7 +238,7 @@ def test_a_user_under_local_decides_from_its_own_rows_of_the_observation(variant
         alone = [
             local.choose(
                 dict(zip(env.feature_names, rows.T, strict=True)),
-                policy.setting(),
+                policy.conditions(),
                 policy.parameters,
             )
             for rows in observation

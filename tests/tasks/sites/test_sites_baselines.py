@@ -121,7 +121,7 @@ def test_decisions_do_not_see_the_true_channel(name):
     for seed in range(3):
         observation, _ = env.reset(seed=seed)
         first, truth = policy.predict(observation)[0], env.H
-        env._simulator.state.H[:] = 3 * truth[::-1]
+        env._simulator.state.H[:] = env._simulator.episodes[0].block.H[0] = 3 * truth[::-1]
         assert not np.array_equal(env.H, truth)
         assert np.array_equal(policy.predict(observation)[0], first)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from mcpgym.baselines.base import Knowledge
+from mcpgym.baselines.base import Aim, Knowledge
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.envs.single import simulator_of
 from mcpgym.scenario import Scenario
@@ -100,6 +100,7 @@ class DccMaxMin(CentralBaseline):
     """The links of `dcc`, and the powers that make the least SINR of the interval highest."""
 
     name = "dcc-max-min"
+    aim = Aim.NOTHING
     parameter_types = {"bits": BITS}
     start = {"bits": DCC_BITS}
     of_links = ("bits",)

@@ -22,7 +22,7 @@ _OFF = -1.333
 _SLIGHT = 1e-6
 
 
-class Setting(NamedTuple):
+class Conditions(NamedTuple):
     """What all users know throughout an episode."""
 
     powers: np.ndarray  # to choose from, rising
@@ -75,11 +75,11 @@ class Local(CellFreeBaseline):
         if rows.size == 0:  # with one site there is no candidate, and so no row
             return env.encode_action(1.0, 0)
         features = dict(zip(env.feature_names, np.moveaxis(rows, -1, 0), strict=True))
-        return env.encode_action(*choose(features, self.setting(), self.parameters))
+        return env.encode_action(*choose(features, self.conditions(), self.parameters))
 
-    def setting(self) -> Setting:
+    def conditions(self) -> Conditions:
         env, valuation = self.env, simulator_of(self.env).state.utility.valuations[0, 0]
-        return Setting(
+        return Conditions(
             self.power_levels() if self.decides_power else np.ones(1),
             self.bit_levels(),
             env.episode_scenario.backhaul,
@@ -89,38 +89,40 @@ class Local(CellFreeBaseline):
         )
 
 
-def choose(x: Features, setting: Setting, values: Parameters) -> tuple[np.ndarray, np.ndarray]:
+def choose(
+    x: Features, conditions: Conditions, values: Parameters
+) -> tuple[np.ndarray, np.ndarray]:
     """The powers (..., N_U) and the bits (..., N_U, K). No user's choice reads another's rows."""
     sinr = values["sinr_scale"] * 10 ** (x["last_sinr"] + 1)
-    power = _power(x, setting, values, sinr)
+    power = _power(x, conditions, values, sinr)
     # Between the last SINR, which had links, and the present one, which has none.
     sinr = power * np.sqrt(sinr * 10 ** x["sinr_alone"])
-    signal, residual = _link_model(x, setting, values, power, 1 / (1 + sinr))
-    return power[..., 0], _bits(x, setting, values, signal, residual)
+    signal, residual = _link_model(x, conditions, values, power, 1 / (1 + sinr))
+    return power[..., 0], _bits(x, conditions, values, signal, residual)
 
 
-def _power(x: Features, setting: Setting, values: Parameters, sinr: np.ndarray) -> np.ndarray:
+def _power(x: Features, conditions: Conditions, values: Parameters, sinr: np.ndarray) -> np.ndarray:
     """(..., N_U, 1): the level whose rate is worth most, less the harm that it does to others."""
     harm = values["harm_scale"] * np.maximum(10 ** x["harm"] - 0.01, 0.0)
     harm /= 2 ** (x["weight"] * values["weight_exponent"])
     # No combiner guards against a user that is off, so its harm looks larger than it will be.
     harm = np.where(x["last_power"] < _OFF, harm / values["return_scale"], harm)[..., :1]
-    worth = np.log2(1 + setting.powers * sinr[..., :1])
-    if setting.logarithmic:
-        average = 2 ** (x["average_rate"][..., :1] + 1.5) / setting.data_share
+    worth = np.log2(1 + conditions.powers * sinr[..., :1])
+    if conditions.logarithmic:
+        average = 2 ** (x["average_rate"][..., :1] + 1.5) / conditions.data_share
         worth = average * np.log(np.maximum(worth, RATE_FLOOR))
-    return setting.powers[(worth - setting.powers * harm).argmax(axis=-1, keepdims=True)]
+    return conditions.powers[(worth - conditions.powers * harm).argmax(axis=-1, keepdims=True)]
 
 
-def _bit_worth(x: Features, setting: Setting) -> np.ndarray:
+def _bit_worth(x: Features, conditions: Conditions) -> np.ndarray:
     """What one more bit in a user's log2(1 + SINR) is worth."""
-    if setting.logarithmic:
-        return setting.data_share / np.maximum(2 * x["last_rate"] + 3, 0.1)
-    return setting.data_share * 2 ** x["weight"]
+    if conditions.logarithmic:
+        return conditions.data_share / np.maximum(2 * x["last_rate"] + 3, 0.1)
+    return conditions.data_share * 2 ** x["weight"]
 
 
 def _link_model(
-    x: Features, setting: Setting, values: Parameters, power: np.ndarray, mse: np.ndarray
+    x: Features, conditions: Conditions, values: Parameters, power: np.ndarray, mse: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The shares of a candidate's sample that tell something new of the user, and that are noise.
 
@@ -130,17 +132,23 @@ def _link_model(
     guess = values["signal_scale"] * mse * heard / (1 + heard)
     guess += values["overlap_scale"] * (1 - mse) * (x["overlap"] / 2) ** 2
     unpredictable = 2 ** (-4 * x["predictable_bits"])
-    noise_share = 2 ** (-(x["exact_worth"] ** 2) / (_bit_worth(x, setting) * setting.antennas))
+    noise_share = 2 ** (
+        -(x["exact_worth"] ** 2) / (_bit_worth(x, conditions) * conditions.antennas)
+    )
     trust = values["memory"] * (x["last_bits"] > 0)
     measured = unpredictable * (1 - noise_share) + _SLIGHT
     return measured**trust * guess ** (1 - trust), (unpredictable * noise_share) ** trust
 
 
 def _bits(
-    x: Features, setting: Setting, values: Parameters, signal: np.ndarray, residual: np.ndarray
+    x: Features,
+    conditions: Conditions,
+    values: Parameters,
+    signal: np.ndarray,
+    residual: np.ndarray,
 ) -> np.ndarray:
     """For each link, the level that is worth most if the others ask as they last did."""
-    backhaul, loads = setting.backhaul, link_load(setting.bits)
+    backhaul, loads = conditions.backhaul, link_load(conditions.bits)
     room, capacity = np.exp(x["room"]), np.exp(np.minimum(x["capacity"], x["room"]))
     others = room * np.expm1(x["others_last_demand"])
     if backhaul.topology == "shared":
@@ -151,13 +159,13 @@ def _bits(
     share = (
         np.minimum(room / np.maximum(demand, _SLIGHT), 1.0) if backhaul.overflow == "cut" else 1.0
     )
-    bits = np.where(share < 1, BITS_PER_LOAD * loads * share, setting.bits)
+    bits = np.where(share < 1, BITS_PER_LOAD * loads * share, conditions.bits)
     precision = np.exp2(np.minimum(bits, 60)) - 1
     gain = np.log2(1 + signal[..., None] * precision / (residual[..., None] * precision + 1))
-    gain *= setting.antennas * _bit_worth(x, setting)[..., None]
+    gain *= conditions.antennas * _bit_worth(x, conditions)[..., None]
     cost = (backhaul.link_price + values["price"]) * loads * share
     cost = cost + backhaul.overflow_price * np.maximum(demand * share - room, 0.0)
     crowding = np.log(np.maximum(demand / capacity, 1.0))
     cost += values["rivalry"] * (others + _NEW_DEMAND * capacity) * crowding
     cost += values["inertia"] * np.abs(loads - x["last_asked"][..., None])
-    return setting.bits[(gain - cost).argmax(axis=-1)]
+    return conditions.bits[(gain - cost).argmax(axis=-1)]
