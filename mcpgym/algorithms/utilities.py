@@ -53,6 +53,12 @@ class Utility:
         _update_averages(self.averages, rows, rates)
         self.reweigh(rows)
 
+    def averages_after(self, row: int, rates: np.ndarray) -> np.ndarray:
+        """(N_U,): the averages that `advance` would leave in the env `row`. Changes no state."""
+        averages = self.averages[[row]]
+        _update_averages(averages, np.zeros(1, np.int64), rates[[row]])
+        return averages[0]
+
     def reweigh(self, rows: np.ndarray) -> None:
         """Bring the weights in `valuations` up to date with the averages."""
 

@@ -261,6 +261,11 @@ class SingleEnv(Simulated, gym.Env[Any, Any]):
         return None if self._last is None else self._last.solution(0)
 
 
+def display_of(env: SingleEnv) -> Display:
+    """What draws an env, for the package's own commands."""
+    return env._display
+
+
 def simulator_of(env: Simulated) -> Simulator:
     """What is behind an env's public members, for the package's own rules and learners."""
     return env._simulator
