@@ -18,7 +18,13 @@ from mcpgym.scenario.tasks import DEFAULT_ENV
     help="A baseline or a trained policy, as for evaluate.  "
     f"[default, by task: {', '.join(task.rules.shown for task in TASKS.values())}]",
 )
-@click.option("--out", "-o", default="episode.gif", show_default=True, help="The GIF to write.")
+@click.option(
+    "--out",
+    "-o",
+    default="episode.gif",
+    show_default=True,
+    help="The GIF to write, or a PNG of the last step.",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The episode.")
 @click.option("--steps", type=click.IntRange(1), help="Stop early.  [default: the whole episode]")
 @click.option(
@@ -43,20 +49,22 @@ def render(
     scenario: str | None,
     overrides: dict[str, Any],
 ) -> None:
-    """Write a GIF of one episode under any policy."""
+    """Write a GIF of one episode under any policy, or a PNG of one step."""
     from mcpgym._checks import number
-    from mcpgym._files import GIF, atomic_writer, check_output, user_path
+    from mcpgym._files import GIF, PICTURES, atomic_writer, check_output, user_path
     from mcpgym._progress import progress_bar
+    from mcpgym.envs.single import display_of
     from mcpgym.evaluation.policies import open_policy
-    from mcpgym.rendering.gif import episode_frames, write_gif
+    from mcpgym.rendering.gif import episode_frames, write_gif, write_png
 
     source = click.get_current_context().get_parameter_source("policy")
     named = None if source is click.core.ParameterSource.DEFAULT else policy  # None goes by task
     path = user_path(out)
     number("--fps", fps)
-    if path.suffix.lower() != ".gif" or path.is_dir():
-        raise ValueError(f"--out {path} must name a .gif file")
-    check_output(path, GIF)
+    kind = {".gif": GIF, ".png": PICTURES[".png"]}.get(path.suffix.lower())
+    if kind is None or path.is_dir():
+        raise ValueError(f"--out {path} must name a .gif file, or a .png file for one frame")
+    check_output(path, kind)
     if path.exists() and not force:
         raise FileExistsError(f"{path} exists; name another file with --out, or add --force")
     # Opened first, so that a place that cannot be written fails before any tuning or drawing.
@@ -65,8 +73,13 @@ def render(
             named, scenario, overrides=overrides, render_mode="rgb_array", progress=progress
         )
         length = env.scenario.episode_steps
-        steps = min(steps or length, length)
+        steps = display_of(env).stops_at = min(steps or length, length)
         with env, progress_bar("Rendering", steps, show=progress) as advance:
-            frames = episode_frames(env, actor, seed, steps, every, advance)
-            count = write_gif(file, frames, fps, pkgutil.resolve_name(env.task.picture))
+            if kind is GIF:
+                frames = episode_frames(env, actor, seed, steps, every, advance)
+                count = write_gif(file, frames, fps, pkgutil.resolve_name(env.task.picture))
+            else:
+                (last,) = episode_frames(env, actor, seed, steps, steps, advance)
+                write_png(file, last)
+                count = 1
     click.echo(f"{path}: {count} frame{'s' * (count > 1)}, {path.stat().st_size / 1000:,.0f} kB")

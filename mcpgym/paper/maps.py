@@ -78,6 +78,6 @@ def cluster_maps(sampler: Sampler) -> Findings:
         rows += [(title, "site", b, "", labels[b], *sites_m[b], "") for b in sites]
         rows += [(title, "user", b, "", labels[b], *drop.users_m[b], rates[b]) for b in sites]
         rows += [(title, "link", a, b, "", "", "", "") for a, b in links]
-    style.add_legend(axes[1])
+    style.add_legend(axes[1], joined=False)
     figure.colorbar(dots, ax=axes, label="user rate (bit/s/Hz)", shrink=0.8, pad=0.01, extend="max")
     return Findings(figure, [dict(zip(_COLUMNS, row, strict=True)) for row in rows], found)

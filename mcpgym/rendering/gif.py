@@ -1,4 +1,4 @@
-"""An episode as an animated GIF."""
+"""An episode as an animated GIF, or one step of it as a PNG."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, BinaryIO
@@ -28,6 +28,11 @@ def episode_frames(
             return
 
 
+def write_png(file: BinaryIO, frame: np.ndarray) -> None:
+    """Write one picture, with all its colours."""
+    Image.fromarray(frame).save(file, "PNG", optimize=True)
+
+
 def _palette(picture: type[Picture]) -> Image.Image:
     """The colours of a task's picture, and their blends along edges.
 
@@ -39,7 +44,10 @@ def _palette(picture: type[Picture]) -> Image.Image:
         np.array([colors.to_rgb(fill) for fill in (style.LONE_SITE_COLOUR, style.CAPACITY_COLOUR)]),
         colormaps[style.COLORMAP](np.linspace(0, 1, 32))[:, :3],
         *picture.own_colours(),
-        *(blends(line, "white", 4)[:-1] for line in (style.BLUE, style.VERMILION)),
+        *(
+            blends(line, "white", 4)[:-1]
+            for line in (style.BLUE, style.VERMILION, style.USER_COLOUR)
+        ),
     ]
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.round(255 * np.concatenate(parts)).astype(np.uint8).tobytes())

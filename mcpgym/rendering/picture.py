@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib import cm, colors
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from mcpgym.rendering import style
 from mcpgym.rendering.cells import cells_of
@@ -15,13 +16,14 @@ Box = tuple[float, float, float, float]  # left, bottom, width and height, as sh
 
 _DPI = 100
 _LINES: dict[str, dict[str, Any]] = {
-    "capacity": {"color": style.GREY, "linewidth": 0.8},
-    "load": {"color": style.BLUE, "linewidth": 1.8},
+    "capacity": style.CAPACITY_LINE,
+    "load": {"color": style.BLUE, "linewidth": 2.0},
     "backlog": {"color": style.VERMILION, "linewidth": 1.8},
     "overflow": {"color": style.PURPLE, "linewidth": 1.4},
     "buffer": style.BUFFER_LINE,
 }
 _TRAFFIC = ("capacity", "load")  # the lines of the upper chart
+_LEAST_STEPS = 10  # on a time axis that grows
 
 
 class Placement(NamedTuple):
@@ -31,7 +33,7 @@ class Placement(NamedTuple):
     network: Box
     rate_bar: Box
     traffic: Box
-    queue: Box
+    queue: Box | None  # without a chart of their own, the queue's lines join the traffic's
     headline: tuple[float, float]
 
 
@@ -51,6 +53,7 @@ class Picture:
         headline=(0.07, 0.895),
     )
     queue_lines: tuple[str, ...] = ("backlog",)  # of the lower chart
+    least_top = 5.0  # of the scales of load, for each site
 
     def __init__(self, text: Text) -> None:
         self._text, setup = text, text.setup
@@ -90,17 +93,22 @@ class Picture:
         return None
 
     def _add_charts(self) -> None:
-        self._traffic = self.figure.add_axes(self.placement.traffic, xlim=(0, self.setup.steps))
-        self._queue = self.figure.add_axes(self.placement.queue, sharex=self._traffic)
+        self._traffic = lowest = self.figure.add_axes(self.placement.traffic)
         self._traffic.set(ylabel="links per step")
-        self._traffic.tick_params(labelbottom=False)
-        self._queue.set(xlabel="step", ylabel="links queued")
-        self._queue.xaxis.get_major_locator().set_params(integer=True, nbins=5)  # type: ignore[call-arg]
+        self._charts = {self._traffic: _TRAFFIC + self.queue_lines}
+        if self.placement.queue:
+            lowest = self.figure.add_axes(self.placement.queue, sharex=self._traffic)
+            lowest.set(ylabel="links queued")
+            self._traffic.tick_params(labelbottom=False)
+            self._charts = {self._traffic: _TRAFFIC, lowest: self.queue_lines}
+        lowest.set(xlabel="step")
+        lowest.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
         self._lines = {}
-        for name in _TRAFFIC + self.queue_lines:
-            chart = self._traffic if name in _TRAFFIC else self._queue
-            (self._lines[name],) = chart.plot([], [], label=name, animated=True, **_LINES[name])
-        capacity = Patch(fc=style.CAPACITY_COLOUR, ec=style.GREY, lw=0.8, label="capacity")
+        for chart, names in self._charts.items():
+            style.tidy(chart)
+            for name in names:
+                (self._lines[name],) = chart.plot([], [], label=name, animated=True, **_LINES[name])
+        capacity = Patch(fc=style.CAPACITY_COLOUR, ec=style.BLACK, lw=0.8, label="capacity")
         self._traffic.legend(
             handles=[capacity, *list(self._lines.values())[1:]],
             loc="lower center",
@@ -112,23 +120,22 @@ class Picture:
             fontsize=9,
             columnspacing=1.0,
         )
-        for chart in (self._traffic, self._queue):
-            style.tidy(chart)
 
     def _restore_background(self, frame: Frame) -> None:
         canvas: Any = self.figure.canvas
-        least, tops = 5.0 * len(self.cells.sites), []
-        for names in (_TRAFFIC, self.queue_lines):
+        least, tops = self.least_top * len(self.cells.sites), []
+        for names in self._charts.values():
             values = [frame.history[name] for name in names if name != "buffer"]
             # A very large buffer would flatten the other lines, so it may lie off the chart.
             values += [np.array([min(self.setup.buffer, 2 * least)])] * ("buffer" in names)
             tops.append(axis_top(least, np.concatenate(values)))
         limits = style.map_limits(self.cells, frame.users_m)
-        scales = tops, limits, self.rescale(frame)
+        end = min(self.setup.stops_at or _round_above(frame.step), self.setup.steps)
+        scales = tops, limits, end, self.rescale(frame)
         if scales != self._scales:
             self.map.set(**limits)
-            for chart, top in zip((self._traffic, self._queue), tops, strict=True):
-                chart.set_ylim(-0.03 * top, 1.04 * top)
+            for chart, top in zip(self._charts, tops, strict=True):
+                chart.set(xlim=(0, end), ylim=(-0.03 * top, 1.04 * top))
             canvas.draw()
             self._scales, self._background = scales, canvas.copy_from_bbox(self.figure.bbox)
         canvas.restore_region(self._background)
@@ -140,7 +147,7 @@ class Picture:
         self.draw_step(frame)
         if self.setup.square:
             style.draw_border(self.map, self.setup.square)
-            style.join_to_masters(self.map, self.cells, frame.users_m, frame.serving)
+        style.join_to_masters(self.map, self.cells, frame.users_m, frame.serving)
         rates = frame.info["user_rates"] if frame.info else None
         style.draw_users(self.map, self.cells, frame.users_m, frame.serving, rates)
         steps = np.arange(1, frame.step + 1)
@@ -150,7 +157,8 @@ class Picture:
             self.figure.draw_artist(artist)
             artist.remove()
 
-        for name, line in self._lines.items():
+        # The thin line of the capacity comes last, so that a load that follows it cannot hide it.
+        for name, line in sorted(self._lines.items(), key=lambda named: named[0] == "capacity"):
             if name == "buffer":
                 line.set_data([0, self.setup.steps], [self.setup.buffer] * 2)
             else:
@@ -165,6 +173,11 @@ class Picture:
 
     def _marks(self) -> list[Any]:
         return [artist for ax in self.figure.axes for artist in ax.get_children()]
+
+
+def _round_above(step: int) -> int:
+    """The end of a time axis that grows with the steps played: 10, 15, 20, 30, 40, 60, ..."""
+    return int(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(0, max(step, _LEAST_STEPS))[-1])
 
 
 def axis_top(least: float, values: np.ndarray) -> float:

@@ -35,7 +35,7 @@ def arrow_weight(n_links: int, cells: Cells) -> float:
 
 def add_legend(figure: Figure, cells: Cells, network: Box, *others: Artist) -> None:
     """Explain the marks of the map, in a strip below its box `network`."""
-    idle = [] if cells.square else [style.legend_mark("^", "site without users", "white", 5)]
+    idle = [] if cells.square else [style.legend_mark("^", "no users", "white", 5)]
     handles = [*style.map_marks(cells.square is not None), *idle, *others]
     left, bottom, width, _ = network
     anchor = (left + width / 2, bottom - 0.085)

@@ -45,8 +45,11 @@ LONE_SITE_COLOUR = "#F2F2F2"
 # Scales of one hue each, so that their order shows without colour vision too.
 LAM_SHADES = ("#EE8F8A", "#FDF3F1")  # from λ = 0 to λ = ∞
 BACKLOG_SHADES = ("#FBF8F3", "#F7B267")  # from an empty buffer to a full one
-BITS_SHADES = ("#8CC4E8", BLUE, "#04122B")  # from the fewest bits to the most
+FULLNESS_SHADES = ("#FFFFFF", "#FBE0B8")  # from an idle sender to one that uses all its capacity
+BITS_SHADES = ("#8CC4E8", BLUE, "#04122B")  # from the lowest level of bits to the highest
+NO_BITS_COLOUR = "#D3E8F6"  # of a link that is cut to almost nothing
 OVERFLOW_COLOUR = "#E3A6CB"
+USER_COLOUR = "#007A58"  # of what belongs to a user, but for its dot
 NO_CANDIDATE_COLOUR = "#DDDDDD"
 CAPACITY_COLOUR = "#E6E6E6"
 
@@ -55,6 +58,7 @@ MOST_LABELS = 61  # a map of more sites has no room for text
 HALO = [
     patheffects.withStroke(linewidth=2.5, foreground="white")
 ]  # sets a mark off from its ground
+CAPACITY_LINE: dict[str, Any] = {"color": BLACK, "linewidth": 0.9}
 BUFFER_LINE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.4}
 LEGEND_STRIP: dict[str, Any] = {
     "loc": "upper center",
@@ -142,22 +146,24 @@ def legend_mark(marker: str, label: str, face: str, size: float) -> Line2D:
     return Line2D([], [], ls="", marker=marker, ms=size, mfc=face, mec=BLACK, label=label)
 
 
-def map_marks(on_square: bool) -> list[Artist]:
-    """A legend's entries for what every map has."""
+def map_marks(on_square: bool, joined: bool = True) -> list[Artist]:
+    """A legend's entries for what every map has. `joined` says that users have their lines."""
     link, user = (
         legend_mark(r"$\rightarrow$", "link", BLACK, 10),
         legend_mark("o", "user", "white", 5),
     )
-    if not on_square:
-        return [legend_mark("^", "site", BLACK, 5), user, link]
-    sites = legend_mark("^", "master", BLACK, 5), legend_mark("^", "other site", "white", 5)
-    return [*sites, user, Line2D([], [], color=BLACK, lw=_MASTER_LINE, label="to master"), link]
+    sites, label = [legend_mark("^", "site", BLACK, 5)], "to its site"
+    if on_square:
+        sites = [legend_mark("^", "master", BLACK, 5), legend_mark("^", "other site", "white", 5)]
+        label = "to master"
+    line = Line2D([], [], color=USER_COLOUR, lw=_MASTER_LINE, label=label)
+    return [*sites, user, *[line] * joined, link]
 
 
-def add_legend(ax: Axes, *, on_square: bool = False) -> None:
+def add_legend(ax: Axes, *, on_square: bool = False, joined: bool = True) -> None:
     """Explain the marks of a map of clusters, in a strip below it."""
     handles = [
-        *map_marks(on_square),
+        *map_marks(on_square, joined),
         Patch(facecolor=CLUSTER_COLOURS[0], edgecolor=BLACK, label="cluster"),
         Patch(facecolor=LONE_SITE_COLOUR, edgecolor=GREY, label="site alone"),
     ]
@@ -221,11 +227,15 @@ def draw_links(
 ) -> None:
     """An arrow for each pair in ``links``, from the sending site to the receiving one.
 
-    ``weight`` scales their width. Without a ``colour`` they are black, and fade in a crowd.
+    ``weight`` scales their width. ``colour`` is one for all, or one for each. Without it they are
+    black, and fade in a crowd.
     """
     if not len(links):
         return
-    lines = np.array(cells.copies(cells.lines(*cells.sites[links.T]))[0])
+    if colour is None:
+        colour = (BLACK, float(np.clip(3 * len(cells.sites) / len(links), 0.2, 0.85)))
+    copies, shown = cells.copies(cells.lines(*cells.sites[links.T]))
+    lines = np.array(copies)
     span = lines[:, 1] - lines[:, 0]
     length = np.linalg.norm(span, axis=1, keepdims=True)
     gap = np.minimum(0.1 * cells.spacing, 0.2 * length) * span / length
@@ -241,8 +251,7 @@ def draw_links(
         headwidth=5,
         headlength=6,
         headaxislength=5,
-        color=colour or BLACK,
-        alpha=1.0 if colour else float(np.clip(3 * len(cells.sites) / len(links), 0.2, 0.85)),
+        color=np.broadcast_to(to_rgba_array(colour), (len(links), 4))[shown],
         zorder=3,
     )
 
@@ -262,7 +271,9 @@ def join_to_masters(
     """A thick line from each user to the site that decodes it."""
     lines = cells.lines(user_places(cells, users_m, serving), cells.sites[serving])
     width = _MASTER_LINE * _user_scale(cells, serving)
-    ax.add_collection(LineCollection(cells.copies(lines)[0], color=BLACK, lw=width, zorder=3.5))
+    ax.add_collection(
+        LineCollection(cells.copies(lines)[0], color=USER_COLOUR, lw=width, zorder=3.5)
+    )
 
 
 def _user_scale(cells: Cells, serving: np.ndarray) -> float:

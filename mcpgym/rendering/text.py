@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.rendering.frame import Frame, Setup, links_between
+from mcpgym.rendering.frame import Frame, Setup, cut_load, links_between
 
 _WIDTH = 78
 _RECENT_STEPS = 48
@@ -31,7 +31,8 @@ class Text:
         """The action and its outcome, for the headline."""
         links = f"{info['inter_links']} link{'s' * (info['inter_links'] != 1)}"
         unlimited = ["no capacity limit"] * bool(np.isinf(info["capacity"]))  # no chart shows it
-        return [links, *outcome_phrases(info), *unlimited]
+        cut = cut_load(info).sum() if self.setup.excess_name == "cut" else 0.0
+        return [links, *outcome_phrases(info), *unlimited, *[f"{cut:.3g} streams cut"] * bool(cut)]
 
     def headline(self, frame: Frame, lam_name: str) -> list[str]:
         """The step, its action and its outcome, as short phrases."""

@@ -1,6 +1,7 @@
 import copy
 import pickle
 
+import gymnasium as gym
 import matplotlib
 import numpy as np
 import pytest
@@ -136,3 +137,42 @@ def test_the_gif_holds_the_episode_and_is_not_overwritten(tmp_path):
     assert "--force" in CliRunner().invoke(main, command).stderr
     assert path.read_bytes() == before
     assert "1 frame," in CliRunner().invoke(main, [*command, "--steps", "1", "--force"]).stdout
+
+
+def filled_share_of_the_time_axis(picture):
+    chart = picture[90:242, 572:858]
+    columns = (chart == np.round(255 * np.array(colors.to_rgb(style.CAPACITY_COLOUR)))).all(axis=2)
+    return np.flatnonzero(columns.sum(axis=0) > 3).max() / chart.shape[1]
+
+
+def test_a_png_holds_the_last_step_and_its_time_axis_ends_there(tmp_path):
+    path = tmp_path / "frame.png"
+    command = ["render", "--policy", "fixed:lam=1,n_clusters=3", "--steps", "3", "--out", str(path)]
+    assert "1 frame," in CliRunner().invoke(main, command).stdout
+    with Image.open(path) as png:
+        assert png.format == "PNG"
+        picture = np.asarray(png)
+    np.testing.assert_array_equal(picture[:, :500], stepped("rgb_array")[0].render()[:, :500])
+    assert filled_share_of_the_time_axis(picture) > 0.98
+    assert "--force" in CliRunner().invoke(main, command).stderr
+
+
+@pytest.mark.parametrize(("limit", "end"), [(12, 15), (40, 40)])
+def test_the_time_axis_fits_an_episode_that_a_wrapper_ends(limit, end):
+    env = gym.make("MCPBackhaul-v0", render_mode="rgb_array", max_episode_steps=limit)
+    env.reset(seed=0)
+    while not env.step(env.unwrapped.encode_action(np.inf, 19))[3]:
+        pass
+    assert filled_share_of_the_time_axis(env.render()) == pytest.approx(limit / end, abs=0.02)
+
+
+def test_a_load_that_equals_the_capacity_does_not_hide_it():
+    backhaul = {"capacity_per_site": 18, "capacity_sigma": 0}  # that of full cooperation
+    env, info = stepped("rgb_array", 0.0, 19, steps=10, backhaul=backhaul)
+    assert info["load"] == pytest.approx(info["capacity"])
+    column = env.render()[92:238, 700].astype(int)
+    assert column.sum(axis=1).min() < 0.7 * 255 * sum(colors.to_rgb(style.BLUE))
+
+
+def test_users_are_joined_to_their_sites_on_the_grid():
+    assert share(stepped("rgb_array", steps=1)[0].render()[:390], style.USER_COLOUR) > 5e-4

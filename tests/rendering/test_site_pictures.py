@@ -12,6 +12,7 @@ import mcpgym
 from mcpgym.cli import main
 from mcpgym.envs import make_env
 from mcpgym.rendering import style
+from mcpgym.rendering.bits import strongest_links
 
 SITES, LINKS = "MCPSites-v0", "MCPLinks-v0"
 SHAPES = {SITES: (512, 880, 3), LINKS: (512, 1216, 3)}
@@ -164,6 +165,17 @@ def test_batches_and_agents_show_what_the_single_env_shows(task, mode):
     other, same = batch.render()
     assert np.array_equal(same, single.render()) and np.array_equal(same, agents.render())
     assert not np.array_equal(other, same)
+
+
+def test_a_crowded_map_keeps_the_links_with_the_most_bits_of_each_receiver():
+    bits = np.array([[2, 8, 0, 8], [0, 0, 0, 0], [4, 0, 0, 0], [2, 2, np.inf, 2]])
+
+    def kept(most):
+        return [np.flatnonzero(row).tolist() for row in strongest_links(bits, most)]
+
+    assert kept(8) == [[0, 1, 3], [], [0], [0, 1, 2, 3]]
+    assert kept(6) == [[1, 3], [], [0], [0, 2]]
+    assert kept(1) == [[1], [], [0], [2]]
 
 
 @both_tasks

@@ -41,7 +41,7 @@ def test_lines_take_the_short_way_and_show_on_both_sides_of_the_border(wraps, ar
     np.testing.assert_allclose(np.array(joins.get_segments())[..., 0], lines)
 
 
-@pytest.mark.parametrize("task", ["MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0"])
+@pytest.mark.parametrize("task", ["MCPBackhaul-v0", "MCPSites-v0", "MCPLinks-v0", "MCPCellFree-v0"])
 def test_a_picture_shows_the_sites_of_its_own_episode(task):
     def picture(env, seed):
         env.reset(seed=seed)

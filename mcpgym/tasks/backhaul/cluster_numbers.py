@@ -12,11 +12,17 @@ _REACH = 0.6  # how far a number stands from its site, as a share of the way to 
 
 
 def number_clusters(
-    ax: Axes, cells: Cells, clusters: np.ndarray, links: np.ndarray, users_m: np.ndarray
+    ax: Axes,
+    cells: Cells,
+    clusters: np.ndarray,
+    links: np.ndarray,
+    users_m: np.ndarray,
+    serving: np.ndarray | None = None,
 ) -> None:
     """If there are several clusters of several sites, write a number on each of their pieces.
 
     Colour is not enough: a cluster need not be in one piece, and the colours repeat.
+    With `serving`, the numbers also keep clear of the lines that join users to their sites.
     """
     rank, joined = style.cluster_ranks(clusters)
     n_sites = len(cells.sites)
@@ -32,6 +38,8 @@ def number_clusters(
     places = cells.on_map(cells.sites[owners] + _REACH * (borders - cells.sites[owners]))
     dots = np.vstack([users_m, cells.sites])
     arrows = cells.copies(cells.lines(*cells.sites[links.T]))[0]
+    if serving is not None:
+        arrows += cells.copies(cells.lines(users_m, cells.sites[serving]))[0]
     room = _distances(places, np.array([*arrows, *np.stack([dots, dots], axis=1)]))
     for piece in np.unique(pieces[joined]):
         best = np.argmax(np.where(pieces[owners] == piece, room, -1))

@@ -30,7 +30,7 @@ class BackhaulPicture(Picture):
             links = links_between(frame.W, frame.serving, info["clusters"], self.setup.antennas)
             style.draw_links(self.map, self.cells, links)
             users_m = style.user_places(self.cells, frame.users_m, frame.serving)
-            number_clusters(self.map, self.cells, info["clusters"], links, users_m)
+            number_clusters(self.map, self.cells, info["clusters"], links, users_m, frame.serving)
             self._caption.set_text(caption(info["clusters"], len(links)))
             self.figure.draw_artist(self._caption)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpgym.rendering.frame import Frame, Setup
+from mcpgym.rendering.frame import Frame, excess_load, links_with_bits
 from mcpgym.rendering.text import Text, gauge, row, shared_queue_row
 
 
@@ -14,22 +14,14 @@ class LinksText(Text):
         setup = self.setup
         queue_heading = "" if setup.shared_queue else f"{'capacity':>9}{'backlog':>8}{'':14}"
         lines = [f"site  load{queue_heading}  receiver:bits"]
-        for sender, sent in enumerate(bits_between(setup, frame).T):
+        received, excess = np.zeros((len(setup.layout_m),) * 2), excess_load(setup, frame)
+        np.put_along_axis(received, *links_with_bits(frame), axis=1)
+        for sender, sent in enumerate(received.T):
             cells = f"{sender:4}{info['sender_load'][sender]:6.1f}"
             if not setup.shared_queue:
-                _, capacity, backlog, overflow = (column[sender] for column in frame.queues)
-                cells += f"{capacity:9.1f}{backlog:8.1f} {gauge(backlog, overflow, setup.buffer)}"
-            links = (f"{receiver}:{sent[receiver]:g}" for receiver in np.flatnonzero(sent > 0))
+                capacity, backlog = frame.queues.capacity[sender], frame.queues.backlog[sender]
+                filled = gauge(backlog, excess[sender], setup.buffer)
+                cells += f"{capacity:9.1f}{backlog:8.1f} {filled}"
+            links = (f"{receiver}:{sent[receiver]:.3g}" for receiver in np.flatnonzero(sent > 0))
             lines.append(row(cells + "  ", links))
         return lines + [shared_queue_row(setup, info)] * setup.shared_queue
-
-
-def bits_between(setup: Setup, frame: Frame) -> np.ndarray:
-    """(N_B, N_B): the bits that the site of a row receives from the site of a column.
-
-    0 is no link, and NaN a sender that is not among the receiver's candidates.
-    """
-    assert frame.candidates is not None
-    bits = np.full((len(setup.layout_m),) * 2, np.nan)
-    np.put_along_axis(bits, frame.candidates, frame.info["bits"] if frame.info else 0.0, axis=1)
-    return bits
