@@ -100,12 +100,12 @@ def _backhaul_maps(policy: TrainedPolicy, env: SingleEnv, first_seed: int) -> Ma
         np.array([step.info[key] for step in steps]) for key in ("lam", "n_clusters", "load")
     )
     return (
-        Axis("capacity (links per step)", capacity, _CAPACITY_PER_SITE * env.n_sites),
-        Axis("backlog (links)", backlog, _BACKLOG_PER_SITE * env.n_sites),
+        Axis("capacity (streams per step)", capacity, _CAPACITY_PER_SITE * env.n_sites),
+        Axis("backlog (streams)", backlog, _BACKLOG_PER_SITE * env.n_sites),
         [
             _lam_panel(env, np.where(n_clusters > 1, lam, np.nan)),
             Panel("median number of clusters", n_clusters, "median", Normalize(1, env.n_sites)),
-            Panel("median load (links)", load, "median", Normalize(0)),
+            Panel("median load (streams)", load, "median", Normalize(0)),
         ],
     )
 
@@ -119,7 +119,7 @@ def _sites_maps(policy: TrainedPolicy, env: SingleEnv, first_seed: int) -> Maps:
     )
     rate_edges = np.array([-np.inf, 0.5, 1, 2, 3, 4, 6, 8, np.inf])
     return (
-        Axis("capacity (links per step)", capacity, _CAPACITY_PER_SITE * env.n_sites),
+        Axis("capacity (streams per step)", capacity, _CAPACITY_PER_SITE * env.n_sites),
         Axis("the site's rate without cooperation (bit/s/Hz)", rate_alone, rate_edges),
         [_lam_panel(env, lam), Panel("mean links of the site", links, "mean", Normalize(0))],
     )
@@ -132,7 +132,7 @@ def _links_maps(policy: TrainedPolicy, env: SingleEnv, first_seed: int) -> Maps:
     free_edges = np.array([-np.inf, 0, 1, 2, 3, 4, 6, 8, np.inf])
     overlap_edges = np.array([-np.inf, 0.003, 0.01, 0.03, 0.1, 0.2, 0.4, np.inf])
     return (
-        Axis("the sender's free capacity (links per step)", free, free_edges),
+        Axis("the sender's free capacity (streams per step)", free, free_edges),
         Axis("overlap", _feature(env, steps, "overlap"), overlap_edges),
         [
             Panel("links asked for (%)", 100.0 * (bits > 0), "mean", Normalize(0, 100)),

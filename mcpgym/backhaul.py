@@ -13,7 +13,7 @@ from mcpgym._checks import choice, number, option
 from mcpgym._numba import kernel
 
 INTRA_MODELS = ("mesh", "head")
-BITS_PER_LOAD = 8  # a link of so many bits has the load 1
+BITS_PER_LOAD = 8  # a link of so many bits is a load of one stream
 _MOST_BITS = 1000
 
 
@@ -37,8 +37,8 @@ class CostModel(Protocol):
         """The cost of one interval, in bit/s/Hz.
 
         Args:
-            load, capacity, overflow: those of this interval, in links.
-            backlog: what is left after the interval, in links.
+            load, capacity, overflow: those of this interval, in streams.
+            backlog: what is left after the interval, in streams.
             regrouped: the pairs of sites that joined or parted since the last interval.
             signalling: the real numbers that the decentralized solver sent.
         """
@@ -67,13 +67,14 @@ def _levels(name: str, value: Any) -> tuple[float, ...]:
 class Backhaul:
     """Options of the backhaul: its capacity, its queue and its prices.
 
-    Load, capacity and backlog are counted in links. Prices are in bit/s/Hz. `MCPCellFree-v0` has
-    other defaults: `capacity_per_site=1`, `buffer_per_site=0` and `overflow="cut"`.
+    Load, capacity and backlog are measured in streams: one site's samples at 8 bits, or exact.
+    Prices are in bit/s/Hz. `MCPCellFree-v0` has other defaults: `capacity_per_site=1`,
+    `buffer_per_site=0` and `overflow="cut"`.
 
     Attributes:
-        link_price: the price of each link of load.
-        delay_price: the price of each link of backlog that is left after the interval.
-        overflow_price: the price of each link that does not fit into the buffer.
+        link_price: the price of each stream of load.
+        delay_price: the price of each stream of backlog that is left after the interval.
+        overflow_price: the price of each stream that does not fit into the buffer.
         regroup_price: the price of each pair of sites that joins or parts between two intervals.
             An episode starts with every site alone.
         signalling_price: the price of each real number that the decentralized solver sends.
@@ -136,7 +137,7 @@ class Capacities:
         self._next = rng.standard_normal(queues)
 
     def take(self, intervals: int) -> np.ndarray:
-        """(intervals, queues): the next intervals of a stationary AR(1) process, in links."""
+        """(intervals, queues): the next intervals of a stationary AR(1) process, in streams."""
         noise = self._rng.standard_normal((intervals, len(self._next)))
         return _log_normal(self._backhaul, self._n_sites, self._next, noise)
 
@@ -178,7 +179,7 @@ def regrouped_pairs(before: np.ndarray, after: np.ndarray) -> int:
 
 
 class Terms(NamedTuple):
-    """The buffer of one queue, in links, and the prices of `Backhaul`."""
+    """The buffer of one queue, in streams, and the prices of `Backhaul`."""
 
     buffer: float
     link_price: float
@@ -213,7 +214,7 @@ compiled_queue_interval = kernel(queue_interval)
 
 
 def scarcity(capacity_per_site: np.ndarray) -> np.ndarray:
-    """1 at the default median capacity of 3 links a site, more below it, and 0 without a limit."""
+    """1 at the default median capacity of 3 streams a site, more below it, 0 without a limit."""
     return 4 / (1 + capacity_per_site)
 
 

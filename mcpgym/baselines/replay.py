@@ -20,7 +20,7 @@ class Table(NamedTuple):
     Attributes:
         utility: (..., C) as judged on the known channel.
         true_utility: (..., C) on the true channel.
-        load: (..., C) in links.
+        load: (..., C) in streams.
         pairs: (..., C, bytes) from `pair_bits`.
     """
 

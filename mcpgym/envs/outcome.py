@@ -27,7 +27,7 @@ class RatesAndLoads(NamedTuple):
     env: np.ndarray  # (J,) the env that each belongs to
     records: np.ndarray  # (J,) of RECORD: the scalars of `info`
     user_rates: np.ndarray  # (J, N_U) in bit/s/Hz
-    queue_load: np.ndarray  # (J, queues) in links
+    queue_load: np.ndarray  # (J, queues) in streams
     queue_backlog: np.ndarray  # (J, queues) after the interval
 
 

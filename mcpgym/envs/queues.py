@@ -15,7 +15,7 @@ class Queues:
     """One queue for the whole network of each env.
 
     Attributes:
-        capacity, backlog: (n, most queues) in links: what the next action will meet.
+        capacity, backlog: (n, most queues) in streams: what the next action will meet.
         counts: (n,) how many queues each env has in its present episode.
     """
 

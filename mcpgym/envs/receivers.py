@@ -15,7 +15,7 @@ class LevelEffects(NamedTuple):
     """What each of the L levels of each of the E entries of an action does, in n envs."""
 
     utility: np.ndarray  # (n, E, L) on the true channel, but for a constant of the entry
-    load: np.ndarray  # (n, E, L) in links
+    load: np.ndarray  # (n, E, L) in streams
     sender: np.ndarray  # (n, E) the site whose queue takes that load, unless all share one
 
 

@@ -22,7 +22,7 @@ class Setup:
     square: Square | None  # of a cell-free network
     antennas: int
     n_users: int
-    buffer: float  # of one queue, in links
+    buffer: float  # of one queue, in streams
     shared_queue: bool  # one queue for the network, and not one for each sender
 
     @property
@@ -32,7 +32,7 @@ class Setup:
 
 
 class QueueStep(NamedTuple):
-    """The last step of each queue, in links. `backlog` is what the step left."""
+    """The last step of each queue, in streams. `backlog` is what the step left."""
 
     load: np.ndarray
     capacity: np.ndarray
@@ -45,7 +45,7 @@ class Frame:
     """The last step of an episode; ``W`` and ``info`` are None before the first.
 
     ``users_m`` is (N_U, 2), or None where users have no position. ``history`` maps "load",
-    "capacity", "backlog" and "overflow" to the network's total, in links, for each step so far.
+    "capacity", "backlog" and "overflow" to the network's total, in streams, for each step so far.
     """
 
     step: int

@@ -94,11 +94,11 @@ class Picture:
 
     def _add_charts(self) -> None:
         self._traffic = lowest = self.figure.add_axes(self.placement.traffic)
-        self._traffic.set(ylabel="links per step")
+        self._traffic.set(ylabel="streams per step")
         self._charts = {self._traffic: _TRAFFIC + self.queue_lines}
         if self.placement.queue:
             lowest = self.figure.add_axes(self.placement.queue, sharex=self._traffic)
-            lowest.set(ylabel="links queued")
+            lowest.set(ylabel="streams queued")
             self._traffic.tick_params(labelbottom=False)
             self._charts = {self._traffic: _TRAFFIC, lowest: self.queue_lines}
         lowest.set(xlabel="step")

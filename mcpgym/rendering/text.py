@@ -78,7 +78,7 @@ def links_row(setup: Setup, frame: Frame, clusters: np.ndarray) -> str:
 
 def shared_queue_row(setup: Setup, info: dict[str, Any]) -> str:
     filled = gauge(info["backlog"], info["overflow"], setup.buffer)
-    return f"{'queue':<10}{filled} {info['backlog']:.1f} of {setup.buffer:g} links, for all sites"
+    return f"{'queue':<10}{filled} {info['backlog']:.1f} of {setup.buffer:g} streams, for all sites"
 
 
 def gauge(backlog: float, overflow: float, buffer: float) -> str:
@@ -94,5 +94,5 @@ def _history(frame: Frame, names: Iterable[str]) -> list[str]:
     for name, values in recent.items():
         heights = np.ceil(np.minimum(values / top, 1) * (len(_BARS) - 1)).astype(int)
         bars = "".join(_BARS[height] for height in heights)
-        lines.append(f"{name:<10}{values[-1]:7.1f} links |{bars}|")
+        lines.append(f"{name:<10}{values[-1]:7.1f} streams |{bars}|")
     return lines

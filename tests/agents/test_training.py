@@ -140,7 +140,7 @@ def test_the_automatic_backlog_price_follows_the_scenario():
     def price(**options):
         return make_recipe(default_recipe("ppo"), {}, load_scenario(**options)).backlog_price
 
-    # Full cooperation gains about 58 bit/s/Hz for a load of 171, and a link costs 0.05.
+    # Full cooperation gains about 58 bit/s/Hz for a load of 171, and a stream costs 0.05.
     assert price() == 0.3
     assert price(network={"antennas": 2}) > price() > price(network={"rings": 3})
     assert price(backhaul={"link_price": 5}) == 0

@@ -83,7 +83,7 @@ def test_the_text_states_the_step():
     assert f"sum rate {info['sum_rate']:.1f}" in text
     assert text.count("{") == 12
     assert text.count("->") == info["inter_links"] > 0
-    assert f"{info['capacity']:.1f} links" in text
+    assert f"{info['capacity']:.1f} streams" in text
     env.step(env.encode_action(0, 19))
     assert f"and {19 * 18 - 40} more" in " ".join(env.render().split())
     env.reset(seed=0)

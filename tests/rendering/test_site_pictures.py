@@ -21,7 +21,7 @@ CELL_PIXELS = 9_000  # about, in the map of seven sites
 both_tasks = pytest.mark.parametrize("task", SHAPES)
 # Four sites without positions, of which sites 1 and 2 serve nobody.
 TRACE = mcpgym.ChannelTrace(np.random.default_rng(0).normal(size=(9, 4, 3)), serving=[3, 0, 3])
-# Each sender can carry one link a step and hold two.
+# Each sender can carry one stream a step and hold two.
 TIGHT = {"capacity_per_site": 1, "capacity_sigma": 0, "buffer_per_site": 2}
 
 
@@ -59,7 +59,7 @@ def test_a_cell_shows_its_senders_queue():
         return stepped(LINKS, "rgb_array", from_centre(2), steps, **options)[0].render()
 
     empty, full = style.BACKLOG_SHADES
-    # Site 0 sends 1.5 links a step, so it fills its buffer in four steps.
+    # Site 0 sends 1.5 streams a step, so it fills its buffer in four steps.
     filled, overflowing = picture(4), picture(5)
     assert cells_of_colour(filled, empty)[0] == cells_of_colour(overflowing, empty)[0] == 6
     assert cells_of_colour(filled, full) == (1, pytest.approx(234, abs=5))
@@ -94,7 +94,7 @@ def test_the_text_states_each_senders_links_and_queue():
     assert lines[0].startswith(f"step 5/200  6 links  sum rate {info['sum_rate']:.1f}")
     assert lines[2] == "   0   1.5      1.0     2.0 [##########]!  1:2 2:2 3:2 4:2 5:2 6:2"
     assert lines[3] == "   1   0.0      1.0     0.0 [          ]   none"
-    assert lines[-1].startswith("overflow      0.5 links")
+    assert lines[-1].startswith("overflow      0.5 streams")
     assert not re.search("lam|N_C|cluster", env.render())
 
 
@@ -103,7 +103,7 @@ def test_the_text_states_each_lam_that_had_an_effect():
     lines = env.render().splitlines()
     assert lines[0].startswith(f"step 3/9  3 links  sum rate {info['sum_rate']:.1f}")
     assert lines[1:3] == ["lam       0:0 3:inf", "links     1->0 2->0 3->0"]
-    assert "of 40 links, for all sites" in lines[3]
+    assert "of 40 streams, for all sites" in lines[3]
     assert not re.search("N_C|cluster", env.render())
 
 

@@ -47,7 +47,7 @@ class MCPBackhaulEnv(SingleEnv):
     The mode "summary" gives 12 float32 numbers, clipped to ±5. They are computed from the known
     channel and the queue:
 
-    - c is the capacity and b the backlog, in links.
+    - c is the capacity and b the backlog, in streams.
     - r0 is the users' mean rate without cooperation, in bit/s/Hz.
     - r(P) is their mean rate with the clusters of partition P, and no link between clusters.
     - P4 and P2 are the first partitions that dynamic clustering tries for N_C = ⌈N_B/4⌉ and

@@ -28,11 +28,11 @@ def _simulator(state: State, threads: int) -> Simulator:
     return Simulator(state, actions, receivers, queues, SummaryObserver(receivers, queues), threads)
 
 
-def _worth_of_a_link(scenario: Scenario) -> float:
-    """Roughly what a link of backlog displaces: the net utility per link of full cooperation.
+def _worth_of_a_stream(scenario: Scenario) -> float:
+    """Roughly what a stream of backlog displaces: the net utility per stream of full cooperation.
 
     It is measured on a few training drops, and is good to one digit. It cannot exceed the price
-    of leasing the link.
+    of leasing the stream.
     """
     env, gains = make_env(scenario), []
     for seed in range(_PRICING_DROPS):
@@ -64,7 +64,7 @@ TASK = Task(
     training=Training(
         {algo: _RECIPES / f"{algo}.toml" for algo in ("ppo", "sac", "dqn")},
         learner="central",
-        link_worth=_worth_of_a_link,
+        link_worth=_worth_of_a_stream,
     ),
     text=BackhaulText,
     picture="mcpgym.tasks.backhaul.picture:BackhaulPicture",

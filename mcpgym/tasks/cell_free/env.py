@@ -18,7 +18,7 @@ class MCPCellFreeEnv(SingleEnv):
     A user's *master* decodes it, from its own samples and from those that the user's K `candidates`
     send to it. A link of q bits adds q / 8 to the load of its sender. A sender that is asked for
     more than its room lowers the bits of all its links in proportion. The reward is the utility
-    "long_term_fair", less 0.05 for each unit of load.
+    "long_term_fair", less 0.05 for each stream of load.
 
     Arguments and attributes are those of `MCPBackhaulEnv`, and the default scenario is "cell-free".
     The options that concern λ, clusters and solvers are refused. The task's own options are those

@@ -55,13 +55,13 @@ class LinksPicture(Picture):
         excess = Patch(facecolor=style.OVERFLOW_COLOUR, label=setup.excess_name)
         add_legend(figure, self.cells, self.placement.network, excess)
         self._backlog_shades = cm.ScalarMappable(cmap=shades(style.BACKLOG_SHADES))
-        label = "cell: shared backlog" if setup.shared_queue else "cell: backlog (links)"
+        label = "cell: shared backlog" if setup.shared_queue else "cell: backlog (streams)"
         self._backlog_key = add_colour_key(figure, _BACKLOG_KEY, self._backlog_shades, label)
         self._bits = BitsScale(figure, _BITS_KEY, setup.scenario.backhaul.bits)
         self._table = add_table(figure, _TABLE, n_sites, n_sites, "receiver")
         backlog = Patch(facecolor=style.VERMILION, label="backlog")
         buffer = Line2D([], [], label="buffer", **style.BUFFER_LINE)
-        self._bars = add_queue_bars(figure, _BARS, setup, "links queued", [backlog, excess, buffer])
+        self._bars = add_queue_bars(figure, _BARS, setup, "streams", [backlog, excess, buffer])
 
     def rescale(self, frame: Frame) -> object:
         queues, buffer = frame.queues, self.setup.buffer

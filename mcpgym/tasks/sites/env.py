@@ -39,7 +39,7 @@ class MCPSitesEnv(SingleEnv):
     The mode "summary" gives float32 of shape (N_B, 19), clipped to ±5: a row for each site,
     computed from the known channel and the queue.
 
-    - c is the capacity and b the backlog, in links.
+    - c is the capacity and b the backlog, in streams.
     - The site has A antennas and U users. Its rate is the mean over its users in bit/s/Hz, and 0 if
       it has none.
     - g_k is the k-th largest norm among the site's blocks of the MSE's gradient, without

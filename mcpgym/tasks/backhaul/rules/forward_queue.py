@@ -27,7 +27,7 @@ from mcpgym.tasks.backhaul.rules.search import best_candidate, scores
 _PRICE = Parameter(float, tried=(0.0, *np.geomspace(0.004, 4.0, 37).round(4).tolist()))
 _GROWTH = Parameter(float, tried=(0.0, *np.geomspace(0.001, 1.0, 13).round(4).tolist()))
 _SCARCITY = Parameter(float, tried=tuple(k / 10 for k in range(16)))
-# At first, candidates exceed the free capacity by at most this many links a site.
+# At first, candidates exceed the free capacity by at most this many streams a site.
 _QUEUED_PER_SITE = 2
 # Tuning keeps the best candidate under each of this many loads.
 _TUNING_LOADS = 48

@@ -30,7 +30,7 @@ def scores(
 
     An equalizer looks better on the estimate it was made for than it does on the true channel, so
     under imperfect knowledge the utility counts as ``trust`` times itself plus ``correction``,
-    or less a ``price`` for each link of load.
+    or less a ``price`` for each stream of load.
     """
     utility, sent = table.utility, parameters.get("signalling", 0)
     if "correction" in parameters:

@@ -15,7 +15,7 @@ from mcpgym.tasks.cell_free.env import MCPCellFreeEnv
 LEAST_GAIN = 1e-7
 # A user's utility is scale · ln(offset + slope · log2(1 + SINR)), with at least `floor` inside.
 AIM = np.dtype([(name, np.float64) for name in ("scale", "offset", "slope", "floor")])
-# A unit of load costs `price` up to `free`, `backlog_price` up to `room`, then `overflow_price`.
+# A stream costs `price` up to `free`, `backlog_price` up to `room`, then `overflow_price`.
 QUEUE = np.dtype(
     [(name, np.float64) for name in ("free", "room", "price", "backlog_price", "overflow_price")]
 )
