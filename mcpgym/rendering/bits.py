@@ -83,7 +83,7 @@ def strongest_links(bits: np.ndarray, most: int) -> np.ndarray:
     """
     ranks = np.argsort(np.argsort(-bits, axis=1, kind="stable"), axis=1)
     kept = np.bincount(ranks[bits > 0]).cumsum()  # if each agent keeps 1, 2, ...
-    return (bits > 0) & (ranks < max(np.count_nonzero(kept <= most), 1))
+    return (bits > 0) & (ranks < max(int(np.count_nonzero(kept <= most)), 1))
 
 
 def add_table(figure: Figure, box: Box, n_sites: int, n_rows: int, row_name: str) -> Axes:
@@ -115,7 +115,8 @@ def draw_bars(
     ax: Axes, start: np.ndarray | float, end: np.ndarray, colour: str, *, lying: bool = False
 ) -> None:
     """Bars from `start` to `end` that share the width of the axes, or if `lying` its height."""
-    edges = np.linspace(*sorted(ax.get_ylim() if lying else ax.get_xlim()), len(end) + 1)
+    limits = ax.get_ylim() if lying else ax.get_xlim()
+    edges = np.linspace(min(limits), max(limits), len(end) + 1)
     low, high, start = edges[:-1] + 0.1, edges[1:] - 0.1, np.broadcast_to(start, end.shape)
     across, along = np.array([low, high, high, low]).T, np.array([start, start, end, end]).T
     corners = np.dstack([along, across] if lying else [across, along])
