@@ -94,10 +94,13 @@ class LinksReceivers(Receivers):
     def blank(self) -> Outcomes:
         return self.queues.blank(self.all_envs)
 
+    def asked_bits(self, decisions: np.ndarray) -> np.ndarray:
+        """(n, N_B, K): what these indices into `backhaul.bits` ask of the senders."""
+        return _asked_bits(decisions, self._levels, self.state.serving)
+
     def receive(self, decisions: np.ndarray, threads: int) -> Outcomes:
         """`decisions` (n, N_B, K) are indices into `backhaul.bits`."""
-        truth = self.state.truth
-        asked = _asked_bits(decisions, self._levels, truth.serving)
+        truth, asked = self.state.truth, self.asked_bits(decisions)
         outcomes = self.queues.grant(self.all_envs, self.beliefs.sources, asked)
         outcomes.memories = _copy_of(self.links)
         granted = Granted(outcomes.arrays["bits"], outcomes.W, outcomes.memories)
