@@ -39,10 +39,12 @@ from mcpgym.traces.trace import ChannelTrace
 
 # Loaded on first use, so that a worker that only steps the env starts quickly.
 _LAZY = {
+    "CandidatePolicy": "agents.candidate_policy",
     "Evaluation": "evaluation",
     "MCPBackhaulVecEnv": "agents.vec_env",
     "SB3VecEnv": "agents.vec_env",
     "admm_lmmse": "algorithms.decentralized.functions",
+    "agent_vec_env": "agents.agent_vec_env",
     "decentralized_clustering": "algorithms.decentralized.functions",
     "decentralized_eigenvectors": "algorithms.decentralized.functions",
     "evaluate": "evaluation",
@@ -54,6 +56,7 @@ _LAZY = {
     "load_sites": "io.sites",
     "make_baseline": "baselines",
     "parallel_env": "envs.parallel",
+    "per_agent": "agents.per_agent",
     "plot": "evaluation.plots",
     "reproduce": "paper",
     "sweep": "evaluation",
@@ -97,8 +100,9 @@ __all__ = [
     "user_rates",
     "user_sinr",
 ]
-# The VecEnv needs torch, which `from mcpgym import *` must not.
-__all__ += [name for name in _LAZY if not name.endswith("VecEnv")]
+# These need torch, which `from mcpgym import *` must not.
+_WITH_TORCH = ("CandidatePolicy", "MCPBackhaulVecEnv", "SB3VecEnv", "agent_vec_env")
+__all__ += [name for name in _LAZY if name not in _WITH_TORCH]
 
 
 def __getattr__(name: str) -> Any:

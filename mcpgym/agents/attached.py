@@ -10,6 +10,7 @@ from gymnasium import wrappers
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 
+from mcpgym.agents.agent_vec_env import AgentVecEnv
 from mcpgym.agents.policy import map_parts
 from mcpgym.agents.rewards import TrainingReward
 from mcpgym.scenario import Scenario
@@ -41,6 +42,7 @@ class AttachedEnv:
         acting: the same for an action.
         changing: the names of wrappers that change either in a way that cannot be repeated.
         unknown: the names of wrappers of which nothing tells whether they do.
+        by_agent: whether each env below the wrappers is one agent.
     """
 
     spaces: tuple[gym.Space, gym.Space]
@@ -49,13 +51,19 @@ class AttachedEnv:
     acting: list[Callable[[Any], Any]] = field(default_factory=list)
     changing: list[str] = field(default_factory=list)
     unknown: list[str] = field(default_factory=list)
+    by_agent: bool = False
+
+    @property
+    def remembers(self) -> bool:
+        """Whether `observing` keeps earlier observations, and so serves one env alone."""
+        return any(isinstance(change, _FrameStack) for change in self.observing)
 
 
 def take_apart(envs: vec_env.VecEnv) -> AttachedEnv:
     """The scenarios and wrappers of a model's env, which is left as it is."""
     layers = list(_layers(envs))
     core = layers[-1]
-    found = AttachedEnv(_spaces(core))
+    found = AttachedEnv(_spaces(core), by_agent=isinstance(core, AgentVecEnv))
     for wrapper, inner in zip(layers, layers[1:], strict=False):
         kind, changes_spaces = type(wrapper), _spaces(wrapper) != _spaces(inner)
         if kind is vec_env.VecNormalize:

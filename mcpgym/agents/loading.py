@@ -42,7 +42,7 @@ def load_policy(
         if path.suffix == ".zip":
             raise ValueError(
                 f"{path} is not loaded, since a Stable-Baselines3 file can run code; if you trust "
-                "it, load it yourself (PPO.load) and pass the model to mcpgym.evaluate"
+                "it, pass the model from PPO.load to mcpgym.evaluate, or the file to --policy"
             )
         raise FileNotFoundError(f"{path} holds no {DESCRIPTION}; name a folder made by train")
     policy: TrainedPolicy

@@ -3,14 +3,17 @@
 A "model" is an object with ``predict`` and with Gymnasium spaces, as those of Stable-Baselines3.
 """
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from mcpgym.agents import storage
+from mcpgym.agents.acting import actor_of
 from mcpgym.agents.policy import meanings
-from mcpgym.envs import SingleEnv, make_env
+from mcpgym.envs import TASKS, SingleEnv, make_env
+from mcpgym.envs.agent_form import agent_spaces, split_observation
 from mcpgym.scenario import Scenario, scenario_dict
 from mcpgym.scenario.tasks import MODES, TASK_OPTIONS
 
@@ -18,9 +21,11 @@ from mcpgym.scenario.tasks import MODES, TASK_OPTIONS
 TRAINED_ON = "mcpgym_trained_on"
 
 _FACTORY_REMEDY = (
-    'To score it with steps of your own, give a factory that returns a function (see "Your own '
-    'policy" in the manual)'
+    "To score it with steps of your own, give a factory that returns a function, or "
+    'mcpgym.per_agent(function) (see "Your own policy" in the manual)'
 )
+# In the torch modules of these libraries, one sample of a batch learns nothing of another.
+_KNOWN_LIBRARIES = ("torch", "stable_baselines3", "sb3_contrib", "mcpgym")
 
 
 def is_model(policy: Any) -> bool:
@@ -33,6 +38,8 @@ def is_model(policy: Any) -> bool:
 class OutsideModel:
     """A model for one episode, with what its attached env did to observations and actions.
 
+    It is a model of the whole network or, if it has the spaces of one agent, of each agent.
+
     Attributes:
         scenarios: those of its attached envs, as far as they can be seen.
     """
@@ -40,7 +47,7 @@ class OutsideModel:
     def __init__(self, model: Any) -> None:
         self._model = model
         # A `predict` of the user's own may already do what the wrappers did.
-        self._stock_predict = _library_of(model.predict) in ("stable_baselines3", "sb3_contrib")
+        self._stock_predict = _library_of(model.predict) in _KNOWN_LIBRARIES
         attached = None
         if hasattr(getattr(model, "env", None), "env_is_wrapped"):  # one of SB3's VecEnvs
             from mcpgym.agents.attached import take_apart
@@ -48,6 +55,7 @@ class OutsideModel:
             attached = take_apart(model.env)
         self.scenarios = attached.scenarios if attached else []
         self._unknown = attached.unknown if attached else []
+        self._trained_by_agent = bool(attached and attached.by_agent)
         self._needs_wrappers = bool(
             attached and (attached.observing or attached.acting or attached.changing)
         )
@@ -62,17 +70,40 @@ class OutsideModel:
         if self.scenarios and self.scenarios[0].env == scenario.env:
             return {name: getattr(self.scenarios[0], name) for name in MODES}
         task, modes = TASK_OPTIONS[scenario.env], {}
-        if (action_mode := type(self._actions).__name__.lower()) in task.action_mode:
+        action_mode = type(self._actions).__name__.lower()
+        if action_mode == "discrete" and TASKS[scenario.env].agents:  # one entry of the action
+            action_mode = "multidiscrete"
+        if action_mode in task.action_mode:
             modes["action_mode"] = action_mode
         if isinstance(self._observations, spaces.Space):
-            # A Dict has the shape None, which singles out "channel".
-            shapes = {
-                make_env(scenario, observation_mode=mode).observation_space.shape: mode
+            widths = {
+                _last_axis(make_env(scenario, observation_mode=mode).observation_space): mode
                 for mode in task.observation_mode
             }
             default = task.observation_mode[0]
-            modes["observation_mode"] = shapes.get(self._observations.shape, default)
+            modes["observation_mode"] = widths.get(_last_axis(self._observations), default)
         return modes
+
+    def is_for_one_agent(self, env: SingleEnv) -> bool:
+        """Whether it plays each agent of `env` by itself, and not the whole network."""
+        if env.task.agents is None:
+            return False
+        if self._trained_by_agent:
+            return True
+        observations, actions = agent_spaces(env)
+        if self._stock_predict:
+            own, given = _shape_of_rows(self._observations), _shape_of_rows(observations)
+            return len(own) == len(given) and own[-1] == given[-1]
+        return _same_space(self._actions, actions) and not _same_space(actions, env.action_space)
+
+    def _own_spaces(self, observations: Any) -> tuple[Any, Any]:
+        """Those in which it plays where an agent has these observations."""
+        policy = getattr(self._model, "policy", self._model)
+        is_bare = not (self._attached and (self._attached.observing or self._attached.acting))
+        if hasattr(policy, "for_candidates") and is_bare and len(observations.shape or ()) == 2:
+            policy = policy.for_candidates(observations.shape[0])
+            return policy.observation_space, policy.action_space
+        return self._observations, self._actions
 
     def check(self, name: str, env: SingleEnv) -> None:
         """Raise ValueError if its observations or actions would mean something else in `env`."""
@@ -87,16 +118,25 @@ class OutsideModel:
                 f"{name} does not fit this scenario (trained against given): "
                 f"{'; '.join(misfits[0])}. Score it with the options that it was trained with"
             )
-        pairs = [("action", self._actions, env.action_space)]
+        owns, givens = (
+            (self._observations, self._actions),
+            (env.observation_space, env.action_space),
+        )
+        whose, remedy = env.scenario.env, ""
+        if self.is_for_one_agent(env):
+            givens, whose = agent_spaces(env), f"an agent of {whose}"
+            owns = self._own_spaces(givens[0])
+            remedy = "Only mcpgym.CandidatePolicy plays with any number of candidates. "
+        pairs = [("action", owns[1], givens[1])]
         if self._stock_predict:
-            pairs.append(("observation", self._observations, env.observation_space))
+            pairs.append(("observation", owns[0], givens[0]))
         for kind, own, given in pairs:
             if isinstance(own, spaces.Space) and not _same_space(own, given):
                 raise ValueError(
-                    f"{name} has the {kind} space {_space_text(own)}, but {env.scenario.env} has "
+                    f"{name} has the {kind} space {_space_text(own)}, but {whose} has "
                     f"{_space_text(given)} in this scenario. Give the task (env=) and the scenario "
                     "that it was trained on, and attach its wrappers, as in "
-                    f"PPO.load(file, env=wrapped). {_FACTORY_REMEDY}"
+                    f"PPO.load(file, env=wrapped). {remedy}{_FACTORY_REMEDY}"
                 )
 
     def trained_on(self) -> list[dict[str, Any]]:
@@ -127,9 +167,25 @@ class OutsideModel:
             )
         return doubts
 
-    def as_policy(self) -> Any:
+    def as_policy(self, env: SingleEnv) -> Any:
         """The object whose ``predict`` takes the env's observations and gives its actions."""
+        if not self.is_for_one_agent(env):
+            return self._behind_wrappers()
+        if self._keeps_samples_apart():
+            return _AgentsAsBatch(self._behind_wrappers())
+        return _AgentsInTurn(lambda: OutsideModel(self._model)._behind_wrappers())  # noqa: SLF001
+
+    def _behind_wrappers(self) -> Any:
         return self if self._attached else self._model
+
+    def _keeps_samples_apart(self) -> bool:
+        """Whether it is sure to treat a batch of agents as it would treat each by itself."""
+        policy = getattr(self._model, "policy", self._model)
+        return (
+            self._stock_predict
+            and not (self._attached and self._attached.remembers)
+            and all(_library_of(type(module)) in _KNOWN_LIBRARIES for module in policy.modules())
+        )
 
     def predict(self, observation: Any, **options: Any) -> tuple[Any, Any]:
         """The model's ``predict``, between its wrappers."""
@@ -140,6 +196,44 @@ class OutsideModel:
         for change in self._attached.acting:
             action = change(action)
         return action, state
+
+
+class _AgentsAsBatch:
+    """Plays a model of one agent for all agents, in one call."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def predict(self, observation: Any, state: Any = None, **_: Any) -> tuple[np.ndarray, Any]:
+        if isinstance(observation, Mapping):
+            own = split_observation(observation)
+            observation = {key: np.stack([one[key] for one in own]) for key in observation}
+        actions, state = self._model.predict(observation, state=state, deterministic=True)
+        return actions.ravel(), state
+
+
+class _AgentsInTurn:
+    """The same with a call for each agent, which has wrappers and a state of its own."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self._make = make
+        self._actors: list[Callable[[Any], Any]] = []
+
+    def predict(self, observation: Any, **_: Any) -> tuple[np.ndarray, None]:
+        own = split_observation(observation)
+        self._actors = self._actors or [actor_of(self._make()) for _ in own]
+        actions = [np.ravel(act(one)) for act, one in zip(self._actors, own, strict=True)]
+        return np.concatenate(actions), None
+
+
+def _shape_of_rows(space: Any) -> tuple[int, ...]:
+    rows = space.get("summary", space) if isinstance(space, spaces.Dict) else space
+    return rows.shape or ()
+
+
+def _last_axis(space: Any) -> tuple[int, ...]:
+    """A Dict has none, which singles out the mode "channel"."""
+    return (space.shape or ())[-1:]
 
 
 def _library_of(function: Any) -> str:

@@ -32,8 +32,9 @@ def map_parts(function: Callable[[Any], Any], observation: Any) -> Any:
 
 
 def scenario_of(env: Any) -> Scenario:
-    """The scenario of our env, single or batched, under any of Gymnasium's or SB3's wrappers."""
+    """The scenario of our env in any form, under any wrappers."""
     inner: Any = getattr(env, "unwrapped", None)
+    inner = getattr(inner, "gym_env", inner)  # of the PettingZoo form
     if hasattr(inner, "scenario"):
         return inner.scenario
     if hasattr(inner, "get_attr"):

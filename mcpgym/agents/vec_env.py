@@ -115,6 +115,9 @@ class SB3VecEnv(VecEnv):
                 one[key] = value
         return infos
 
+    def _step_infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        return self._split(info, self._info_keys)
+
     def _begin(self, options: dict[int, dict[str, Any]], seed: int | None = None) -> VecEnvObs:
         """Begin an episode in each env that has `options`, and return all envs' observations."""
         # Envs that share their options begin together, which is much quicker.
@@ -150,7 +153,7 @@ class SB3VecEnv(VecEnv):
         """Step every env, and restart those that finish."""
         observations, rewards, terminated, truncated, info = self._batch.step(self._actions)
         dones = terminated | truncated
-        infos = self._split(info, self._info_keys)
+        infos = self._step_infos(info)
         for one, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             one["TimeLimit.truncated"] = timed_out
         if ended := np.flatnonzero(dones).tolist():

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from mcpgym._files import check_apart, check_output
+from mcpgym.cli import own_code
 from mcpgym.cli.common import ListCommand, override_options, scenario_option, scoring_options
 from mcpgym.envs import TASKS
 
@@ -31,7 +32,9 @@ class _EvaluateCommand(ListCommand):
     default=["all"],
     show_default=True,
     metavar="NAME_OR_FOLDER...",
-    help="Baselines, run folders and shipped:NAME. 'all' stands for the usual baselines.",
+    callback=own_code.with_own_code,
+    help="Baselines, run folders and shipped:NAME. 'all' stands for the usual baselines. "
+    + own_code.HELP,
 )
 @scenario_option
 @override_options
@@ -46,7 +49,7 @@ class _EvaluateCommand(ListCommand):
 @click.option("--csv", "csv_file", type=_FILE, help="Write one row for each policy here.")
 @click.option("--latex", "latex_file", type=_FILE, help="Write the table here, as LaTeX.")
 def evaluate(
-    policies: tuple[str, ...],
+    policies: tuple[Any, ...],
     scenario: str | None,
     overrides: dict[str, Any],
     json_file: Path | None,

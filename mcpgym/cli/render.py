@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from mcpgym.cli import own_code
 from mcpgym.cli.common import override_options, progress_options, scenario_option
 from mcpgym.envs import TASKS
 from mcpgym.scenario.tasks import DEFAULT_ENV
@@ -15,7 +16,8 @@ from mcpgym.scenario.tasks import DEFAULT_ENV
     "--policy",
     default=TASKS[DEFAULT_ENV].rules.shown,
     metavar="NAME_OR_FOLDER",
-    help="A baseline or a trained policy, as for evaluate.  "
+    callback=own_code.with_own_code,
+    help=f"A baseline or a trained policy, as for evaluate. {own_code.HELP}  "
     f"[default, by task: {', '.join(task.rules.shown for task in TASKS.values())}]",
 )
 @click.option(
@@ -38,7 +40,7 @@ from mcpgym.scenario.tasks import DEFAULT_ENV
 @scenario_option
 @override_options
 def render(
-    policy: str,
+    policy: Any,
     out: str,
     seed: int,
     steps: int | None,
@@ -70,7 +72,12 @@ def render(
     # Opened first, so that a place that cannot be written fails before any tuning or drawing.
     with atomic_writer(path) as file:
         env, actor = open_policy(
-            named, scenario, overrides=overrides, render_mode="rgb_array", progress=progress
+            named,
+            scenario,
+            overrides=overrides,
+            render_mode="rgb_array",
+            progress=progress,
+            seed=seed,
         )
         length = env.scenario.episode_steps
         steps = display_of(env).stops_at = min(steps or length, length)

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from mcpgym.cli import own_code
 from mcpgym.cli.common import ListCommand, override_options, scoring_options
 
 
@@ -23,7 +24,9 @@ from mcpgym.cli.common import ListCommand, override_options, scoring_options
     "policies",
     multiple=True,
     metavar="NAME_OR_FOLDER...",
-    help="Baselines, run folders and shipped:NAME to score. 'all' stands for every baseline.",
+    callback=own_code.with_own_code,
+    help="Baselines, run folders and shipped:NAME to score. 'all' stands for every baseline. "
+    + own_code.HELP,
 )
 @click.option("--algo", "algos", multiple=True, metavar="ALGO...", help="Train ppo, sac or dqn.")
 @click.option(

@@ -18,6 +18,7 @@ from mcpgym._numba import cache, dispatcher, jit, notice
 from mcpgym.algorithms.problem import SOLVERS
 from mcpgym.algorithms.schemes import SCHEMES
 from mcpgym.envs import TASKS, make_batch, make_env
+from mcpgym.envs.agent_form import AgentForm
 from mcpgym.envs.alternatives import alternatives
 from mcpgym.envs.single import simulator_of
 from mcpgym.evaluation.workers import Workers
@@ -109,6 +110,11 @@ def _play(scenario: Scenario) -> None:
     batch.step(batch.action_space.sample())
     if batch.task.training.learner == "shared":
         alternatives(simulator_of(batch), batch.action_space.sample())
+    if batch.task.agents is not None:
+        AgentForm(batch, "difference")
+        cuts = "backhaul.overflow" in batch.task.options.own
+        batch.reset(options={"backhaul": {"overflow": "cut"}} if cuts else None)
+        batch.step(batch.action_space.sample())
 
 
 def _play_baselines(scenario: Scenario) -> None:

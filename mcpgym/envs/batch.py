@@ -12,9 +12,18 @@ from gymnasium.vector.utils import batch_space
 from mcpgym import _checks
 from mcpgym._threads import usable_cores
 from mcpgym.envs.display import Display
+from mcpgym.envs.simulator import reset_options
 from mcpgym.envs.single import Simulated, SingleEnv
 from mcpgym.envs.state import State
-from mcpgym.scenario import load_scenario, scenario_of_task
+from mcpgym.scenario import Scenario, load_scenario, scenario_of_task
+
+
+def limited_to(max_episode_steps: int | None, scenario: Scenario) -> Scenario:
+    """The scenario under Gymnasium's limit on an episode, which None and -1 lift."""
+    if max_episode_steps in (None, -1):
+        return scenario
+    limit = _checks.integer("max_episode_steps", max_episode_steps, 1)
+    return load_scenario(scenario, episode_steps=min(limit, scenario.episode_steps))
 
 
 class BatchEnv(Simulated, VectorEnv):
@@ -50,9 +59,7 @@ class BatchEnv(Simulated, VectorEnv):
             autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, names))
         threads = usable_cores() if threads is None else _checks.integer("threads", threads, 1)
         scenario = scenario_of_task(self.task.id, scenario, overrides)
-        if max_episode_steps not in (None, -1):
-            limit = _checks.integer("max_episode_steps", max_episode_steps, 1)
-            scenario = load_scenario(scenario, episode_steps=min(limit, scenario.episode_steps))
+        scenario = limited_to(max_episode_steps, scenario)
         self._simulator = self.task.simulator(State(scenario, n), min(threads, n))
         self._displays = [Display(self.task, self._simulator, row, render_mode) for row in range(n)]
         self._randomness = [seeding.np_random() for _ in range(n)]  # (generator, its seed)
@@ -74,7 +81,7 @@ class BatchEnv(Simulated, VectorEnv):
 
         `options` are those of the single env, and "reset_mask". They do not outlast an autoreset.
         """
-        n, options = self.num_envs, dict(options or {})
+        n, options = self.num_envs, reset_options(options)
         if seed is None:
             seeds: list[Any] = [None] * n
         elif isinstance(seed, Sequence | np.ndarray):

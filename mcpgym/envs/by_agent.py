@@ -1,8 +1,6 @@
 """Each agent's part in the reward, for the tasks with many agents."""
 
-import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from mcpgym.algorithms.utility import user_utility
 from mcpgym.backhaul import compiled_queue_interval
 from mcpgym.envs.outcome import Outcomes, RatesAndLoads
 from mcpgym.envs.queues import Queues
-from mcpgym.envs.state import Truth
+from mcpgym.envs.state import State, Truth
 from mcpgym.envs.task import Agents
 
 
@@ -27,14 +25,13 @@ class AgentArrays(NamedTuple):
     added_backlog: np.ndarray  # the same for the backlog
 
 
-def own_rewards(noun: str, info: Mapping[str, Any]) -> np.ndarray:
-    """Each agent's utility, less the cost that its links added."""
-    return info[f"{noun}_utility"] - info[f"{noun}_added_cost"]
+def sites_as_agents(axes: tuple[str, ...], difference_rewards: str) -> Agents:
+    """The record of agents that are sites, and act for the users that they serve."""
+    return Agents("site", axes, ("site_", "sender_", "bits"), _serving, difference_rewards)
 
 
-SITES = Agents(
-    "site", ("sites",), ("site_", "sender_", "bits"), functools.partial(own_rewards, "site")
-)
+def _serving(state: State) -> np.ndarray:
+    return state.serving
 
 
 class AgentOutcomes(Outcomes):

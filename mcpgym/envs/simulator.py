@@ -3,7 +3,7 @@
 A task gives the simulator its parts. A "row" is the place of one env in the batch's arrays.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,7 +23,12 @@ from mcpgym.scenario import Radio, Scenario, load_scenario
 
 @dataclass
 class Simulator:
-    """Only `start` and `advance` change the envs, and neither can refuse."""
+    """Only `start` and `advance` change the envs, and neither can refuse.
+
+    Attributes:
+        differences: (simulator, decisions, their outcomes) -> (n, agents). If it is set, outcomes
+            have its result as the array "difference_rewards".
+    """
 
     state: State
     actions: Actions
@@ -32,6 +37,7 @@ class Simulator:
     observer: Observer
     threads: int
     episodes: dict[int, Episode] = field(default_factory=dict)
+    differences: Callable[["Simulator", Any, Outcomes], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         self._usual = EpisodeOptions(self.state.scenario, self.state.radio)
@@ -49,7 +55,7 @@ class Simulator:
         self, rngs: dict[int, np.random.Generator], options: Mapping[str, Any] | None = None
     ) -> dict[int, Episode]:
         """A new episode for each of these rows, for `start`. `options` are those of `reset`."""
-        changes = dict(options or {})
+        changes = reset_options(options)
         _checks.known_keys("reset option", changes, ["episode", "channel", "backhaul"])
         index = changes.pop("episode", None)
         chosen = self._changed_options(changes) if changes else self._usual
@@ -108,7 +114,10 @@ class Simulator:
     def outcomes(self, actions: Any) -> Outcomes:
         """What one action an env would achieve and cost."""
         decisions = self.actions.decode_all(actions)
-        return self.settle(self.receivers.receive(decisions, self.threads))
+        outcomes = self.settle(self.receivers.receive(decisions, self.threads))
+        if self.differences is not None:
+            outcomes.arrays["difference_rewards"] = self.differences(self, decisions, outcomes)
+        return outcomes
 
     def settle(self, outcomes: Outcomes) -> Outcomes:
         """The same outcomes, with what their rates are worth and what their loads cost."""
@@ -140,6 +149,16 @@ class Simulator:
         alone = self.state.truth.reference_rates
         self._reference_utility = self.state.utility.pay(self.receivers.all_envs, alone)
         self.observer.update(indices, threads)
+
+
+def reset_options(options: Any) -> dict[str, Any]:
+    """A copy of the `options` of a `reset`."""
+    try:
+        return dict(options or {})
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"options={options!r} must be a dict, such as {{'channel': {{'speed_kmh': 30}}}}"
+        ) from None
 
 
 def _sizes(scenario: Scenario, radio: Radio) -> dict[str, int]:

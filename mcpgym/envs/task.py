@@ -23,7 +23,8 @@ class Agents(NamedTuple):
     noun: str  # what an agent is: "site" gives the names site_0, site_1 and so on
     axes: tuple[str, ...]  # of the observation, before that of the features
     info_prefixes: tuple[str, ...]  # of the arrays in `info` that have a row for each agent
-    own_rewards: Callable[[Mapping[str, Any]], np.ndarray]  # from a step's `info`
+    owners: Callable[[State], np.ndarray]  # (n, N_U) the agent that acts for each user
+    difference_rewards: str  # names a function for `Simulator.differences`
 
 
 class Column(NamedTuple):

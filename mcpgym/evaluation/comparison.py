@@ -46,9 +46,10 @@ def evaluate(
     Args:
         policies: One policy, a list, or a dict from names of your choice to policies. A policy is
             a baseline's name, a run's folder, "shipped:NAME", an object with Stable-Baselines3's
-            `predict`, or a factory. A factory is called with the env before each episode, and
-            returns such an object or a function of the observation. Outside a dict, "all" stands
-            for the task's baselines except "fixed", "forward-queue" and "hindsight".
+            `predict`, a function of one agent's observation in `per_agent`, or a factory. A model
+            from `agent_vec_env` plays every agent. A factory is called with the env before each
+            episode, and returns such an object or a function of the observation. Outside a dict,
+            "all" stands for the task's baselines except "fixed", "forward-queue" and "hindsight".
         scenario: Anything that `load_scenario` takes. Default: the scenario that the runs and
             models among `policies` were trained on, or else the default one.
         episodes: The number of episodes that each policy plays.
@@ -130,7 +131,7 @@ class Comparison:
             seeds=tuple(self.seeds),
             reference=reference or (rules.reference if rules.reference in names else names[0]),
             parameters={entrant.name: entrant.parameters for entrant in self.entrants},
-            knows={entrant.name: _knowledge(entrant) for entrant in self.entrants},
+            knows={e.name: _knowledge(e, self.scenario) for e in self.entrants},
             bounds=tuple(e.name for e in self.entrants if e.baseline.is_bound),
             tuning=self._tuning | {"episodes": max(drawn.values())} if drawn else None,
             tuning_episodes=drawn,
@@ -189,12 +190,16 @@ class Comparison:
         return results
 
 
-def _knowledge(entrant: Entrant) -> str:
+def _knowledge(entrant: Entrant, scenario: Scenario) -> str:
     """The most that a policy's decisions may depend on. A factory has the whole env."""
     if isinstance(entrant.make, BaselineSpec):
         return entrant.baseline.knows.value
-    mode = entrant.modes.get("observation_mode")
-    return "not declared" if mode is None else f"{mode} observation"
+    mode = entrant.modes.get("observation_mode", scenario.observation_mode)
+    if entrant.by_agent:
+        return f"{mode} observation"
+    if "observation_mode" not in entrant.modes:
+        return "not declared"
+    return "all agents' observations" if mode == "local" else f"{mode} observation"
 
 
 def _play_together(scenario: Scenario, players: Iterable[Any], seed: int) -> list[dict[str, Any]]:
@@ -219,7 +224,7 @@ def _play_model(name: str, model: Any, env: SingleEnv, seed: int) -> dict[str, A
     """A model's episode, and what it tells of its training. A factory's is first seen here."""
     ours = OutsideModel(model)
     ours.check(name, env)
-    return play(env, ours.as_policy(), seed) | {"model": (ours.trained_on(), ours.doubts())}
+    return play(env, ours.as_policy(env), seed) | {"model": (ours.trained_on(), ours.doubts())}
 
 
 def _fingerprint(env: SingleEnv) -> list[str]:

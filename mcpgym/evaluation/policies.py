@@ -4,14 +4,19 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from mcpgym import _checks, agents
 from mcpgym._files import PathLike
+from mcpgym.agents.acting import POLICY_FORMS, actor_of
 from mcpgym.agents.outside_models import OutsideModel, is_model
+from mcpgym.agents.per_agent import PerAgent
 from mcpgym.agents.run import read_record
+from mcpgym.agents.shared.policy import SitePolicy
 from mcpgym.agents.shipped import policy_folder, shipped_folders
 from mcpgym.baselines import registry, seeds
 from mcpgym.baselines.base import Baseline, BaselineSpec
@@ -33,6 +38,7 @@ class Entrant:
         modes: the action and observation mode that it needs, if not the scenario's.
         identity: JSON values that determine its actions; None if nothing can tell, as for code.
         portable: whether another process can run it.
+        by_agent: whether in the mode "local" each agent decides from its own observation alone.
         trained_on: the scenarios that a run or model has met, as `scenario_dict` gives them.
         doubts: what could not be checked of a user's model.
         training_seeds: the seeds of a run's episodes, where its folder records them.
@@ -46,6 +52,7 @@ class Entrant:
     parameters: dict[str, Any] = field(default_factory=dict)
     identity: Any = None
     portable: bool = True
+    by_agent: bool = False
     trained_on: list[dict[str, Any]] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     training_seeds: set[int] | None = None
@@ -56,6 +63,39 @@ class Entrant:
     def baseline(self) -> type[Baseline]:
         """The class that declares what it does. For any other policy, the defaults hold."""
         return self.make.baseline if isinstance(self.make, BaselineSpec) else Baseline
+
+
+@dataclass(frozen=True)
+class NamedPolicy:
+    """A policy that brings its name along, so that it can stand in a list beside "all"."""
+
+    name: str
+    policy: Any
+
+
+@dataclass(frozen=True)
+class _Factory:
+    """A user's factory, whose errors tell if it is a function of the observation instead."""
+
+    name: str
+    make: Callable[[SingleEnv], Any]
+
+    def __call__(self, env: SingleEnv) -> Any:
+        try:
+            return self.make(env)
+        except (TypeError, AttributeError, IndexError, ValueError) as error:
+            if _wanted_an_array(error, env):
+                raise TypeError(
+                    f"policy {self.name!r} failed on the env ({error}). {POLICY_FORMS}"
+                ) from error
+            error.add_note(POLICY_FORMS)
+            raise
+
+
+def _wanted_an_array(error: Exception, env: SingleEnv) -> bool:
+    if isinstance(error, AttributeError):
+        return error.obj is env and hasattr(np.ndarray, error.name or "")
+    return type(env).__name__ in str(error) or "0-dimensional" in str(error)
 
 
 def listed(value: Any) -> Any:
@@ -79,6 +119,9 @@ def named(policies: Iterable[Any], scenario: Scenario) -> dict[str, Any]:
     for policy in policies:
         if isinstance(policy, str | os.PathLike):
             found.update({os.fspath(text): text for text in (every if policy == ALL else [policy])})
+            continue
+        if isinstance(policy, NamedPolicy):
+            found[policy.name] = policy.policy
             continue
         in_code = str(getattr(policy, "__name__", type(policy).__name__)).strip("<>")
         name = policy.name if isinstance(policy, Baseline) else in_code
@@ -109,6 +152,8 @@ def scenario_for(policies: Iterable[Any], scenario: Any, overrides: Mapping[str,
 
 
 def _own_scenario(policy: Any) -> Scenario | None:
+    if isinstance(policy, NamedPolicy):
+        policy = policy.policy
     if isinstance(policy, str | os.PathLike) and policy != ALL and not _is_baseline_name(policy):
         policy = _load(policy)
     if is_model(policy) and (scenarios := OutsideModel(policy).scenarios):
@@ -156,6 +201,13 @@ def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
         policy = _load(policy)
     if isinstance(policy, agents.TrainedPolicy):
         return _trained_entrant(name, policy, env.scenario)
+    if isinstance(policy, PerAgent):
+        if TASKS[task].agents is None:
+            raise ValueError(
+                f"policy {name!r} is for each of many agents, but {task} has one; name a task "
+                f"with many as env=: {', '.join(t.id for t in TASKS.values() if t.agents)}"
+            )
+        return Entrant(name, lambda env: policy, portable=_can_be_pickled(policy), by_agent=True)
     if hasattr(policy, "predict") and not isinstance(policy, type):
         if any(isinstance(item, gym.Env) for item in getattr(policy, "__dict__", {}).values()):
             raise ValueError(
@@ -166,10 +218,10 @@ def resolve(name: str, policy: Any, env: SingleEnv) -> Entrant:
             return _model_entrant(name, policy, env.scenario)
         return Entrant(name, lambda env: policy, portable=False)
     if callable(policy):
-        return Entrant(name, policy, portable=_can_be_pickled(policy))
+        return Entrant(name, _Factory(name, policy), portable=_can_be_pickled(policy))
     raise TypeError(
         f"policy {policy!r} must be a baseline's name, a run's folder, an object with predict(), "
-        "or a function that takes the env and returns one"
+        "mcpgym.per_agent(function), or a function that takes the env and returns a policy"
     )
 
 
@@ -186,6 +238,7 @@ def _trained_entrant(name: str, policy: agents.TrainedPolicy, scenario: Scenario
         {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
         identity=digest and ["run", digest],
         portable=digest is not None or _can_be_pickled(lambda env: policy),
+        by_agent=isinstance(policy, SitePolicy),
         trained_on=[policy.trained_on],
     )
     if record := read_record(policy.folder):
@@ -197,34 +250,44 @@ def _trained_entrant(name: str, policy: agents.TrainedPolicy, scenario: Scenario
 def _model_entrant(name: str, model: Any, scenario: Scenario) -> Entrant:
     ours = OutsideModel(model)
     modes = ours.modes(scenario)
-    ours.check(name, make_env(scenario, **modes))
-    return Entrant(name, lambda env: model, modes, portable=False)
+    ours.check(name, env := make_env(scenario, **modes))
+    by_agent = ours.is_for_one_agent(env)
+    return Entrant(name, lambda env: model, modes, portable=False, by_agent=by_agent)
 
 
-def _can_be_pickled(factory: Callable[..., Any]) -> bool:
+def _can_be_pickled(code: Any) -> bool:
     import cloudpickle  # type: ignore[import-untyped]
 
     try:
-        cloudpickle.dumps(factory)
+        cloudpickle.dumps(code)
     except Exception:  # an object's own __reduce__ may raise anything
         return False
     return True
 
 
 def open_policy(
-    policy: PathLike | None,
+    policy: PathLike | NamedPolicy | None,
     scenario: Any = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     render_mode: str | None = None,
     progress: bool = False,
+    seed: int = 0,
 ) -> tuple[Any, Any]:
-    """An env, and the baseline or trained policy of this name or folder ready to play in it."""
+    """An env, and this policy ready to play the episode of `seed` in it, by `predict`."""
     chosen = scenario_for([policy], scenario, overrides or {})
     policy = TASKS[chosen.env].rules.shown if policy is None else policy
-    entrant = resolve(os.fspath(policy), policy, make_rules_env(chosen))
+    own = policy if isinstance(policy, NamedPolicy) else NamedPolicy(os.fspath(policy), policy)
+    entrant = resolve(own.name, own.policy, make_rules_env(chosen))
     env = make_env(chosen, render_mode=render_mode, **entrant.modes)
     if isinstance(entrant.make, BaselineSpec):
         tuner = Tuner(env.scenario, mapper=Workers(None, None, progress).map)
         entrant.make = entrant.make.tuned(tuner)
-    return env, entrant.make(env)
+    env.reset(seed=seed)  # a factory may look at the channel's shape or the seed
+    player = entrant.make(env)
+    if is_model(player):
+        model = OutsideModel(player)
+        model.check(own.name, env)
+        player = model.as_policy(env)
+    act = actor_of(player)
+    return env, SimpleNamespace(predict=lambda observation, **_: (act(observation), None))

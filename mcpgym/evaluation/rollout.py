@@ -1,12 +1,11 @@
 """Plays one episode and measures it."""
 
-import inspect
 import time
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from mcpgym.agents.acting import actor_of
 from mcpgym.baselines.base import Baseline
 from mcpgym.baselines.seeds import takes_turns
 from mcpgym.envs import SingleEnv
@@ -26,7 +25,7 @@ def play(env: SingleEnv, policy: Any, seed: int) -> dict[str, Any]:
     if trace is not None and takes_turns(env.scenario):
         options = {"episode": seed % trace.n_episodes}  # consecutive seeds take turns through it
     observation, _ = env.reset(seed=seed, options=options)
-    act = _actor(policy)
+    act = actor_of(policy)
     rewards, infos, seconds = [], [], []
     for _ in range(env.episode_length):
         started = time.process_time()
@@ -55,30 +54,3 @@ def play(env: SingleEnv, policy: Any, seed: int) -> dict[str, Any]:
         "unconverged": sum(not info["converged"] for info in infos),
         "decision_ms": 1e3 * float(np.mean(timed)),
     }
-
-
-def _actor(policy: Any) -> Callable[[Any], Any]:
-    """observation -> action for one episode, carrying a recurrent policy's state along."""
-    if not hasattr(policy, "predict"):
-        if callable(policy):
-            return policy
-        raise TypeError(
-            f"a policy factory returned a {type(policy).__name__}; it is called with the env and "
-            "must return an object with predict(), or a function of the observation"
-        )
-    accepted = inspect.signature(policy.predict).parameters
-    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
-    options = {"state": None, "episode_start": np.array([True]), "deterministic": True}
-
-    def act(observation: Any) -> Any:
-        wanted = {key: value for key, value in options.items() if takes_all or key in accepted}
-        answer = policy.predict(observation, **wanted)
-        if not (isinstance(answer, tuple) and len(answer) == 2):
-            raise TypeError(
-                f"{type(policy).__name__}.predict must return (action, state), such as "
-                f"(action, None), not a {type(answer).__name__}"
-            )
-        options.update(state=answer[1], episode_start=np.array([False]))
-        return answer[0]
-
-    return act

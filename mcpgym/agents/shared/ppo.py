@@ -84,7 +84,7 @@ class SharedPolicy(BasePolicy):
 def _draw(probabilities: torch.Tensor) -> torch.Tensor:
     """(batch, entries): a level for each entry."""
     below = probabilities[:, :-1].cumsum(dim=1)
-    return (below < torch.rand(len(below), 1, below.shape[2])).sum(dim=1)
+    return (below < torch.rand(len(below), 1, below.shape[2], device=below.device)).sum(dim=1)
 
 
 class _Rollout(NamedTuple):
@@ -136,8 +136,14 @@ class SharedPPO(PPO):
             device=device,
             _init_setup_model=_init_setup_model,
         )
-        self.entropy_schedule = FloatSchedule(ent_coef)
+        self.ent_coef = ent_coef  # type: ignore[assignment]
         self._rollout: _Rollout | None = None
+
+    def _setup_model(self) -> None:
+        super()._setup_model()
+        # A model that release 1.1.0 saved holds its `ent_coef` under this name, beside one of 0.
+        stored = vars(self).pop("entropy_schedule", 0.0)
+        self.ent_coef = self.ent_coef or stored
 
     def collect_rollouts(
         self, env: Any, callback: BaseCallback, rollout_buffer: Any, n_rollout_steps: int
@@ -173,6 +179,7 @@ class SharedPPO(PPO):
         self._update_learning_rate(self.policy.optimizer)
         remaining, records = max(self._current_progress_remaining, 0), defaultdict(list)
         clip_range = self.clip_range(remaining)  # type: ignore[operator]
+        ent_coef = FloatSchedule(self.ent_coef)(remaining)
         for _ in range(self.n_epochs):
             for batch in torch.randperm(len(self._rollout.advantages)).split(self.batch_size):
                 observations, before, advantages = (_taken(part, batch) for part in self._rollout)
@@ -181,7 +188,7 @@ class SharedPPO(PPO):
                 gain = clipped_gain(now, before, advantages, clip_range)
                 entropy = -(now * log_probabilities).sum(dim=1).mean()
                 self.policy.optimizer.zero_grad()
-                (-gain - self.entropy_schedule(remaining) * entropy).backward()
+                (-gain - ent_coef * entropy).backward()
                 torch.nn.utils.clip_grad_norm_(
                     self.policy.parameters(), self.max_grad_norm, foreach=True
                 )

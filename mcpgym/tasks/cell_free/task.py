@@ -1,10 +1,10 @@
 """The record of MCPCellFree-v0."""
 
-import functools
 from pathlib import Path
 from typing import Any
 
-from mcpgym.envs.by_agent import own_rewards
+import numpy as np
+
 from mcpgym.envs.sender_queues import SENDER_OPTIONS
 from mcpgym.envs.simulator import Simulator
 from mcpgym.envs.state import State
@@ -32,6 +32,10 @@ def _action_meaning(scenario: Scenario, on_grid: bool) -> dict[str, Any]:
     }
 
 
+def _themselves(state: State) -> np.ndarray:
+    return np.arange(state.radio.n_users)[None].repeat(state.n, axis=0)
+
+
 TASK = Task(
     id="MCPCellFree-v0",
     entry_point="mcpgym.env:MCPCellFreeEnv",
@@ -53,7 +57,8 @@ TASK = Task(
         "user",
         ("users", "candidates"),
         ("user_", "bits", "power"),
-        functools.partial(own_rewards, "user"),
+        _themselves,
+        "mcpgym.tasks.cell_free.differences:difference_rewards",
     ),
     columns=(Column("inter_links", "links"), Column("load", "load")),
     rules=Rules(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mcpgym.envs.actions import AgentActions
-from mcpgym.envs.by_agent import SITES
+from mcpgym.envs.by_agent import sites_as_agents
 from mcpgym.envs.sender_queues import SENDER_OPTIONS
 from mcpgym.envs.simulator import Simulator
 from mcpgym.envs.state import State
@@ -51,7 +51,9 @@ TASK = Task(
     options=TaskOptions(("multidiscrete",), ("local", "global", "channel"), SENDER_OPTIONS),
     simulator=_simulator,
     action_meaning=_action_meaning,
-    agents=SITES._replace(axes=("sites", "candidates")),
+    agents=sites_as_agents(
+        ("sites", "candidates"), "mcpgym.tasks.links.differences:difference_rewards"
+    ),
     columns=(Column("inter_links", "links"), Column("load", "load")),
     notes=_notes,
     rules=Rules(

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mcpgym.envs.actions import lam_meaning
-from mcpgym.envs.by_agent import SITES, AgentQueues
+from mcpgym.envs.by_agent import AgentQueues, sites_as_agents
 from mcpgym.envs.simulator import Simulator
 from mcpgym.envs.state import State
 from mcpgym.envs.task import Column, Rules, Task, Training
@@ -28,7 +28,7 @@ TASK = Task(
     options=TaskOptions(("multidiscrete", "box"), ("summary", "channel"), SCHEME_OPTIONS),
     simulator=_simulator,
     action_meaning=lam_meaning,
-    agents=SITES,
+    agents=sites_as_agents(("sites",), "mcpgym.tasks.sites.differences:difference_rewards"),
     columns=(Column("inter_links", "links"),),
     rules=Rules(
         "mcpgym.tasks.sites.rules:RULES",
