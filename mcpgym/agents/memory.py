@@ -41,10 +41,11 @@ def require_memory(env: SingleEnv, n_envs: int, kept_bytes: int) -> None:
     n_antennas = env.n_sites * env.antennas
     each = 16 * _CHANNELS_AN_ENV * n_antennas * env.n_users + kept_bytes
     if n_envs * each > (usable := usable_bytes()):
-        fitting = int(usable / 2 // each)  # which leaves room for the learner and all else
-        remedy = f"set n_envs to {fitting} or less" if fitting else "even n_envs=1 leaves no room"
+        fitting = int(usable / 4 // each)  # which leaves room for the learner and all else
+        remedy = f"set n_envs to {fitting} or less" if fitting else "even n_envs=1 may not fit"
         raise MemoryError(
-            f"n_envs={n_envs} networks of {env.n_sites:,} sites need at least "
+            f"n_envs={n_envs} networks of {env.n_sites:,} sites, and the steps kept of them, need "
+            "at least "
             f"{n_envs * each / 1e9:,.1f} GB, and there are {usable / 1e9:,.1f} GB; {remedy}. "
             "A policy that all agents share can also be trained on a smaller network"
         )

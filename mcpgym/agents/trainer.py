@@ -22,10 +22,12 @@ from torch.utils.tensorboard import SummaryWriter
 from mcpgym._files import write_text
 from mcpgym._progress import progress_bar
 from mcpgym.agents import checkpoint, run, storage
+from mcpgym.agents.memory import require_memory, space_bytes
 from mcpgym.agents.policy import DESCRIPTION, SCENARIO, WEIGHTS
 from mcpgym.agents.recipe import Recipe
 from mcpgym.agents.rewards import TrainingReward
 from mcpgym.baselines import seeds
+from mcpgym.envs import make_env
 from mcpgym.scenario import Scenario, scenario_dict
 
 _CURVE = {"steps": ".0f", "episodes": ".0f", "reward": ".4f", "gain": ".4f", "seconds": ".1f"}
@@ -86,6 +88,10 @@ class Trainer:
 
     def __init__(self, recipe: Recipe, scenario: Scenario, seed: int, threads: int | None) -> None:
         self.recipe, self.scenario, self._seed = recipe, scenario, seed
+        trial = make_env(scenario)
+        kept_steps = recipe.sb3.get("n_steps", 1) if recipe.algo == "ppo" else 1
+        if isinstance(kept_steps, int):  # `build` refuses any other
+            require_memory(trial, recipe.n_envs, kept_steps * space_bytes(trial.observation_space))
         self.env, self.model = self.build(segment_seeds(seed, 0, recipe.n_envs)[0], threads)
         self._curve: list[list[float]] = []
         self._env_seeds: list[int] = []

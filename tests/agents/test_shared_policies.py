@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tomllib
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -18,7 +19,7 @@ import mcpgym
 from mcpgym.agents import trainer
 from mcpgym.agents.recipe import default_recipe, make_recipe
 from mcpgym.agents.shared.pooling import sender_labels
-from mcpgym.agents.shared.ppo import SharedPPO, clipped_gain
+from mcpgym.agents.shared.ppo import SharedPPO, _draw, clipped_gain
 from mcpgym.agents.shared.rewards import LevelRewardsVecEnv
 from mcpgym.cli import main
 from mcpgym.envs import make_env
@@ -359,6 +360,22 @@ def test_the_model_of_a_run_goes_on_learning_and_can_be_saved(runs, tmp_path):
     assert model.num_timesteps == 128 and not np.array_equal(before, after)
     assert np.array_equal(after, model.policy.parameters_to_vector())
     assert mcpgym.evaluate({"model": model}, episodes=1, progress=False).env == LINKS
+
+
+def test_a_changed_entropy_weight_counts_also_in_a_model_of_release_1_1_0(runs):
+    weights = []
+    for ent_coef in (0.0, 0.0, 100.0):
+        model = mcpgym.load_model(runs["local"])
+        model.ent_coef = ent_coef
+        weights.append(model.learn(16).policy.parameters_to_vector())
+    assert np.array_equal(weights[0], weights[1]) and not np.allclose(weights[0], weights[2])
+    stored = Path(__file__).parents[1] / "release/recorded/1.1.0/pickles/links-local.zip"
+    assert SharedPPO.load(stored).ent_coef(1.0) > 0
+    assert SharedPPO.load(stored, ent_coef=0.5).ent_coef == 0.5
+
+
+def test_levels_are_drawn_on_the_device_of_their_chances():
+    assert _draw(torch.ones(2, 3, 4, device="meta")).is_meta
 
 
 def test_levels_of_lambda_are_given_as_box_actions(runs, tmp_path):
