@@ -95,6 +95,12 @@ def check_multi_agent(printed):
     assert figures(printed, "listen_to_useful")[0] > figures(printed, "listen_to_nobody")[0] + 10
 
 
+def check_learner(name, printed):
+    # It has hardly learned, but its most likely actions beat those that it began with.
+    assert figures(printed, name)[0] > figures(printed, "random")[0]
+    assert "local observation" in printed and "of MCPCellFree-v0" in printed
+
+
 def check_own_channels(printed):
     assert figures(printed, "ChannelTrace") == [10, 25, 8, 1, 8]
     assert "the 2 held-out drops" in printed
@@ -136,6 +142,8 @@ def check_train_sb3(printed):
 
 CHECKS_OF_EXAMPLES = {
     "decentralized": check_decentralized,
+    "independent_ppo": partial(check_learner, "independent PPO"),
+    "mappo_torchrl": partial(check_learner, "MAPPO"),
     "multi_agent": check_multi_agent,
     "own_channels": check_own_channels,
     "own_models": check_own_models,

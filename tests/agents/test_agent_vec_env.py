@@ -105,9 +105,9 @@ def test_bad_arguments_are_named(options, message):
 def test_a_batch_that_cannot_fit_is_refused_with_a_size_that_does(tmp_path, monkeypatch):
     monkeypatch.setattr(memory, "usable_bytes", lambda: 2e6)
     scenario = {"env": LINKS}
-    with pytest.raises(MemoryError, match=r"n_envs=64 .* GB; set n_envs to 4 or less"):
+    with pytest.raises(MemoryError, match=r"n_envs=64 .* GB; set n_envs to 3 or less"):
         mcpgym.train(tmp_path / "run", scenario, steps=8, progress=False)
     assert not (tmp_path / "run").exists()
-    mcpgym.train(tmp_path / "run", scenario, steps=8, recipe={"n_envs": 4}, progress=False)
+    mcpgym.train(tmp_path / "run", scenario, steps=8, recipe={"n_envs": 2}, progress=False)
     with pytest.raises(MemoryError, match="n_envs=20"):
         mcpgym.agent_vec_env(LINKS, 20, observation_mode="channel")

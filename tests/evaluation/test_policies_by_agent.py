@@ -190,7 +190,7 @@ def test_the_commands_take_files_of_code_and_of_models(command):
     assert command(f"evaluate {scoring} --json out.json").exit_code == 0
     assert command(f"sweep {scoring} --out sweep").exit_code == 0
     for path in ("out.json", "sweep/default/results.json"):
-        result = mcpgym.Evaluation.from_json(path)
+        result = mcpgym.Evaluation.load(path)
         assert result.mean("mine.py:rule").mean == by_hand(
             lambda: lambda _: 5, SITES, network=SMALL
         )
