@@ -1,7 +1,7 @@
 """Independent PPO on MCPCellFree-v0 with Stable-Baselines3. Usage: independent_ppo.py [STEPS]
 
 Each user learns from its own observation and its own reward, and all share one policy. A step is
-one decision of one user. The default number of steps only shows that it runs; try 1000000.
+one decision of one user. The default number of steps only shows that it runs; try 300000.
 """
 
 import sys

@@ -2,7 +2,7 @@
 
 All users share one actor, which sees a user's own observation. The critic sees those of all users,
 and serves only for learning. A step is one decision of one user. The default number of steps only
-shows that it runs; try 500000.
+shows that it runs; try 300000.
 """
 
 import sys
