@@ -48,7 +48,7 @@ class AgentsEnv(ParallelEnv[str, Any, Any]):
         self._has_copied_generator = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__ = dict(state)
         self._has_copied_generator = self.gym_env._np_random is not None
 
     @property

@@ -15,7 +15,7 @@ def difference_rewards(simulator: Simulator, choices: Choices, outcomes: Outcome
         return of_independent_sites(simulator, outcomes)
     # Other solvers stop for all sites at once, and a user's scheme may tie sites together at will.
     rewards = np.empty(choices.lam.shape)
-    for site in range(rewards.shape[1]):
+    for site in range(simulator.state.radio.n_sites):
         lam = choices.lam.copy()
         lam[:, site] = np.inf
         without = simulator.receivers.receive(choices._replace(lam=lam), simulator.threads)
