@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
-from task_tools import LINKS, SITES, SMALL, uneven_trace
+from task_tools import CELL_FREE, LINKS, SITES, SMALL, uneven_trace
 
 import mcpgym
 from mcpgym.agents import memory
 
-CELL_FREE = "MCPCellFree-v0"
 HANDOVER = {"network": SMALL, "channel": {"speed_kmh": 300, "handover_hysteresis_db": 0}}
 FORMS = [
     (SITES, HANDOVER),

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
-from task_tools import LINKS, SITES, SMALL
+from task_tools import CELL_FREE, LINKS, SITES, SMALL
 
 import mcpgym
 
-CELL_FREE = "MCPCellFree-v0"
 # The task, its options, and the entries of an action that belong to no candidate.
 FORMS = [
     (LINKS, {"network": SMALL}, 0),

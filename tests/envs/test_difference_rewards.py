@@ -5,13 +5,12 @@ import copy
 import gymnasium as gym
 import numpy as np
 import pytest
-from task_tools import LINKS, SITES, SMALL, VARIANTS, squared_load
+from task_tools import CELL_FREE, LINKS, SITES, SMALL, VARIANTS, squared_load
 
 import mcpgym
 from mcpgym.envs import differences, make_batch
 from mcpgym.envs.agent_form import AgentForm
 
-CELL_FREE = "MCPCellFree-v0"
 CUT = {"overflow": "cut", "capacity_per_site": 1.0, "buffer_per_site": 0.5}
 UTILITIES = ["sum_rate", "proportional_fair", "long_term_fair", "min_rate", np.median]
 FEW_USERS = {"network": {"sites": 10, "users": 5, "side_m": 200}, "channel": {"pilots": 3}}

@@ -55,7 +55,6 @@ def test_it_plays_the_episode_of_the_gymnasium_env(env_id, options, reward):
     while env.agents:
         actions = sample(env)
         seen, rewards, terminated, truncated, infos = env.step(dict(reversed(actions.items())))
-        noun = env.possible_agents[0].partition("_")[0]
         owners = single.unwrapped.serving if noun == "site" else np.arange(len(actions))
         whole, team, _, over, info = single.step(np.ravel(list(actions.values())))
         own = info[f"{noun}_utility"] - info[f"{noun}_added_cost"]

@@ -9,12 +9,12 @@ from PIL import Image
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
-from task_tools import LINKS, SITES, SMALL
+from task_tools import CELL_FREE, LINKS, SITES, SMALL
 
 import mcpgym
 from mcpgym.cli import main
 
-CELL_FREE, SEED = "MCPCellFree-v0", 1_000_000
+SEED = 1_000_000
 SHORT = {"episode_steps": 4}
 QUICK = {"episodes": 1, "workers": 1, "progress": False}
 
