@@ -17,8 +17,9 @@ from sphinx.util.typing import stringify_annotation
 import mcpgym
 from mcpgym import cli
 
-# `MCPBackhaulVecEnv` is public too, but left out of `__all__` because it imports torch.
-PUBLIC_NAMES = sorted({*mcpgym.__all__, "MCPBackhaulVecEnv"} - {"__version__"}, key=str.lower)
+# These are public too, but left out of `__all__` because they import torch.
+_WITH_TORCH = ("CandidatePolicy", "MCPBackhaulVecEnv", "agent_vec_env")
+PUBLIC_NAMES = sorted({*mcpgym.__all__, *_WITH_TORCH} - {"__version__"}, key=str.lower)
 
 _SECTION = re.compile(r"^([A-Z][a-z]+):\n((?:\n*    .*\n?)+)", re.M)
 _LISTS = ("Args", "Attributes", "Raises")

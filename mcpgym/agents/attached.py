@@ -67,7 +67,8 @@ def take_apart(envs: vec_env.VecEnv) -> AttachedEnv:
     for wrapper, inner in zip(layers, layers[1:], strict=False):
         kind, changes_spaces = type(wrapper), _spaces(wrapper) != _spaces(inner)
         if kind is vec_env.VecNormalize:
-            found.observing.append(wrapper.normalize_obs)  # which updates no statistics
+            if wrapper.norm_obs:
+                found.observing.append(wrapper.normalize_obs)  # which updates no statistics
         elif kind is vec_env.VecFrameStack:
             found.observing.append(_FrameStack(wrapper))
         elif kind in _PURE:

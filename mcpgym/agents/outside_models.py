@@ -45,7 +45,7 @@ class OutsideModel:
     """
 
     def __init__(self, model: Any) -> None:
-        self._model = model
+        self._model, self._policy = model, getattr(model, "policy", model)
         # A `predict` of the user's own may already do what the wrappers did.
         self._stock_predict = _library_of(model.predict) in _KNOWN_LIBRARIES
         attached = None
@@ -96,12 +96,16 @@ class OutsideModel:
             return len(own) == len(given) and own[-1] == given[-1]
         return _same_space(self._actions, actions) and not _same_space(actions, env.action_space)
 
+    def decides_by_agent(self, env: SingleEnv) -> bool:
+        """Whether no agent's action can depend on another's observation."""
+        return self.is_for_one_agent(env) or getattr(self._policy, "sees_agents_apart", False)
+
     def _own_spaces(self, observations: Any) -> tuple[Any, Any]:
         """Those in which it plays where an agent has these observations."""
-        policy = getattr(self._model, "policy", self._model)
-        is_bare = not (self._attached and (self._attached.observing or self._attached.acting))
-        if hasattr(policy, "for_candidates") and is_bare and len(observations.shape or ()) == 2:
-            policy = policy.for_candidates(observations.shape[0])
+        is_bare = not (self._attached and self._attached.observing)
+        has_rows = len(observations.shape or ()) == 2
+        if hasattr(self._policy, "for_candidates") and is_bare and has_rows:
+            policy = self._policy.for_candidates(observations.shape[0])
             return policy.observation_space, policy.action_space
         return self._observations, self._actions
 
@@ -118,10 +122,8 @@ class OutsideModel:
                 f"{name} does not fit this scenario (trained against given): "
                 f"{'; '.join(misfits[0])}. Score it with the options that it was trained with"
             )
-        owns, givens = (
-            (self._observations, self._actions),
-            (env.observation_space, env.action_space),
-        )
+        owns = self._observations, self._actions
+        givens = env.observation_space, env.action_space
         whose, remedy = env.scenario.env, ""
         if self.is_for_one_agent(env):
             givens, whose = agent_spaces(env), f"an agent of {whose}"
@@ -180,11 +182,10 @@ class OutsideModel:
 
     def _keeps_samples_apart(self) -> bool:
         """Whether it is sure to treat a batch of agents as it would treat each by itself."""
-        policy = getattr(self._model, "policy", self._model)
         return (
             self._stock_predict
             and not (self._attached and self._attached.remembers)
-            and all(_library_of(type(module)) in _KNOWN_LIBRARIES for module in policy.modules())
+            and all(_library_of(type(part)) in _KNOWN_LIBRARIES for part in self._policy.modules())
         )
 
     def predict(self, observation: Any, **options: Any) -> tuple[Any, Any]:

@@ -251,7 +251,7 @@ def _model_entrant(name: str, model: Any, scenario: Scenario) -> Entrant:
     ours = OutsideModel(model)
     modes = ours.modes(scenario)
     ours.check(name, env := make_env(scenario, **modes))
-    by_agent = ours.is_for_one_agent(env)
+    by_agent = ours.decides_by_agent(env)
     return Entrant(name, lambda env: model, modes, portable=False, by_agent=by_agent)
 
 

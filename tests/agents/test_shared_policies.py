@@ -359,7 +359,8 @@ def test_the_model_of_a_run_goes_on_learning_and_can_be_saved(runs, tmp_path):
     after = SharedPPO.load(tmp_path / "model.zip").policy.parameters_to_vector()
     assert model.num_timesteps == 128 and not np.array_equal(before, after)
     assert np.array_equal(after, model.policy.parameters_to_vector())
-    assert mcpgym.evaluate({"model": model}, episodes=1, progress=False).env == LINKS
+    result = mcpgym.evaluate({"model": model}, episodes=1, progress=False)
+    assert result.env == LINKS and result.knows["model"] == "local observation"
 
 
 def test_a_changed_entropy_weight_counts_also_in_a_model_of_release_1_1_0(runs):

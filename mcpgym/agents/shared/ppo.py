@@ -42,7 +42,7 @@ class SharedPolicy(BasePolicy):
         rows = rows["summary"] if isinstance(observation_space, spaces.Dict) else rows
         *entries, n_features = rows.shape
         self._scores_shape = (*entries, int(action_space.nvec[0]))
-        self._local = local
+        self.sees_agents_apart = local
         self._make_network, self.network = network, network(n_features, self._scores_shape[-1])
         if not isinstance(self.network, torch.nn.Module):
             raise TypeError(f"the network must be a torch.nn.Module, not {self.network!r}")
@@ -55,7 +55,7 @@ class SharedPolicy(BasePolicy):
         shown: Any = observations
         batch_size = len(shown["summary"] if isinstance(shown, Mapping) else shown)
         wanted = (batch_size, *self._scores_shape)
-        if self._local:
+        if self.sees_agents_apart:
             shown, wanted = shown.flatten(0, 1)[:, None], (batch_size * wanted[1], 1, *wanted[2:])
         scores = self.network(shown)
         if scores.shape != wanted:
@@ -77,7 +77,7 @@ class SharedPolicy(BasePolicy):
             "action_space": self.action_space,
             "lr_schedule": self._dummy_schedule,
             "network": self._make_network,
-            "local": self._local,
+            "local": self.sees_agents_apart,
         }
 
 
