@@ -30,5 +30,5 @@ model = PPO(
 )
 model.learn(steps)
 
-policies = {"random": "random", "dcc": "dcc", "independent PPO": model}
+policies = {"dcc": "dcc", "random": "random", "independent PPO": model}
 print(mcpgym.evaluate(policies, episodes=20 if sys.argv[1:] else 1, workers=1, progress=False))

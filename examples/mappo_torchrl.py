@@ -102,6 +102,6 @@ def most_likely_action(observation):
     return Levels(scores(torch.as_tensor(observation))).mode.numpy()
 
 
-policies = {"random": "random", "dcc": "dcc", "MAPPO": mcpgym.per_agent(most_likely_action)}
+policies = {"dcc": "dcc", "random": "random", "MAPPO": mcpgym.per_agent(most_likely_action)}
 episodes = 20 if sys.argv[1:] else 1
 print(mcpgym.evaluate(policies, vec.scenario, episodes=episodes, workers=1, progress=False))

@@ -54,8 +54,6 @@ def test_sections_of_a_docstring_become_markdown(site_module):
 def test_the_reference_has_exactly_the_public_names(site_module):
     assert {*site_module("reference").PUBLIC_NAMES, "__version__"} == {
         *mcpgym.__all__,
-        "CandidatePolicy",
-        "agent_vec_env",
         *mcpgym._LAZY,
     }
 

@@ -17,9 +17,8 @@ from sphinx.util.typing import stringify_annotation
 import mcpgym
 from mcpgym import cli
 
-# These are public too, but left out of `__all__` because they import torch.
-_WITH_TORCH = ("CandidatePolicy", "MCPBackhaulVecEnv", "agent_vec_env")
-PUBLIC_NAMES = sorted({*mcpgym.__all__, *_WITH_TORCH} - {"__version__"}, key=str.lower)
+# The names that import torch are public too, but left out of `__all__`.
+PUBLIC_NAMES = sorted({*mcpgym.__all__, *mcpgym._WITH_TORCH} - {"__version__"}, key=str.lower)
 
 _SECTION = re.compile(r"^([A-Z][a-z]+):\n((?:\n*    .*\n?)+)", re.M)
 _LISTS = ("Args", "Attributes", "Raises")

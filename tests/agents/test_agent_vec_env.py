@@ -107,6 +107,12 @@ def test_a_batch_that_cannot_fit_is_refused_with_a_size_that_does(tmp_path, monk
     with pytest.raises(MemoryError, match=r"n_envs=64 .* GB; set n_envs to 3 or less"):
         mcpgym.train(tmp_path / "run", scenario, steps=8, progress=False)
     assert not (tmp_path / "run").exists()
-    mcpgym.train(tmp_path / "run", scenario, steps=8, recipe={"n_envs": 2}, progress=False)
+    mcpgym.train(
+        tmp_path / "run",
+        scenario,
+        steps=8,
+        recipe={"n_envs": 3, "sb3": {"batch_size": 6}},
+        progress=False,
+    )
     with pytest.raises(MemoryError, match="n_envs=20"):
         mcpgym.agent_vec_env(LINKS, 20, observation_mode="channel")

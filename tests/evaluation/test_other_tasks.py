@@ -82,7 +82,9 @@ def test_a_model_of_stable_baselines3_is_scored_in_its_own_modes(task, modes):
     result = mcpgym.evaluate([model, "random"], env=task, **SMALL, **QUICK)
     by_hand = [episode_return(env, model, seed) for seed in result.seeds]
     np.testing.assert_allclose(result.values("PPO", "return"), by_hand)
-    assert result.knows["PPO"] == f"{env.unwrapped.scenario.observation_mode} observation"
+    mode = env.unwrapped.scenario.observation_mode
+    knows = "all agents' observations" if mode == "local" else f"{mode} observation"
+    assert result.knows["PPO"] == knows
     assert result.scenario["action_mode"] == env.unwrapped.scenario.action_mode
     result = mcpgym.evaluate(
         [model, "random"], env=task, action_mode="multidiscrete", **SMALL, **QUICK
