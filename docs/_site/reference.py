@@ -72,12 +72,12 @@ def _name_page(name: str) -> str:
     if kind == "class":
         if _is_ours(value.__init__):
             parts.append(docstring_markdown(_docstring(value.__init__)))
-        if members := list(_members(value)):
+        if members := list(_members(name, value)):
             parts += ["## Members", *members]
     return "\n\n".join(parts) + "\n"
 
 
-def _members(cls: type) -> Iterator[str]:
+def _members(class_name: str, cls: type) -> Iterator[str]:
     """The public methods and properties that have a docstring of ours, inherited or not."""
     for name, member in inspect.getmembers_static(cls):
         function = getattr(member, "fget", None) or getattr(member, "func", None)
@@ -88,7 +88,7 @@ def _members(cls: type) -> Iterator[str]:
         if public and _is_ours(function) and function.__doc__:
             signature = _signature(function) if kind == "method" else ""
             text = docstring_markdown(_docstring(function))
-            yield _directive(kind, f"{cls.__name__}.{name}{signature}", text, ":module: mcpgym")
+            yield _directive(kind, f"{class_name}.{name}{signature}", text, ":module: mcpgym")
 
 
 def _is_ours(function: Any) -> bool:

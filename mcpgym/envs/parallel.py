@@ -128,7 +128,10 @@ class AgentsEnv(ParallelEnv[str, Any, Any]):
         return rows
 
     def _observations(self) -> dict[str, Any]:
-        return dict(zip(self.possible_agents, split_observation(self._observation), strict=True))
+        whole = self._observation
+        # The rows of one copy are quicker than a copy of each row.
+        rows = split_observation(whole) if isinstance(whole, dict) else whole.copy()
+        return dict(zip(self.possible_agents, rows, strict=False))
 
     def _infos(self, info: dict[str, Any], own_users: np.ndarray) -> dict[str, dict[str, Any]]:
         """The network's totals, and the agent's own entry of each array by agent."""
