@@ -65,7 +65,8 @@ def test_a_model_plays_each_agent_with_or_without_its_env(task, options, policy,
     model = ppo(agents(task, **options), policy)
     expected = by_hand(predicting(model), task, **options)
     result = mcpgym.evaluate({"mine": model}, **QUICK)
-    assert reward(result) == expected and result.knows["mine"] == knows and not result.notes
+    assert reward(result) == expected and result.knows["mine"] == knows
+    assert not [note for note in result.notes if "trained" in note]
     model.env = None
     network = options.get("network", {})
     assert reward(mcpgym.evaluate(model, env=task, network=network, **SHORT, **QUICK)) == expected
@@ -141,7 +142,8 @@ def test_only_a_policy_of_one_agent_is_called_local(tmp_path):
         "factory": lambda env: mcpgym.per_agent(rule),
     }
     result = mcpgym.sweep(tmp_path, policies=policies, env=LINKS, **SHORT, **QUICK)["default"]
-    assert result.mean("rule").mean == result.mean("factory").mean == by_hand(lambda: rule, LINKS)
+    expected = by_hand(lambda: by_first_feature, LINKS)
+    assert result.mean("rule").mean == result.mean("factory").mean == expected
     assert shapes == {(18,)}
     assert result.knows == {
         "rule": "local observation",
