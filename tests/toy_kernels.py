@@ -46,7 +46,9 @@ def make_toy(folder):
 
 def start(folder, program=PROGRAM, **variables):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")} | variables
-    command, pipe = [sys.executable, "-B", "-c", program], subprocess.PIPE
+    # A test run in the background would pass on its indifference to Ctrl-C.
+    heed_ctrl_c = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    command, pipe = [sys.executable, "-B", "-c", heed_ctrl_c + program], subprocess.PIPE
     return subprocess.Popen(
         command, cwd=folder, env=environment, stdout=pipe, stderr=pipe, text=True
     )
