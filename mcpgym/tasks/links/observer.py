@@ -118,6 +118,7 @@ def _observe_locally(
             return
         env = rows[job]
         senders = _sender_features(beliefs.powers[env], known, env)
+        expected = expected_links(beliefs, env, truth.serving[env], _distortions(known.links[env]))
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(truth.serving[env], site), known.links[env, site]
             own = slice(site * truth.antennas, (site + 1) * truth.antennas)
@@ -125,7 +126,6 @@ def _observe_locally(
             interferers = largest(alone.interferer_shares, INTERFERERS)
             n_users = np.log2(1 + len(users) / truth.antennas) - 1
             rate, last_load = np.arcsinh(alone.rate - 3), np.arcsinh(_total_load(links) / 2)
-            expected = expected_links(beliefs, env, site, users, _distortions(links))
             for k, link in enumerate(links):
                 row, sender = features[env, site, k, :_N_LOCAL], senders[sources[k + 1]]
                 x = row.view(LOCAL)[0]
@@ -140,8 +140,8 @@ def _observe_locally(
                 x.worth, x.exact_worth = gain_feature(link.worth), gain_feature(link.exact_worth)
                 x.predictable_bits = link.predictable_bits / 4
                 _keep_expectation(x, link.age)
-                x.expected_gain = gain_feature(expected.gain[k])
-                x.expected_predictable_bits = expected.predictable_bits[k] / 4
+                x.expected_gain = gain_feature(expected.gain[site, k])
+                x.expected_predictable_bits = expected.predictable_bits[site, k] / 4
                 clip_features(row)
 
 
@@ -165,9 +165,10 @@ def _total_load(links: np.ndarray) -> float:
 
 @kernel
 def _distortions(links: np.ndarray) -> np.ndarray:
-    distortions = np.empty(len(links))
-    for k, link in enumerate(links):
-        distortions[k] = link.distortion
+    distortions = np.empty(links.shape)
+    for site in range(len(links)):
+        for k in range(links.shape[1]):
+            distortions[site, k] = links[site, k].distortion
     return distortions
 
 
@@ -271,8 +272,8 @@ def _observe_globally(
         if job >= len(rows):
             return
         env = rows[job]
+        last = _distortions(links[env])
         for site, sources in enumerate(beliefs.sources[env]):
             users = members(truth.serving[env], site)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
-            last = _distortions(links[env, site])
-            observe_links(local, last, truth.valuations[env], features[env, site], _N_LOCAL)
+            observe_links(local, last[site], truth.valuations[env], features[env, site], _N_LOCAL)
