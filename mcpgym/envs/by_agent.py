@@ -1,5 +1,6 @@
 """Each agent's part in the reward, for the tasks with many agents."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,14 @@ def _serving(state: State) -> np.ndarray:
     return state.serving
 
 
+_KINDS = [np.int64 if name == "links" else np.float64 for name in AgentArrays._fields]
+
+
+@functools.cache
+def _info_keys(noun: str) -> list[str]:
+    return [f"{noun}_{name}" for name in AgentArrays._fields]
+
+
 class AgentOutcomes(Outcomes):
     """Outcomes that know, in `agent_queue_load` (J, agents, queues), who loads which queue."""
 
@@ -47,9 +56,9 @@ class AgentOutcomes(Outcomes):
         count: int,
     ) -> None:
         super().__init__(env, W, clusters, queues)
-        arrays = AgentArrays(*np.zeros((len(AgentArrays._fields), len(env), count)))
-        self.agents = arrays._replace(links=np.zeros((len(env), count), np.int64))
-        self.arrays |= {f"{noun}_{name}": array for name, array in self.agents._asdict().items()}
+        shape = (len(env), count)
+        self.agents = AgentArrays(*[np.zeros(shape, kind) for kind in _KINDS])
+        self.arrays.update(zip(_info_keys(noun), self.agents, strict=True))
         self.agent_queue_load = np.zeros((len(env), count, queues))
 
 

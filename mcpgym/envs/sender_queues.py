@@ -27,7 +27,7 @@ class SenderQueues(AgentQueues):
         super().__init__(state.n, n_sites, most=n_sites)
         self._state, self._noun, self._shape = state, noun, shape
         self.cuts = np.zeros(state.n, bool)  # whether overflow is "cut"
-        self._any_shared = False
+        self._any_shared = self._any_cuts = False
 
     def is_shared(self, backhaul: Backhaul) -> bool:
         return backhaul.topology == "shared"
@@ -35,6 +35,7 @@ class SenderQueues(AgentQueues):
     def begin(self, row: int, backhaul: Backhaul) -> None:
         super().begin(row, backhaul)
         self.cuts[row] = backhaul.overflow == "cut"
+        self._any_cuts = bool(self.cuts.any())
         self._any_shared = bool((self.counts < self.n_sites).any())
 
     def shown(self, amounts: np.ndarray) -> np.ndarray:
@@ -65,7 +66,8 @@ class SenderQueues(AgentQueues):
             asked: (J, agents, K) bits.
         """
         outcomes = self.blank(envs)
-        arrays, limits = outcomes.arrays, (self.counts, self.cuts, self.room())
+        room = self.room() if self._any_cuts else self.capacity  # which nothing then reads
+        arrays, limits = outcomes.arrays, (self.counts, self.cuts, room)
         _cut(envs, sources, asked, *limits, arrays["sender_demand"], arrays["bits"])
         loads = (arrays["sender_load"], outcomes.queue_load, outcomes.agent_queue_load)
         links = (outcomes.agents.links, arrays["clusters"], outcomes.records)
