@@ -1,8 +1,9 @@
-"""Four complex numbers in one SIMD value, for use inside kernels.
+"""Four complex or eight real numbers in one SIMD value, for use inside kernels.
 
 A site's rows are about twenty users long, too short for the compiler's loop vectoriser. `load`
 gives a value that can be added, subtracted and multiplied by a scalar; LLVM maps it to whatever
-vector registers the processor has. The Python bodies say what the compiled versions do.
+vector registers the processor has. Two real values can also be multiplied and divided.
+The Python bodies say what the compiled versions do.
 A module that uses them must import `multiply_add`, so that the kernel cache watches this file.
 """
 
@@ -18,6 +19,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from mcpgym._numba.jit import kernel
 
 LANES = 4
+REAL_LANES = 2 * LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), 2 * LANES)
 
 
@@ -31,13 +33,19 @@ def padded_zeros(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def load(array: np.ndarray, start: int) -> np.ndarray:
-    """`LANES` entries of a C-ordered complex array, from flat index `start`. Not bounds-checked."""
-    return array.reshape(-1)[start : start + LANES].copy()
+    """`LANES` or `REAL_LANES` entries of a C-ordered array, from flat index `start`, unchecked."""
+    count = LANES if array.dtype.kind == "c" else REAL_LANES
+    return array.reshape(-1)[start : start + count].copy()
 
 
 def store(array: np.ndarray, start: int, value: np.ndarray) -> None:
     """The reverse of `load`."""
-    array.reshape(-1)[start : start + LANES] = value
+    array.reshape(-1)[start : start + len(value)] = value
+
+
+def at_least(value: np.ndarray, least: np.ndarray | float) -> np.ndarray:
+    """A real value, with each entry raised to `least`."""
+    return np.maximum(value, least)
 
 
 def squared_parts(value: np.ndarray) -> np.ndarray:
@@ -65,11 +73,10 @@ def multiply_add(out: np.ndarray, base: np.ndarray, left: np.ndarray, right: np.
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="mcpgym.Lanes")
+    pass
 
 
-_LANES = _LanesType()
+_LANES, _REALS = _LanesType("mcpgym.Lanes"), _LanesType("mcpgym.RealLanes")
 
 
 @register_model(_LanesType)
@@ -92,8 +99,11 @@ def _repeated(builder: Any, number: Any) -> Any:
     return _shuffled(builder, first, [0] * 2 * LANES)
 
 
-def _is_complex_array(array: Any) -> bool:
-    return isinstance(array, types.Array) and (array.dtype, array.layout) == (types.complex128, "C")
+def _lanes_of(array: Any) -> Any:
+    """The type of what is loaded from an array of this type, or None."""
+    if not isinstance(array, types.Array) or array.layout != "C":
+        return None
+    return {types.complex128: _LANES, types.float64: _REALS}.get(array.dtype)
 
 
 @intrinsic
@@ -101,7 +111,7 @@ def _load(typing: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return (_LANES(array, types.intp), emit) if _is_complex_array(array) else None
+    return (kind(array, types.intp), emit) if (kind := _lanes_of(array)) else None
 
 
 @intrinsic
@@ -109,21 +119,26 @@ def _store(typing: Any, array: Any, start: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
-    return (types.void(array, types.intp, _LANES), emit) if _is_complex_array(array) else None
+    return (types.void(array, types.intp, value), emit) if value == _lanes_of(array) else None
 
 
-def _part_by_part(instruction: str) -> Any:
+def _part_by_part(operation: Any) -> Any:
+    """`operation(builder, a, b)` on two values, or on a value and a real number."""
+
     @intrinsic
     def apply(typing: Any, first: Any, second: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args)
+            other = args[1] if second == first else _repeated(builder, args[1])
+            return operation(builder, args[0], other)
 
-        return _LANES(_LANES, _LANES), emit
+        return first(first, first if second == first else types.float64), emit
 
     return apply
 
 
-_add, _subtract, _multiply = (_part_by_part(name) for name in ("fadd", "fsub", "fmul"))
+_add, _subtract = _part_by_part(ir.IRBuilder.fadd), _part_by_part(ir.IRBuilder.fsub)
+_multiply, _divide = _part_by_part(ir.IRBuilder.fmul), _part_by_part(ir.IRBuilder.fdiv)
+_larger = _part_by_part(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic
@@ -144,6 +159,15 @@ def _scale(typing: Any, value: Any, factor: Any) -> Any:
 overload(load)(lambda array, start: lambda array, start: _load(array, start))
 overload(store)(lambda array, start, value: lambda array, start, value: _store(array, start, value))
 overload(squared_parts)(lambda value: lambda value: _multiply(value, value))
-overload(operator.add)(lambda a, b: (lambda a, b: _add(a, b)) if a == _LANES else None)
-overload(operator.sub)(lambda a, b: (lambda a, b: _subtract(a, b)) if a == _LANES else None)
-overload(operator.mul)(lambda a, b: (lambda a, b: _scale(a, b)) if a == _LANES else None)
+overload(at_least)(lambda value, least: lambda value, least: _larger(value, least))
+
+
+def _offer(operation: Any, implementation: Any, *kinds: Any) -> None:
+    overload(operation)(lambda a, b: (lambda a, b: implementation(a, b)) if a in kinds else None)
+
+
+_offer(operator.add, _add, _LANES, _REALS)
+_offer(operator.sub, _subtract, _LANES, _REALS)
+_offer(operator.mul, _scale, _LANES)
+_offer(operator.mul, _multiply, _REALS)
+_offer(operator.truediv, _divide, _REALS)

@@ -55,8 +55,9 @@ def gather_site(
     """The part of a network's H and R for `users` and `sources`: a site, then its candidates."""
     m = len(sources) * antennas
     rows = np.empty(m, np.int64)
-    for i in range(m):
-        rows[i] = sources[i // antennas] * antennas + i % antennas
+    for place in range(len(sources)):
+        for a in range(antennas):
+            rows[place * antennas + a] = sources[place] * antennas + a
     local_R, local_H = np.empty((m, m), np.complex128), np.empty((m, len(users)), np.complex128)
     for i in range(m):
         for j in range(i + 1):
@@ -89,9 +90,15 @@ def decode(site: Site, distortion: np.ndarray) -> Decoding:
             found.W[u, order[j]] = L[m + u, j]
     inverse = np.empty((heard, heard), np.complex128)
     invert_factor(L, heard, inverse)
-    for first in range(antennas, heard, antennas):
-        link = order[first] // antennas - 1
-        _describe_present_link(site, inverse, link, first, distortion[link], found)
+    first = antennas
+    for link in range(n_links):
+        if distortion[link] == np.inf:
+            continue
+        if antennas == 1:  # as a constant, it lets the compiler drop the loops over antennas
+            _describe_present_link(site, inverse, link, first, distortion[link], found, 1)
+        else:
+            _describe_present_link(site, inverse, link, first, distortion[link], found, antennas)
+        first += antennas
     return found
 
 
@@ -99,17 +106,16 @@ def decode(site: Site, distortion: np.ndarray) -> Decoding:
 def _heard_first(distortion: np.ndarray, antennas: int) -> tuple[np.ndarray, int]:
     """The site's antennas with those that it hears first, and how many those are."""
     heard = antennas
-    for value in distortion:
-        heard += antennas * (value < np.inf)
+    for link in range(len(distortion)):
+        heard += antennas * (distortion[link] < np.inf)
     order = np.empty((len(distortion) + 1) * antennas, np.int64)
     next_heard, next_unheard = 0, heard
-    for antenna in range(len(order)):
-        if antenna < antennas or distortion[antenna // antennas - 1] < np.inf:
-            order[next_heard] = antenna
-            next_heard += 1
-        else:
-            order[next_unheard] = antenna
-            next_unheard += 1
+    for source in range(len(distortion) + 1):
+        is_heard = source == 0 or distortion[source - 1] < np.inf
+        for a in range(antennas):
+            order[(next_heard if is_heard else next_unheard) + a] = source * antennas + a
+        next_heard += antennas * is_heard
+        next_unheard += antennas * (not is_heard)
     return order, heard
 
 
@@ -153,31 +159,36 @@ def _describe_absent_link(
 
 @inlined
 def _describe_present_link(
-    site: Site, inverse: np.ndarray, link: int, row: int, distortion: float, found: Decoding
+    site: Site,
+    inverse: np.ndarray,
+    link: int,
+    row: int,
+    distortion: float,
+    found: Decoding,
+    antennas: int,
 ) -> None:
     """Take a link out again, by way of its block of the inverse covariance, which is at `row`."""
-    first, block = (link + 1) * site.antennas, found.innovation[link]
-    for i in range(site.antennas):
+    first, block = (link + 1) * antennas, found.innovation[link]
+    for i in range(antennas):
         for j in range(i + 1):
             value = row_product(inverse, row + i, inverse, row + j, row + i, len(inverse))
             block[i, j], block[j, i] = value, value.conjugate()
-    _invert(block)
+    _invert(block, antennas)
     for u in range(len(found.mse)):
         found.mse_without[link, u] = found.mse[u]
-        for j in range(site.antennas):
+        for j in range(antennas):
             value = 0j
-            for i in range(site.antennas):
+            for i in range(antennas):
                 value += found.W[u, first + i] * block[i, j]
             found.cross[link, u, j] = value
             found.mse_without[link, u] += (value * found.W[u, first + j].conjugate()).real
-    for i in range(site.antennas):
+    for i in range(antennas):
         block[i, i] -= distortion * site.R[first + i, first + i].real
 
 
 @inlined
-def _invert(block: np.ndarray) -> None:
-    """Invert a small positive definite matrix in place, by Gauss-Jordan elimination."""
-    n = len(block)
+def _invert(block: np.ndarray, n: int) -> None:
+    """Invert a small positive definite matrix (n, n) in place, by Gauss-Jordan elimination."""
     for k in range(n):
         scale = 1 / max(block[k, k].real, 1e-100)
         block[k, k] = 1.0
@@ -230,22 +241,43 @@ def link_gains(
     for link in range(len(distortion)):
         if distortion[link] == np.inf:
             continue
+        if antennas == 1:  # as in `decode`
+            gains[link] = _link_gain(site, found, link, distortion[link], valuations, block, 1)
+        else:
+            gains[link] = _link_gain(
+                site, found, link, distortion[link], valuations, block, antennas
+            )
+    return gains
+
+
+@inlined
+def _link_gain(
+    site: Site,
+    found: Decoding,
+    link: int,
+    distortion: float,
+    valuations: np.ndarray,
+    block: np.ndarray,
+    antennas: int,
+) -> float:
+    """`block` (A, A) is work space."""
+    for i in range(antennas):
+        for j in range(antennas):
+            block[i, j] = found.innovation[link, i, j]
+        antenna = (link + 1) * antennas + i
+        # Thermal noise alone is an innovation of 1; less is rounding.
+        noise = distortion * site.R[antenna, antenna].real
+        block[i, i] = max(block[i, i].real, 1.0) + noise
+    _invert(block, antennas)
+    gain = 0.0
+    for u in range(len(found.mse)):
+        before = after = found.mse_without[link, u]
         for i in range(antennas):
             for j in range(antennas):
-                block[i, j] = found.innovation[link, i, j]
-            antenna = (link + 1) * antennas + i
-            # Thermal noise alone is an innovation of 1; less is rounding.
-            noise = distortion[link] * site.R[antenna, antenna].real
-            block[i, i] = max(block[i, i].real, 1.0) + noise
-        _invert(block)
-        for u in range(len(found.mse)):
-            before = after = found.mse_without[link, u]
-            for i in range(antennas):
-                for j in range(antennas):
-                    told = found.cross[link, u, i] * found.cross[link, u, j].conjugate()
-                    after -= (told * block[i, j]).real
-            gains[link] += utility_gain(before, after, valuations[site.users[u]])
-    return gains
+                told = found.cross[link, u, i] * found.cross[link, u, j].conjugate()
+                after -= (told * block[i, j]).real
+        gain += utility_gain(before, after, valuations[site.users[u]])
+    return gain
 
 
 @kernel

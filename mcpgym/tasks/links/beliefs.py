@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import kernel, row_product
+from mcpgym._numba import in_place, kernel, row_product
 from mcpgym._numba.arrays import total
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.state import State
@@ -59,7 +59,7 @@ def load_beliefs(beliefs: Beliefs, row: int, episode: Episode) -> None:
     beliefs.correlation[row] = episode.estimate_correlation
 
 
-@kernel
+@in_place
 def update_beliefs(beliefs: Beliefs, env: int, H_known: np.ndarray) -> None:
     """Work out the other arrays from the first six."""
     n_sites, n_users = beliefs.gains.shape[1:]
@@ -98,7 +98,8 @@ def _needed_covariance(
     """Set the blocks of R = H Hᴴ + I + diag(error_power) between the sources of any one site."""
     n_sites = len(sources)
     antennas, needed = len(H) // n_sites, np.zeros((n_sites, n_sites), np.bool_)
-    for site in range(n_sites):
+    # If a site has all others as candidates, it alone needs every block.
+    for site in range(1 if sources.shape[1] == n_sites else n_sites):
         for i in range(sources.shape[1]):
             for j in range(sources.shape[1]):
                 needed[np.uint64(sources[site, i]), np.uint64(sources[site, j])] = True

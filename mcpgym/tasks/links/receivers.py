@@ -28,6 +28,7 @@ from mcpgym.envs.receivers import LevelEffects, Receivers
 from mcpgym.envs.sender_queues import SenderQueues, distortions_of, load_of
 from mcpgym.envs.state import State, Truth
 from mcpgym.radio.layout import Layout
+from mcpgym.tasks.links.alone import sinr_alone
 from mcpgym.tasks.links.beliefs import Beliefs, load_beliefs, new_beliefs, update_beliefs
 from mcpgym.tasks.links.levels import level_utilities
 
@@ -54,7 +55,8 @@ class Granted(NamedTuple):
 
     bits: np.ndarray  # (n, N_B, K)
     W: np.ndarray  # (n, N_U, N_A)
-    links: np.ndarray  # (n, N_B, K) of LINK: before the interval, and then after it
+    earlier: np.ndarray  # (n, N_B, K) of LINK, before the interval
+    links: np.ndarray  # likewise, after it
 
 
 class LinksReceivers(Receivers):
@@ -102,8 +104,8 @@ class LinksReceivers(Receivers):
         """`decisions` (n, N_B, K) are indices into `backhaul.bits`."""
         truth, asked = self.state.truth, self.asked_bits(decisions)
         outcomes = self.queues.grant(self.all_envs, self.beliefs.sources, asked)
-        outcomes.memories = _copy_of(self.links)
-        granted = Granted(outcomes.arrays["bits"], outcomes.W, outcomes.memories)
+        outcomes.memories = np.empty_like(self.links)
+        granted = Granted(outcomes.arrays["bits"], outcomes.W, self.links, outcomes.memories)
         run_on_threads(threads, _receive, self.beliefs, truth, granted, outcomes.rates_and_loads)
         sum_users(truth, truth.serving, outcomes.rates_and_loads, outcomes.agents)
         return outcomes
@@ -120,14 +122,7 @@ class LinksReceivers(Receivers):
 
     def remember(self, outcomes: Outcomes) -> None:
         self.links, self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
-        use = (1 + self.sender_load) / (1 + outcomes.arrays["sender_capacity"])
-        pressure = np.log(np.maximum(use, _LEAST_USE))
-        self.sender_pressure += _PRESSURE_WEIGHT * (pressure - self.sender_pressure)
-
-
-def _copy_of(records: np.ndarray) -> np.ndarray:
-    """As plain numbers, since NumPy copies records field by field."""
-    return records.view(np.float64).copy().view(records.dtype)
+        _note_pressure(self.sender_load, outcomes.arrays["sender_capacity"], self.sender_pressure)
 
 
 @kernel
@@ -135,20 +130,22 @@ def _prepare(
     counter: np.ndarray, rows: np.ndarray, H_known: np.ndarray, truth: Truth, beliefs: Beliefs
 ) -> None:
     """For the envs `rows`, complete the beliefs and find the rates without cooperation."""
-    no_links, n_users = np.empty(0), H_known.shape[2]
     while True:
         job = next_job(counter)
         if job >= len(rows):
             return
         env = rows[job]
         update_beliefs(beliefs, env, H_known[env])
-        sinr, mse = np.zeros(n_users), np.zeros(n_users)
-        paid = paid_on(beliefs.achievable[env], truth.H[env])
-        for site, sources in enumerate(beliefs.sources[env]):
-            users = members(truth.serving[env], site)
-            local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources[:1], users)
-            measure_site(local, decode(local, no_links), no_links, paid, sinr, mse)
+        sinr = sinr_alone(beliefs, env, truth.serving[env], truth.H[env])
         fill_rates(sinr, truth.valuations[env], truth.reference_rates[env])
+
+
+@kernel
+def _note_pressure(load: np.ndarray, capacity: np.ndarray, pressure: np.ndarray) -> None:
+    for env in range(len(load)):
+        for site in range(load.shape[1]):
+            use = max((1 + load[env, site]) / (1 + capacity[env, site]), _LEAST_USE)
+            pressure[env, site] += _PRESSURE_WEIGHT * (np.log(use) - pressure[env, site])
 
 
 @kernel
@@ -165,7 +162,7 @@ def _receive(
         sinr, mse = np.zeros(n_users), np.zeros(n_users)
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(truth.serving[env], site), granted.links[env, site]
-            distortions = _note_links(granted.bits[env, site], links)
+            distortions = _note_links(granted.bits[env, site], granted.earlier[env, site], links)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
             found = _decode_and_value(local, distortions, truth.valuations[env], links)
             measure_site(local, found, distortions, paid, sinr, mse)
@@ -188,10 +185,12 @@ def _asked_bits(chosen: np.ndarray, levels: np.ndarray, serving: np.ndarray) -> 
 
 
 @kernel
-def _note_links(bits: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """Note in `links` which of them a site has now, and return their distortions (K,)."""
+def _note_links(bits: np.ndarray, earlier: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Set `links` to the `earlier` ones with their present `bits`. Returns their distortions."""
     distortions = distortions_of(bits)
-    for k, link in enumerate(links):
+    for k in range(len(links)):
+        links[k] = earlier[k]
+        link = links[k]
         link.load, link.distortion = load_of(bits[k]), distortions[k]
         link.age = 1.0 if bits[k] > 0 else link.age + 1
     return distortions

@@ -18,7 +18,12 @@ from mcpgym.baselines.parameters import Parameter
 from mcpgym.envs.single import simulator_of
 from mcpgym.tasks.links.beliefs import Beliefs
 from mcpgym.tasks.links.env import MCPLinksEnv
-from mcpgym.tasks.links.power_model import PowerModel, new_model, pass_messages, unpredictable_shares
+from mcpgym.tasks.links.power_model import (
+    PowerModel,
+    new_model,
+    pass_messages,
+    unpredictable_shares,
+)
 from mcpgym.tasks.links.receivers import LinksReceivers
 
 MEMORY = Parameter(float, high=1, tried=(0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.97, 1))
@@ -117,9 +122,11 @@ def _describe_links(
     """Bring the model up to date for the `sites` that are True, and `links` with it."""
     n_sites, n_links = distortions.shape
     antennas = len(model.noise) - n_links
-    pass_messages(model, distortions, passes, sites)
-    first, mean = unpredictable_shares(model)
     for run, site in enumerate(model.sites):
+        model.active[run] = sites[site]
+    pass_messages(model, distortions, passes)
+    first, mean = unpredictable_shares(model)
+    for run, site in enumerate(model.sites[: n_sites + len(links.signal)]):
         user, column = run - n_sites, model.columns[run]
         if not sites[site]:
             continue
@@ -149,7 +156,8 @@ def _tabulate(
     for site in range(len(sites)):
         if sites[site]:
             table[site] = 0.0
-    for user, site in enumerate(model.sites[len(sites) :]):
+    for user in range(len(links.signal)):
+        site = model.sites[len(sites) + user]
         if not sites[site]:
             continue
         for k in range(table.shape[1]):
