@@ -107,6 +107,7 @@ def train(
 
     check_writable(folder)
     _warn_of_unpriced_signalling(run_recipe, run_scenario)
+    _warn_of_unseen_cuts(run_recipe, run_scenario)
 
     from mcpgym.agents.trainer import training_torch_settings
 
@@ -126,6 +127,16 @@ def _warn_of_unpriced_signalling(recipe: Recipe, scenario: Scenario) -> None:
         warnings.warn(
             f"backhaul.signalling_price={scenario.backhaul.signalling_price} counts in the scores, "
             "but a shared policy learns from the central solver and so takes no account of it",
+            stacklevel=3,
+        )
+
+
+def _warn_of_unseen_cuts(recipe: Recipe, scenario: Scenario) -> None:
+    backhaul = scenario.backhaul
+    if isinstance(recipe, SharedRecipe) and backhaul.overflow == "cut":
+        warnings.warn(
+            "backhaul.overflow='cut' counts in the scores, but a shared policy learns as if no "
+            f"link were cut and the excess cost backhaul.overflow_price={backhaul.overflow_price}",
             stacklevel=3,
         )
 

@@ -457,6 +457,11 @@ def test_a_price_on_signalling_is_not_ignored_in_silence(tmp_path):
         train(tmp_path / "run", "sites", scenario, steps=16)
 
 
+def test_a_cut_is_not_ignored_in_silence(tmp_path):
+    with pytest.warns(UserWarning, match="as if no link were cut"):
+        train(tmp_path / "run", "local", {"backhaul": {"overflow": "cut"}}, steps=16)
+
+
 def test_a_damaged_policy_is_named(runs, tmp_path):
     shutil.copytree(runs["local"], tmp_path / "run")
     shutil.copy(runs["sites"] / "policy.npz", tmp_path / "run")
