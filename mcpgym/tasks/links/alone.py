@@ -81,14 +81,14 @@ def _solve(
     for a in range(antennas):
         for b in range(a + 1):
             M[a, b] = R[first + a, first + b]
-        for u, user in enumerate(users):
-            M[antennas + u, a] = H[first + a, user].conjugate()
+        for u in range(len(users)):
+            M[antennas + u, a] = H[first + a, users[u]].conjugate()
     factor(M, antennas, antennas + len(users))
-    for u, user in enumerate(users):
+    for u in range(len(users)):
         explained = 0.0
         for a in range(antennas):
             explained += power(M[antennas + u, a])
-        mse[user] = max(1 - explained, LEAST_MSE)
+        mse[users[u]] = max(1 - explained, LEAST_MSE)
         back_substitute(M, antennas, antennas + u)
 
 

@@ -72,7 +72,7 @@ def update_beliefs(beliefs: Beliefs, env: int, H_known: np.ndarray) -> None:
         correlation = beliefs.correlation[env, site]
         for user in range(n_users):
             gain = beliefs.antenna_gains[env, a, user]
-            explained = correlation**2 * (gain - beliefs.antenna_errors[env, a, user])
+            explained = correlation * correlation * (gain - beliefs.antenna_errors[env, a, user])
             gains[site, user] += gain / antennas
             explained_gains[site, user] += explained / antennas
             H[a, user] = correlation * H_known[a, user]
@@ -106,7 +106,8 @@ def _needed_covariance(
     for a in range(len(H)):
         for other in range(a // antennas + 1):
             if needed[a // antennas, other]:
-                for b in range(other * antennas, min((other + 1) * antennas, a + 1)):
+                stop = a + 1 if other == a // antennas else (other + 1) * antennas
+                for b in range(other * antennas, stop):
                     product = row_product(H, a, H, b, 0, H.shape[1])
                     R[a, b], R[b, a] = product, product.conjugate()
         R[a, a] = R[a, a].real + 1 + error_power[a]

@@ -73,9 +73,9 @@ class MCPLinksEnv(SingleEnv):
     | `capacity`                  | 1.5 ln(c / 3)                                                |
     | `backlog`                   | asinh(b / 2)                                                 |
     | `free_capacity`             | asinh((c − b) / 2)                                           |
-    | `sender_last_load`          | asinh(the load of all that the candidate last sent / 2)      |
+    | `sender_last_load`          | asinh(the load that the candidate was last asked for / 2)    |
     | `sender_pressure`           | 6 × the running mean of ln((1 + that load) / (1 + c))        |
-    | `last_load`                 | The load of this link in the last interval                   |
+    | `last_load`                 | The load of this link in the last interval, after any cut    |
     | `freshness`                 | 1 / the intervals since the site last had it, or 0 if never  |
     | `worth`                     | √(the utility that the link then added to the other links)   |
     | `exact_worth`               | The same, had the link been exact                            |
@@ -152,10 +152,10 @@ class MCPLinksEnv(SingleEnv):
     def link_history(self) -> LinkHistory:
         """What the sites remember of their links, as four arrays (N_B, K).
 
-        `bits` is the link's resolution in the last interval, and `age` counts the intervals since
-        the site last had the link (infinite if it never did). `exact_worth` is the utility that the
-        link would then have added had it been exact, and `predictable_bits` the bits of its sample
-        that the site could then predict.
+        `bits` is the link's resolution in the last interval, after any cut. `age` counts the
+        intervals since the site last had the link (infinite if it never did). `exact_worth` is the
+        utility that the link would then have added had it been exact, and `predictable_bits` the
+        bits of its sample that the site could then predict.
         """
         links = self._receivers.links[0]
         bits = np.zeros(links.shape) if self._last is None else self._last.arrays["bits"][0]

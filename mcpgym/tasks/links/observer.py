@@ -60,7 +60,7 @@ class QueuesAndLinks(NamedTuple):
 
     capacity: np.ndarray  # (n, N_B) by sender
     backlog: np.ndarray  # (n, N_B)
-    sender_load: np.ndarray  # (n, N_B) in the last interval
+    sender_demand: np.ndarray  # (n, N_B) the load asked for in the last interval
     sender_pressure: np.ndarray  # (n, N_B)
     links: np.ndarray  # (n, N_B, K) of LINK
 
@@ -78,7 +78,7 @@ class LinksObserver(Observer):
     def update(self, rows: np.ndarray, threads: int) -> None:
         receivers, queues = self._receivers, self._receivers.queues
         capacity, backlog = queues.by_sender(queues.capacity), queues.by_sender(queues.backlog)
-        loads = (receivers.sender_load, receivers.sender_pressure)
+        loads = (receivers.sender_demand, receivers.sender_pressure)
         known = QueuesAndLinks(capacity, backlog, *loads, receivers.links)
         inputs = (rows, receivers.beliefs, self.state.truth)
         run_on_threads(threads, _observe_locally, *inputs, known, self.features)
@@ -245,7 +245,7 @@ def _sender_features(powers: np.ndarray, known: QueuesAndLinks, env: int) -> np.
     for site, x in enumerate(rows):
         queue = queue_features(known.capacity[env, site], known.backlog[env, site], 1)
         x.capacity, x.backlog, x.free_capacity = queue
-        x.sender_last_load = np.arcsinh(known.sender_load[env, site] / 2)
+        x.sender_last_load = np.arcsinh(known.sender_demand[env, site] / 2)
         x.candidate_power = np.log10(powers[site]) - 2
         x.sender_pressure = 6 * known.sender_pressure[env, site]
     return rows

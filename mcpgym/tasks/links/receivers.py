@@ -35,7 +35,8 @@ from mcpgym.tasks.links.levels import level_utilities
 # What a site knows of one link. The last three are from when it last had the link.
 LINK = np.dtype(
     [
-        ("load", np.float64),  # in the last interval; 0 without the link
+        ("asked_bits", np.float64),  # in the last interval, before any cut
+        ("load", np.float64),  # in the last interval, as granted; 0 without the link
         ("distortion", np.float64),  # likewise; infinite without the link
         ("age", np.float64),  # intervals since it last had the link; infinite if it never did
         ("worth", np.float64),  # the utility that the link added to the site's other links
@@ -43,7 +44,7 @@ LINK = np.dtype(
         ("predictable_bits", np.float64),
     ]
 )
-_NEVER_USED = (0.0, np.inf, np.inf, 0.0, 0.0, 0.0)
+_NEVER_USED = (0.0, 0.0, np.inf, np.inf, 0.0, 0.0, 0.0)
 _PRESSURE_WEIGHT = 0.05  # of the last interval, in `sender_pressure`
 _LEAST_USE = 0.01  # keeps it finite under an unlimited capacity
 # The level of `backhaul.bits` that an action names.
@@ -53,7 +54,8 @@ _LEVEL = np.dtype([("bits", np.float64), ("load", np.float64), ("distortion", np
 class Granted(NamedTuple):
     """The links that the sites of n envs got, and room for what comes of them."""
 
-    bits: np.ndarray  # (n, N_B, K)
+    asked: np.ndarray  # (n, N_B, K) bits
+    bits: np.ndarray  # likewise
     W: np.ndarray  # (n, N_U, N_A)
     earlier: np.ndarray  # (n, N_B, K) of LINK, before the interval
     links: np.ndarray  # likewise, after it
@@ -69,8 +71,8 @@ class LinksReceivers(Receivers):
         self.beliefs = new_beliefs(state, self.n_candidates)
         self.links = np.zeros((n, n_sites, self.n_candidates), LINK)
         self.queues = SenderQueues(state, "site", (n_sites, self.n_candidates))
-        self.sender_load = np.zeros((n, n_sites))
-        self.sender_pressure = np.zeros((n, n_sites))  # a running mean of log load over capacity
+        self.sender_demand = np.zeros((n, n_sites))
+        self.sender_pressure = np.zeros((n, n_sites))  # a running mean of log demand over capacity
         self._levels = np.zeros((n, len(state.scenario.backhaul.bits)), _LEVEL)
         self._episodes: dict[int, Episode] = {}
 
@@ -85,7 +87,7 @@ class LinksReceivers(Receivers):
         candidates, bits = episode.neighbours, episode.options.scenario.backhaul.bits
         self.beliefs.sources[row] = np.column_stack([np.arange(len(candidates)), candidates])
         self._levels[row] = list(zip(bits, link_load(bits), distortion(bits), strict=True))
-        self.links[row], self.sender_load[row], self._episodes[row] = _NEVER_USED, 0.0, episode
+        self.links[row], self.sender_demand[row], self._episodes[row] = _NEVER_USED, 0.0, episode
         self.sender_pressure[row] = 0.0
 
     def prepare(self, rows: np.ndarray, threads: int) -> None:
@@ -105,13 +107,16 @@ class LinksReceivers(Receivers):
         truth, asked = self.state.truth, self.asked_bits(decisions)
         outcomes = self.queues.grant(self.all_envs, self.beliefs.sources, asked)
         outcomes.memories = np.empty_like(self.links)
-        granted = Granted(outcomes.arrays["bits"], outcomes.W, self.links, outcomes.memories)
+        granted = Granted(asked, outcomes.arrays["bits"], outcomes.W, self.links, outcomes.memories)
         run_on_threads(threads, _receive, self.beliefs, truth, granted, outcomes.rates_and_loads)
         sum_users(truth, truth.serving, outcomes.rates_and_loads, outcomes.agents)
         return outcomes
 
     def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:
-        """What each link would add and load at each resolution, beside the other `levels`."""
+        """What each link would add and load at each resolution, beside the other `levels`.
+
+        That is as if no link were cut.
+        """
         truth, (_, n_sites, n_candidates) = self.state.truth, self.links.shape
         chosen, distortions = levels.reshape(self.links.shape), self._levels["distortion"].copy()
         utility = level_utilities(self.beliefs, truth, chosen, distortions, threads)
@@ -121,8 +126,8 @@ class LinksReceivers(Receivers):
         return LevelEffects(utility.reshape(load.shape), load, senders)
 
     def remember(self, outcomes: Outcomes) -> None:
-        self.links, self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
-        _note_pressure(self.sender_load, outcomes.arrays["sender_capacity"], self.sender_pressure)
+        self.links, self.sender_demand[:] = outcomes.memories, outcomes.arrays["sender_demand"]
+        _note_pressure(self.sender_demand, outcomes.arrays["sender_capacity"], self.sender_pressure)
 
 
 @kernel
@@ -162,7 +167,7 @@ def _receive(
         sinr, mse = np.zeros(n_users), np.zeros(n_users)
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(truth.serving[env], site), granted.links[env, site]
-            distortions = _note_links(granted.bits[env, site], granted.earlier[env, site], links)
+            distortions = _note_links(granted, env, site)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
             found = _decode_and_value(local, distortions, truth.valuations[env], links)
             measure_site(local, found, distortions, paid, sinr, mse)
@@ -185,12 +190,14 @@ def _asked_bits(chosen: np.ndarray, levels: np.ndarray, serving: np.ndarray) -> 
 
 
 @kernel
-def _note_links(bits: np.ndarray, earlier: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """Set `links` to the `earlier` ones with their present `bits`. Returns their distortions."""
+def _note_links(granted: Granted, env: int, site: int) -> np.ndarray:
+    """Set a site's `links` to the earlier ones with their present bits. Returns the distortions."""
+    bits, links = granted.bits[env, site], granted.links[env, site]
     distortions = distortions_of(bits)
     for k in range(len(links)):
-        links[k] = earlier[k]
+        links[k] = granted.earlier[env, site, k]
         link = links[k]
+        link.asked_bits = granted.asked[env, site, k]
         link.load, link.distortion = load_of(bits[k]), distortions[k]
         link.age = 1.0 if bits[k] > 0 else link.age + 1
     return distortions

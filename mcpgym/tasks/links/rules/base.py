@@ -1,11 +1,15 @@
 """What the baselines of MCPLinks-v0 share: the last links, the queues and their prices."""
 
+from typing import cast
+
 import numpy as np
 
 from mcpgym.backhaul import link_load, scarcity
 from mcpgym.baselines.parameters import Parameter
 from mcpgym.baselines.playing import PlayedBaseline
+from mcpgym.envs.single import simulator_of
 from mcpgym.tasks.links.env import MCPLinksEnv
+from mcpgym.tasks.links.receivers import LinksReceivers
 
 # The charge for congestion: its size, its growth with the backlog, and its power of `scarcity`.
 PRICE = Parameter(float, tried=(0, *(float(f"{0.17 * 1.4**k:.2g}") for k in range(-12, 15))))
@@ -23,9 +27,9 @@ class LinksBaseline(PlayedBaseline):
     env: MCPLinksEnv
 
     def last_levels(self) -> np.ndarray:
-        """(N_B, K): the level that each link had in the last interval."""
-        env = self.env
-        return np.searchsorted(env.episode_scenario.backhaul.bits, env.link_history.bits)
+        """(N_B, K): the level that each link was asked at in the last interval, before any cut."""
+        asked = self._receivers.links[0]["asked_bits"]
+        return np.searchsorted(self.env.episode_scenario.backhaul.bits, asked)
 
     def level_loads(self) -> np.ndarray:
         """(levels,): the load of a link at each level."""
@@ -43,3 +47,12 @@ class LinksBaseline(PlayedBaseline):
     def scarcity(self) -> np.ndarray:
         """Of each queue: 1 at the default median capacity of 3 links a site, 0 without a limit."""
         return scarcity(self.env.capacity / self.sites_per_queue())
+
+    def room(self) -> np.ndarray:
+        """Of each queue: the most load that it takes without overflowing."""
+        queues = self._receivers.queues
+        return queues.shown(queues.room())
+
+    @property
+    def _receivers(self) -> LinksReceivers:
+        return cast(LinksReceivers, simulator_of(self.env).receivers)

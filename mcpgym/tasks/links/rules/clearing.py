@@ -19,6 +19,7 @@ from mcpgym.tasks.links.rules import market
 from mcpgym.tasks.links.rules.base import GAIN_SCALE, GROWTH, PRICE, SCARCITY, LinksBaseline
 from mcpgym.tasks.links.rules.known_gains import KnownGains
 from mcpgym.tasks.links.rules.predicted_gains import MEMORY, PredictedGains
+from mcpgym.tasks.links.rules.trust import CAUTION, caution_grid
 
 # Whether a decision begins with every link at its highest level, and not with the last links.
 # That is slower, but it keeps links that pay only together, as they do with several antennas.
@@ -41,16 +42,25 @@ class Clearing(LinksBaseline):
         "growth": GROWTH,
         "scarcity": SCARCITY,
         "gain_scale": GAIN_SCALE,
+        "caution": CAUTION,
         "restart": _RESTART,
     }
-    start = {"price": 0.33, "growth": 0.1, "scarcity": 0.6, "gain_scale": 1, "restart": False}
+    start = {
+        "price": 0.33,
+        "growth": 0.1,
+        "scarcity": 0.6,
+        "gain_scale": 1,
+        "caution": 1,
+        "restart": False,
+    }
     changes_per_link: ClassVar[float]
 
     @classmethod
     def grid(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
         # With one antenna a site, a restart doubles the time and gains next to nothing.
         one_antenna = Radio(scenario.network, scenario.channel).antennas == 1
-        return {**super().grid(scenario), **({"restart": (False,)} if one_antenna else {})}
+        grid = super().grid(scenario) | caution_grid(scenario)
+        return {**grid, **({"restart": (False,)} if one_antenna else {})}
 
     def gains(self, levels: np.ndarray) -> market.Gains:
         """What links are worth in the present interval, beginning with these."""
@@ -72,10 +82,18 @@ class Clearing(LinksBaseline):
         return levels.ravel()
 
     def queue_costs(self, loads: np.ndarray) -> np.ndarray:
-        """(queues, loads): this interval's cost, and a charge for the backlog that it leaves."""
+        """(queues, loads): this interval's cost, and a charge for the backlog that it leaves.
+
+        Load that is cut costs nothing, but takes bits from other links. It is charged as backlog.
+        """
         env, given, senders = self.env, self.parameters, self.sites_per_queue()
-        queues = (env.backlog[:, None], env.capacity[:, None])
-        left, _, cost = settle(env.episode_scenario.backhaul, senders, loads, *queues)
+        backhaul, carried = env.episode_scenario.backhaul, loads
+        if backhaul.overflow == "cut":
+            carried = np.minimum(loads, self.room()[:, None])
+        left, _, cost = settle(
+            backhaul, senders, carried, env.backlog[:, None], env.capacity[:, None]
+        )
+        left = left + (loads - carried)
         price = given["price"] * self.scarcity()[:, None] ** given["scarcity"]
         return cost + price * left * (1 + given["growth"] * left / senders)
 
@@ -104,7 +122,9 @@ class Auction(Clearing):
 
     def gains(self, levels: np.ndarray) -> market.Gains:
         given = self.parameters
-        return PredictedGains(self.env, levels, given["memory"], given["gain_scale"])
+        return PredictedGains(
+            self.env, levels, given["memory"], given["gain_scale"], given["caution"]
+        )
 
 
 class Search(Clearing):
@@ -121,4 +141,5 @@ class Search(Clearing):
         return {**super().grid(scenario), **exact}
 
     def gains(self, levels: np.ndarray) -> market.Gains:
-        return KnownGains(self.env, levels, self.parameters["gain_scale"])
+        given = self.parameters
+        return KnownGains(self.env, levels, given["gain_scale"], given["caution"])

@@ -9,18 +9,21 @@ from mcpgym.algorithms.linear import members
 from mcpgym.algorithms.quantised.kernels import decode, gather_site, link_gains
 from mcpgym.algorithms.quantised.plain import distortion
 from mcpgym.envs.single import simulator_of
-from mcpgym.envs.state import Truth
 from mcpgym.tasks.links.beliefs import Beliefs
 from mcpgym.tasks.links.env import MCPLinksEnv
 from mcpgym.tasks.links.receivers import LinksReceivers
+from mcpgym.tasks.links.rules.trust import trusted_valuations
 
 
 class KnownGains:
-    """The `Gains` that the env's equalizers expect, times `scale`."""
+    """The `Gains` that the env's equalizers expect, as far as they are paid, times `scale`."""
 
-    def __init__(self, env: MCPLinksEnv, levels: np.ndarray, scale: float = 1.0) -> None:
+    def __init__(
+        self, env: MCPLinksEnv, levels: np.ndarray, scale: float = 1.0, caution: float = 0.0
+    ) -> None:
         receivers = cast(LinksReceivers, simulator_of(env).receivers)
-        self._network = (receivers.beliefs, receivers.state.truth, float(scale))
+        users = (receivers.state.serving[0], trusted_valuations(receivers, caution))
+        self._network = (receivers.beliefs, env.antennas, *users, float(scale))
         self._distortions = distortion(env.episode_scenario.backhaul.bits)
         self.table = np.zeros((*levels.shape, len(self._distortions)))
         self.update(levels, np.ones(env.n_sites, bool))
@@ -32,21 +35,22 @@ class KnownGains:
 @kernel
 def _fill(
     beliefs: Beliefs,
-    truth: Truth,
+    antennas: int,
+    serving: np.ndarray,
+    valuations: np.ndarray,
     scale: float,
     distortions: np.ndarray,
     levels: np.ndarray,
     sites: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """Of `truth`, all but the channel is used."""
     for site, sources in enumerate(beliefs.sources[0]):
         if not sites[site]:
             continue
-        users = members(truth.serving[0], site)
-        local = gather_site(beliefs.H[0], beliefs.R[0], truth.antennas, sources, users)
+        users = members(serving, site)
+        local = gather_site(beliefs.H[0], beliefs.R[0], antennas, sources, users)
         found = decode(local, distortions[levels[site]])
         for level in range(1, len(distortions)):
             at_level = np.full(levels.shape[1], distortions[level])
-            for k, gain in enumerate(link_gains(local, found, at_level, truth.valuations[0])):
+            for k, gain in enumerate(link_gains(local, found, at_level, valuations)):
                 table[site, k, level] = scale * gain

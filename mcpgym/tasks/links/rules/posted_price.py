@@ -1,14 +1,18 @@
 """Each site buys the links whose predicted gain exceeds the price that their sender posts."""
 
+from collections.abc import Sequence
+
 import gymnasium as gym
 import numpy as np
 
 from mcpgym.backhaul import settle
 from mcpgym.baselines.base import Knowledge
 from mcpgym.baselines.parameters import Parameter, Parameters
+from mcpgym.scenario import Scenario
 from mcpgym.tasks.links.rules import market
 from mcpgym.tasks.links.rules.base import GAIN_SCALE, GROWTH, PRICE, SCARCITY, LinksBaseline
 from mcpgym.tasks.links.rules.predicted_gains import MEMORY, PredictedGains
+from mcpgym.tasks.links.rules.trust import CAUTION, caution_grid
 
 # A feedback above 10 could make the markup overflow.
 _FEEDBACK = Parameter(float, high=10, tried=(0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.7, 1, 1.5, 2))
@@ -32,6 +36,7 @@ class PostedPrice(LinksBaseline):
         "feedback": _FEEDBACK,
         "memory": MEMORY,
         "gain_scale": GAIN_SCALE,
+        "caution": CAUTION,
     }
     start = {
         "price": 0.17,
@@ -40,7 +45,12 @@ class PostedPrice(LinksBaseline):
         "feedback": 0.3,
         "memory": 0.45,
         "gain_scale": 1,
+        "caution": 1,
     }
+
+    @classmethod
+    def grid(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
+        return super().grid(scenario) | caution_grid(scenario)
 
     def __init__(self, env: gym.Env, parameters: Parameters) -> None:
         super().__init__(env, parameters)
@@ -55,7 +65,7 @@ class PostedPrice(LinksBaseline):
         earlier = self._earlier_markups.get(now, np.zeros(levels.shape))
         markup = self._markup(earlier, last_load) if env.elapsed else earlier
 
-        gains = PredictedGains(env, levels, given["memory"], given["gain_scale"])
+        gains = PredictedGains(env, levels, given["memory"], given["gain_scale"], given["caution"])
         market.buy(gains, levels, self._prices(markup, last_load), rounds=levels.shape[1])
         # Asking twice changes nothing, and no markup outlives the run of steps that it came from.
         self._earlier_markups = {now: earlier, (env.elapsed + 1, levels.tobytes()): markup}

@@ -25,6 +25,7 @@ from mcpgym.tasks.links.power_model import (
     unpredictable_shares,
 )
 from mcpgym.tasks.links.receivers import LinksReceivers
+from mcpgym.tasks.links.rules.trust import trusted_valuations
 
 MEMORY = Parameter(float, high=1, tried=(0, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.97, 1))
 # Passes over a site's antennas: at first, and then after each change of a link.
@@ -48,16 +49,24 @@ class PredictedGains:
     Args:
         memory: the weight of what a link was worth n intervals ago is `memory`ⁿ.
         scale: a factor on all gains.
+        caution: that of `trusted_valuations`.
     """
 
-    def __init__(self, env: MCPLinksEnv, levels: np.ndarray, memory: float, scale: float) -> None:
+    def __init__(
+        self,
+        env: MCPLinksEnv,
+        levels: np.ndarray,
+        memory: float,
+        scale: float,
+        caution: float = 0.0,
+    ) -> None:
         scenario, history = env.episode_scenario, env.link_history
         receivers = cast(LinksReceivers, simulator_of(env).receivers)
         beliefs, serving = receivers.beliefs, receivers.state.serving[0]
         self._model = new_model(beliefs, 0, serving, 0, _followed_users(beliefs, serving))
         self._scale = float(scale)
         self._distortions = distortion(scenario.backhaul.bits)
-        self._valuations = receivers.state.utility.valuations[0]
+        self._valuations = trusted_valuations(receivers, caution)
         by_user = np.ones((3, env.n_users, levels.shape[1]))
         self._links = LinkEstimates(np.ones(levels.shape), *by_user)
         self.table = np.zeros((*levels.shape, len(self._distortions)))
@@ -71,7 +80,7 @@ class PredictedGains:
             self._links,
             unchanged,
             np.zeros(1),
-            self._valuations,
+            receivers.state.utility.valuations[0],  # as in the history
             1.0,
             sites,
             exact_worth,

@@ -10,6 +10,7 @@ from mcpgym.baselines.parameters import Parameter, Parameters
 from mcpgym.scenario import Scenario
 from mcpgym.tasks.links.env import MCPLinksEnv
 from mcpgym.tasks.links.rules.base import LinksBaseline
+from mcpgym.tasks.links.rules.trust import CAUTION, caution_grid, gains_from_links
 
 _MARGINS_DB = (-12, -6, -3, 0, 3, 6, 9, 12, 15, 18, 21, 24, 28, 32, 40, 50, math.inf)
 _FILLS = (0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.4, 1.7, 2, 3, 5, 10, math.inf)
@@ -35,8 +36,9 @@ class Strongest(LinksBaseline):
         "margin_db": Parameter(float, low=-math.inf, infinite=True, tried=_MARGINS_DB),
         "fill": Parameter(float, infinite=True, tried=_FILLS),
         "relative": Parameter(float, low=-100, high=100, tried=tuple(k / 4 for k in range(-4, 5))),
+        "caution": CAUTION,
     }
-    start = {"bits": 4, "margin_db": 50, "fill": 1.1, "relative": -0.5}
+    start = {"bits": 4, "margin_db": 50, "fill": 1.1, "relative": -0.5, "caution": 1}
     episode_share = 1 / 16
 
     @classmethod
@@ -47,7 +49,9 @@ class Strongest(LinksBaseline):
 
     @classmethod
     def grid(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
-        return super().grid(scenario) | {"bits": scenario.backhaul.bits[1:]}
+        return (
+            super().grid(scenario) | caution_grid(scenario) | {"bits": scenario.backhaul.bits[1:]}
+        )
 
     def decide(self) -> np.ndarray:
         env, level = self.env, self._level()
@@ -77,6 +81,7 @@ class Strongest(LinksBaseline):
             gains_db[env.candidates[serving].T, users].T,
         )
         wanted = own_db - heard_db <= self.parameters["margin_db"]
+        wanted &= gains_from_links(self._receivers, self.parameters["caution"])[:, None]
         by_user = np.where(wanted, heard_db - self.parameters["relative"] * own_db, -np.inf)
         rank = np.full(env.candidates.shape, -np.inf)
         np.maximum.at(rank, serving, by_user)
