@@ -36,7 +36,8 @@ def expected_links(
 ) -> Expected:
     """For sites whose last links had these `distortions` (N_B, K)."""
     n_sites, n_links = distortions.shape
-    expected = Expected(np.zeros((n_sites, n_links)), np.empty((n_sites, n_links)))
+    expected = Expected(np.empty((n_sites, n_links)), np.empty((n_sites, n_links)))
+    expected.gain.fill(0.0)
     for start in range(0, n_sites, _SITES_AT_ONCE):
         stop = min(start + _SITES_AT_ONCE, n_sites)
         followed = np.empty((stop - start, len(serving)), np.int64)

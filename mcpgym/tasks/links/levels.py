@@ -92,5 +92,5 @@ def _true_site_utility(
     measure_site(local, decode(local, distortions), distortions, paid, sinr, mse)
     fill_rates(sinr, valuations, rates)
     for user in local.users:
-        utility += user_utility(rates[user], valuations[user])
+        utility += user_utility(float(rates[user]), valuations[user])
     return utility
