@@ -9,7 +9,7 @@ from task_tools import LINKS, SITE_LIST, SMALL, VARIANTS, play, random_channels,
 import mcpgym
 
 EXACT = {"bits": (0, np.inf), "topology": "shared"}
-PERFECT = [name for name in VARIANTS if name not in ("estimates", "trace")]
+PERFECT = [name for name in VARIANTS if name not in ("estimates", "trace", "pilots", "cell-free")]
 
 
 def make(**options):
