@@ -48,6 +48,10 @@ class LinksBaseline(PlayedBaseline):
         """Of each queue: 1 at the default median capacity of 3 links a site, 0 without a limit."""
         return scarcity(self.env.capacity / self.sites_per_queue())
 
+    def caution(self) -> float:
+        """That of `trust`. Parameters that release 1.1.0 stored have none."""
+        return self.parameters.get("caution", 0.0)
+
     def room(self) -> np.ndarray:
         """Of each queue: the most load that it takes without overflowing."""
         queues = self._receivers.queues

@@ -123,7 +123,7 @@ class Auction(Clearing):
     def gains(self, levels: np.ndarray) -> market.Gains:
         given = self.parameters
         return PredictedGains(
-            self.env, levels, given["memory"], given["gain_scale"], given["caution"]
+            self.env, levels, given["memory"], given["gain_scale"], self.caution()
         )
 
 
@@ -141,5 +141,4 @@ class Search(Clearing):
         return {**super().grid(scenario), **exact}
 
     def gains(self, levels: np.ndarray) -> market.Gains:
-        given = self.parameters
-        return KnownGains(self.env, levels, given["gain_scale"], given["caution"])
+        return KnownGains(self.env, levels, self.parameters["gain_scale"], self.caution())

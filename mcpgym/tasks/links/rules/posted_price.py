@@ -65,7 +65,7 @@ class PostedPrice(LinksBaseline):
         earlier = self._earlier_markups.get(now, np.zeros(levels.shape))
         markup = self._markup(earlier, last_load) if env.elapsed else earlier
 
-        gains = PredictedGains(env, levels, given["memory"], given["gain_scale"], given["caution"])
+        gains = PredictedGains(env, levels, given["memory"], given["gain_scale"], self.caution())
         market.buy(gains, levels, self._prices(markup, last_load), rounds=levels.shape[1])
         # Asking twice changes nothing, and no markup outlives the run of steps that it came from.
         self._earlier_markups = {now: earlier, (env.elapsed + 1, levels.tobytes()): markup}

@@ -81,7 +81,7 @@ class Strongest(LinksBaseline):
             gains_db[env.candidates[serving].T, users].T,
         )
         wanted = own_db - heard_db <= self.parameters["margin_db"]
-        wanted &= gains_from_links(self._receivers, self.parameters["caution"])[:, None]
+        wanted &= gains_from_links(self._receivers, self.caution())[:, None]
         by_user = np.where(wanted, heard_db - self.parameters["relative"] * own_db, -np.inf)
         rank = np.full(env.candidates.shape, -np.inf)
         np.maximum.at(rank, serving, by_user)
