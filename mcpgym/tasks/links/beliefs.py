@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpgym._numba import kernel, row_product
+from mcpgym._numba import in_place, kernel, row_product
 from mcpgym._numba.arrays import total
 from mcpgym.envs.episode import Episode
 from mcpgym.envs.state import State
@@ -59,7 +59,7 @@ def load_beliefs(beliefs: Beliefs, row: int, episode: Episode) -> None:
     beliefs.correlation[row] = episode.estimate_correlation
 
 
-@kernel
+@in_place
 def update_beliefs(beliefs: Beliefs, env: int, H_known: np.ndarray) -> None:
     """Work out the other arrays from the first six."""
     n_sites, n_users = beliefs.gains.shape[1:]
@@ -72,7 +72,7 @@ def update_beliefs(beliefs: Beliefs, env: int, H_known: np.ndarray) -> None:
         correlation = beliefs.correlation[env, site]
         for user in range(n_users):
             gain = beliefs.antenna_gains[env, a, user]
-            explained = correlation**2 * (gain - beliefs.antenna_errors[env, a, user])
+            explained = correlation * correlation * (gain - beliefs.antenna_errors[env, a, user])
             gains[site, user] += gain / antennas
             explained_gains[site, user] += explained / antennas
             H[a, user] = correlation * H_known[a, user]
@@ -98,14 +98,16 @@ def _needed_covariance(
     """Set the blocks of R = H Hᴴ + I + diag(error_power) between the sources of any one site."""
     n_sites = len(sources)
     antennas, needed = len(H) // n_sites, np.zeros((n_sites, n_sites), np.bool_)
-    for site in range(n_sites):
+    # If a site has all others as candidates, it alone needs every block.
+    for site in range(1 if sources.shape[1] == n_sites else n_sites):
         for i in range(sources.shape[1]):
             for j in range(sources.shape[1]):
                 needed[np.uint64(sources[site, i]), np.uint64(sources[site, j])] = True
     for a in range(len(H)):
         for other in range(a // antennas + 1):
             if needed[a // antennas, other]:
-                for b in range(other * antennas, min((other + 1) * antennas, a + 1)):
+                stop = a + 1 if other == a // antennas else (other + 1) * antennas
+                for b in range(other * antennas, stop):
                     product = row_product(H, a, H, b, 0, H.shape[1])
                     R[a, b], R[b, a] = product, product.conjugate()
         R[a, a] = R[a, a].real + 1 + error_power[a]

@@ -28,13 +28,15 @@ from mcpgym.envs.receivers import LevelEffects, Receivers
 from mcpgym.envs.sender_queues import SenderQueues, distortions_of, load_of
 from mcpgym.envs.state import State, Truth
 from mcpgym.radio.layout import Layout
+from mcpgym.tasks.links.alone import sinr_alone
 from mcpgym.tasks.links.beliefs import Beliefs, load_beliefs, new_beliefs, update_beliefs
 from mcpgym.tasks.links.levels import level_utilities
 
 # What a site knows of one link. The last three are from when it last had the link.
 LINK = np.dtype(
     [
-        ("load", np.float64),  # in the last interval; 0 without the link
+        ("asked_bits", np.float64),  # in the last interval, before any cut
+        ("load", np.float64),  # in the last interval, as granted; 0 without the link
         ("distortion", np.float64),  # likewise; infinite without the link
         ("age", np.float64),  # intervals since it last had the link; infinite if it never did
         ("worth", np.float64),  # the utility that the link added to the site's other links
@@ -42,7 +44,7 @@ LINK = np.dtype(
         ("predictable_bits", np.float64),
     ]
 )
-_NEVER_USED = (0.0, np.inf, np.inf, 0.0, 0.0, 0.0)
+_NEVER_USED = (0.0, 0.0, np.inf, np.inf, 0.0, 0.0, 0.0)
 _PRESSURE_WEIGHT = 0.05  # of the last interval, in `sender_pressure`
 _LEAST_USE = 0.01  # keeps it finite under an unlimited capacity
 # The level of `backhaul.bits` that an action names.
@@ -52,9 +54,11 @@ _LEVEL = np.dtype([("bits", np.float64), ("load", np.float64), ("distortion", np
 class Granted(NamedTuple):
     """The links that the sites of n envs got, and room for what comes of them."""
 
-    bits: np.ndarray  # (n, N_B, K)
+    asked: np.ndarray  # (n, N_B, K) bits
+    bits: np.ndarray  # likewise
     W: np.ndarray  # (n, N_U, N_A)
-    links: np.ndarray  # (n, N_B, K) of LINK: before the interval, and then after it
+    earlier: np.ndarray  # (n, N_B, K) of LINK, before the interval
+    links: np.ndarray  # likewise, after it
 
 
 class LinksReceivers(Receivers):
@@ -67,8 +71,8 @@ class LinksReceivers(Receivers):
         self.beliefs = new_beliefs(state, self.n_candidates)
         self.links = np.zeros((n, n_sites, self.n_candidates), LINK)
         self.queues = SenderQueues(state, "site", (n_sites, self.n_candidates))
-        self.sender_load = np.zeros((n, n_sites))
-        self.sender_pressure = np.zeros((n, n_sites))  # a running mean of log load over capacity
+        self.sender_demand = np.zeros((n, n_sites))
+        self.sender_pressure = np.zeros((n, n_sites))  # a running mean of log demand over capacity
         self._levels = np.zeros((n, len(state.scenario.backhaul.bits)), _LEVEL)
         self._episodes: dict[int, Episode] = {}
 
@@ -83,7 +87,7 @@ class LinksReceivers(Receivers):
         candidates, bits = episode.neighbours, episode.options.scenario.backhaul.bits
         self.beliefs.sources[row] = np.column_stack([np.arange(len(candidates)), candidates])
         self._levels[row] = list(zip(bits, link_load(bits), distortion(bits), strict=True))
-        self.links[row], self.sender_load[row], self._episodes[row] = _NEVER_USED, 0.0, episode
+        self.links[row], self.sender_demand[row], self._episodes[row] = _NEVER_USED, 0.0, episode
         self.sender_pressure[row] = 0.0
 
     def prepare(self, rows: np.ndarray, threads: int) -> None:
@@ -102,14 +106,17 @@ class LinksReceivers(Receivers):
         """`decisions` (n, N_B, K) are indices into `backhaul.bits`."""
         truth, asked = self.state.truth, self.asked_bits(decisions)
         outcomes = self.queues.grant(self.all_envs, self.beliefs.sources, asked)
-        outcomes.memories = _copy_of(self.links)
-        granted = Granted(outcomes.arrays["bits"], outcomes.W, outcomes.memories)
+        outcomes.memories = np.empty_like(self.links)
+        granted = Granted(asked, outcomes.arrays["bits"], outcomes.W, self.links, outcomes.memories)
         run_on_threads(threads, _receive, self.beliefs, truth, granted, outcomes.rates_and_loads)
         sum_users(truth, truth.serving, outcomes.rates_and_loads, outcomes.agents)
         return outcomes
 
     def level_effects(self, levels: np.ndarray, threads: int) -> LevelEffects:
-        """What each link would add and load at each resolution, beside the other `levels`."""
+        """What each link would add and load at each resolution, beside the other `levels`.
+
+        That is as if no link were cut.
+        """
         truth, (_, n_sites, n_candidates) = self.state.truth, self.links.shape
         chosen, distortions = levels.reshape(self.links.shape), self._levels["distortion"].copy()
         utility = level_utilities(self.beliefs, truth, chosen, distortions, threads)
@@ -119,15 +126,8 @@ class LinksReceivers(Receivers):
         return LevelEffects(utility.reshape(load.shape), load, senders)
 
     def remember(self, outcomes: Outcomes) -> None:
-        self.links, self.sender_load[:] = outcomes.memories, outcomes.arrays["sender_load"]
-        use = (1 + self.sender_load) / (1 + outcomes.arrays["sender_capacity"])
-        pressure = np.log(np.maximum(use, _LEAST_USE))
-        self.sender_pressure += _PRESSURE_WEIGHT * (pressure - self.sender_pressure)
-
-
-def _copy_of(records: np.ndarray) -> np.ndarray:
-    """As plain numbers, since NumPy copies records field by field."""
-    return records.view(np.float64).copy().view(records.dtype)
+        self.links, self.sender_demand[:] = outcomes.memories, outcomes.arrays["sender_demand"]
+        _note_pressure(self.sender_demand, outcomes.arrays["sender_capacity"], self.sender_pressure)
 
 
 @kernel
@@ -135,20 +135,22 @@ def _prepare(
     counter: np.ndarray, rows: np.ndarray, H_known: np.ndarray, truth: Truth, beliefs: Beliefs
 ) -> None:
     """For the envs `rows`, complete the beliefs and find the rates without cooperation."""
-    no_links, n_users = np.empty(0), H_known.shape[2]
     while True:
         job = next_job(counter)
         if job >= len(rows):
             return
         env = rows[job]
         update_beliefs(beliefs, env, H_known[env])
-        sinr, mse = np.zeros(n_users), np.zeros(n_users)
-        paid = paid_on(beliefs.achievable[env], truth.H[env])
-        for site, sources in enumerate(beliefs.sources[env]):
-            users = members(truth.serving[env], site)
-            local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources[:1], users)
-            measure_site(local, decode(local, no_links), no_links, paid, sinr, mse)
+        sinr = sinr_alone(beliefs, env, truth.serving[env], truth.H[env])
         fill_rates(sinr, truth.valuations[env], truth.reference_rates[env])
+
+
+@kernel
+def _note_pressure(load: np.ndarray, capacity: np.ndarray, pressure: np.ndarray) -> None:
+    for env in range(len(load)):
+        for site in range(load.shape[1]):
+            use = max((1 + load[env, site]) / (1 + capacity[env, site]), _LEAST_USE)
+            pressure[env, site] += _PRESSURE_WEIGHT * (np.log(use) - pressure[env, site])
 
 
 @kernel
@@ -165,7 +167,7 @@ def _receive(
         sinr, mse = np.zeros(n_users), np.zeros(n_users)
         for site, sources in enumerate(beliefs.sources[env]):
             users, links = members(truth.serving[env], site), granted.links[env, site]
-            distortions = _note_links(granted.bits[env, site], links)
+            distortions = _note_links(granted, env, site)
             local = gather_site(beliefs.H[env], beliefs.R[env], truth.antennas, sources, users)
             found = _decode_and_value(local, distortions, truth.valuations[env], links)
             measure_site(local, found, distortions, paid, sinr, mse)
@@ -188,10 +190,14 @@ def _asked_bits(chosen: np.ndarray, levels: np.ndarray, serving: np.ndarray) -> 
 
 
 @kernel
-def _note_links(bits: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """Note in `links` which of them a site has now, and return their distortions (K,)."""
+def _note_links(granted: Granted, env: int, site: int) -> np.ndarray:
+    """Set a site's `links` to the earlier ones with their present bits. Returns the distortions."""
+    bits, links = granted.bits[env, site], granted.links[env, site]
     distortions = distortions_of(bits)
-    for k, link in enumerate(links):
+    for k in range(len(links)):
+        links[k] = granted.earlier[env, site, k]
+        link = links[k]
+        link.asked_bits = granted.asked[env, site, k]
         link.load, link.distortion = load_of(bits[k]), distortions[k]
         link.age = 1.0 if bits[k] > 0 else link.age + 1
     return distortions
