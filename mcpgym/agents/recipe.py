@@ -30,7 +30,7 @@ class Recipe:
         action_mode: used unless the scenario asks for one.
         net_arch: widths of the hidden layers, of the policy and of each value network.
         activation: a key of ``ACTIVATIONS``.
-        backlog_price: a charge for each link of backlog, in the reward that the agent learns from.
+        backlog_price: a charge for each stream of backlog, in the reward that the agent learns on.
         sb3: keyword arguments of the Stable-Baselines3 class.
     """
 

@@ -56,8 +56,8 @@ class MCPLinksEnv(SingleEnv):
       and estimation error. A *share* is one source's part of that disturbance, as a mean over the
       site's users. The site's *interferers* are the four users with the largest shares.
     - The candidate hears user v with the long-term gain g_v. Its whole power is P = 1 + Σ g_v.
-    - The candidate's queue has capacity c and backlog b, in links. Of a shared queue these are one
-      N_B-th.
+    - The candidate's queue has capacity c and backlog b, in streams. Of a shared queue these are
+      one N_B-th.
 
     | `feature_names`             | Value                                                        |
     |-----------------------------|--------------------------------------------------------------|

@@ -45,7 +45,7 @@ class LinksBaseline(PlayedBaseline):
         return self.env.n_sites // len(self.env.capacity)
 
     def scarcity(self) -> np.ndarray:
-        """Of each queue: 1 at the default median capacity of 3 links a site, 0 without a limit."""
+        """Of each queue: 1 at the default median capacity of 3 streams a site, 0 if unlimited."""
         return scarcity(self.env.capacity / self.sites_per_queue())
 
     def caution(self) -> float:

@@ -24,7 +24,7 @@ from mcpgym.tasks.links.rules.trust import CAUTION, caution_grid
 # Whether a decision begins with every link at its highest level, and not with the last links.
 # That is slower, but it keeps links that pay only together, as they do with several antennas.
 _RESTART = Parameter(bool, high=1, tried=(False, True))
-# How far each stage smooths a queue's price, in links for each of its senders.
+# How far each stage smooths a queue's price, in streams for each of its senders.
 _SMOOTHING = (1.25, 0.75, 0.25)
 # The largest link is at most this many steps of the table of costs.
 _FINEST_STEPS = 12
