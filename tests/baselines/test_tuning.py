@@ -171,13 +171,14 @@ def test_a_reward_that_never_stops_rising_ends_at_an_edge_that_is_noted():
 
 
 def test_every_grid_goes_on_to_a_natural_limit_or_far_beyond_its_ends():
+    shares = ("memory", "restart", "concavity")
     for baseline in [one for env in TASKS for one in registry.baselines_for(env).values()]:
         for key, parameter in baseline.parameter_types.items():
             wide = parameter.widened()
             assert list(wide) == sorted(set(wide)), key
             assert all(parameter.low <= value <= parameter.high for value in wide), key
             for end in parameter.tried[:1] + parameter.tried[-1:]:
-                natural = end in (0, math.inf) or (key, end) in (("memory", 1), ("restart", True))
+                natural = end in (0, math.inf) or (key in shares and end == 1)
                 assert natural or wide[0] < end < wide[-1], key
 
 

@@ -265,7 +265,7 @@ def test_an_unknown_keyword_is_both_kinds_of_error(env_id, kind):
         (LINKS, None, [np.inf] * 42, "inf for site 0"),
         (LINKS, None, [[0], [0, 0]], "ragged"),
         (LINKS, None, np.ones(42, bool), "not numeric"),
-        (LINKS, None, mcpgym.make_solution(np.eye(7)), r"encode_action\(bits\)"),
+        (LINKS, None, mcpgym.make_solution(np.eye(7)), r"encode_action\(bits="),
         (CELL_FREE, None, np.zeros((7, 6), int), r"shape \(7, 6\).*encode_action\(power, bits\)"),
         (CELL_FREE, None, [0] * 14 + [8] + [0] * 34, "8 for user 2 must be .* from 0 to 7"),
         (CELL_FREE, None, [0] * 15 + [6] + [0] * 33, "6 for user 2 must be .* from 0 to 5"),

@@ -38,7 +38,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(ray, tmp_pa
             assert address.startswith(("127.0.0.1:", "[::1]:"))
             options.update(workers=None, ray_address=address)
             remote = mcpgym.sweep(tmp_path / "ray", {"small": SMALL}, episodes=3, **options)
-            with pytest.raises(TypeError, match="^a policy factory returned a int;"):
+            with pytest.raises(TypeError, match="^a policy factory returned a int. "):
                 mcpgym.evaluate(lambda env: 3, SMALL, episodes=1, ray_address=address)
 
     assert (tmp_path / "died").exists() and not ray.is_initialized()

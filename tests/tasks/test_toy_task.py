@@ -46,6 +46,14 @@ def test_its_agents_are_users():
     assert rewards["user_3"] == infos["user_3"]["sum_rate"] > 0 == rewards["user_4"]
 
 
+def test_a_lone_senders_difference_reward_is_the_teams():
+    env = mcpgym.parallel_env(TASK.id, reward="difference", **SMALL)
+    env.reset(seed=0)
+    _, rewards, _, _, infos = env.step({agent: int(agent == "user_3") for agent in env.agents})
+    team = infos["user_3"]["sum_rate"] - infos["user_3"]["backhaul_cost"]
+    assert rewards["user_3"] == pytest.approx(team) and rewards["user_4"] == 0
+
+
 def test_it_trains_and_is_scored(tmp_path):
     pytest.importorskip("torch")
     run = mcpgym.train(tmp_path, SMALL | {"env": TASK.id}, progress=False)

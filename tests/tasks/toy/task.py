@@ -41,12 +41,14 @@ class ToyReceivers(Receivers):
         state = self.state
         W, clusters = np.zeros_like(state.H).mT, np.zeros((state.n, state.radio.n_sites), int)
         outcomes = Outcomes(self.all_envs, W, clusters, queues=1)
-        outcomes.arrays["user_sending"] = np.zeros(state.serving.shape)
+        for key in ("user_sending", "user_utility", "user_added_cost"):
+            outcomes.arrays[key] = np.zeros(state.serving.shape)
         return outcomes
 
     def receive(self, decisions, threads):
         outcomes = self.blank()
         outcomes.arrays["user_rates"][:] = rates(self.state, decisions)
+        outcomes.arrays["user_utility"][:] = outcomes.arrays["user_rates"]
         outcomes.arrays["user_sending"][:] = decisions
         outcomes.records["sum_rate"] = outcomes.arrays["user_rates"].sum(axis=1)
         outcomes.records["load"] = outcomes.queue_load[:, 0] = decisions.sum(axis=1)
@@ -71,6 +73,16 @@ def simulator(state, threads):
     return Simulator(state, actions, ToyReceivers(state), queues, observer, threads)
 
 
+def themselves(state):
+    return np.indices(state.serving.shape)[1]
+
+
+def difference_rewards(simulator, sending, outcomes):
+    silences = 1 - np.eye(sending.shape[1])
+    without = [simulator.settle(simulator.receivers.receive(sending * on, 1)) for on in silences]
+    return np.transpose([outcomes.rewards - each.rewards for each in without])
+
+
 TASK = Task(
     id="Toy-v0",
     entry_point="toy.env:ToyEnv",
@@ -78,7 +90,7 @@ TASK = Task(
     options=TaskOptions(("multidiscrete",), ("summary",)),
     simulator=simulator,
     action_meaning=lambda scenario, on_grid: {},
-    agents=Agents("user", ("users",), ("user_",), lambda info: info["user_rates"]),
+    agents=Agents("user", ("users",), ("user_",), themselves, "toy.task:difference_rewards"),
     columns=(Column("load", "senders"),),
     rules=Rules("toy.rules:RULES", modes={}, reference="everyone", shown="everyone"),
     training=Training({"ppo": Path(__file__).with_name("recipe.toml")}, "central"),

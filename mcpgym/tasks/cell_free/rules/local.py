@@ -45,7 +45,7 @@ class Local(CellFreeBaseline):
         ),
         "return_scale": _SCALE._replace(low=1e-6),
         "weight_exponent": Parameter(
-            float, low=-1, high=2, tried=(-1, -0.8, -0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.7, 1, 1.5, 2)
+            float, low=-4, high=4, tried=(-1, -0.8, -0.6, -0.4, -0.2, 0, 0.2, 0.4, 0.7, 1, 1.5, 2)
         ),
         "signal_scale": _SCALE,
         "overlap_scale": _SCALE,

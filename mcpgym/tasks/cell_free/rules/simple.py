@@ -60,7 +60,7 @@ class DccFractional(CellFreeBaseline):
     name = "dcc-fractional"
     knows = Knowledge.LONG_TERM_GAINS
     parameter_types = {
-        "exponent": Parameter(float, high=2, tried=tuple(k / 10 for k in range(21))),
+        "exponent": Parameter(float, tried=tuple(k / 10 for k in range(21))),
         "margin_db": Parameter(float, tried=(0, 2.5, 5, 7.5, 10, 15, 20, 30)),
         "bits": BITS,
     }
