@@ -23,7 +23,7 @@ REDIRECT = """<!doctype html>
 def main() -> int:
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
-    copy_manual(ROOT, SOURCE, extra_sections={"Reference": ["/reference/index", "/commands"]})
+    copy_manual(ROOT, SOURCE, extra_sections={"Look up a name": ["/reference/index", "/commands"]})
     for name, text in reference_pages().items():
         write(SOURCE / name, text)
     write(SITE / "index.html", REDIRECT)
