@@ -2,17 +2,22 @@
 
 import importlib
 import inspect
+import json
+import re
 from pathlib import Path
 
 import pytest
 from markdown_it import MarkdownIt
+from sphinx.cmd.build import build_main
 
 import mcpgym
+
+DOCS = Path(__file__).parents[1] / "docs"
 
 
 @pytest.fixture
 def site_module(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "docs" / "_site")
+    monkeypatch.syspath_prepend(DOCS / "_site")
     return importlib.import_module
 
 
@@ -39,6 +44,33 @@ def test_pages_bring_what_they_link_to_and_all_reach_the_sidebar(site_module, tm
     assert ":caption: Part\n\nA </docs/a>\nAll </agents>\n```" in front
     assert ":caption: More\n\n/docs/b\n```" in front
     assert "A new agent" in agents and "\n/agents/new/README\n" in agents
+
+
+def test_the_front_page_lists_each_page_once():
+    front = (DOCS / "index.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^- \[.*?\]\(([\w-]+\.md)\)", front, re.M)
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in DOCS.glob("*.md"))
+
+
+def test_the_fields_words_are_main_entries_of_the_search_index(site_module, tmp_path):
+    """The ranking itself needs JavaScript. It scores a main entry up to 100, and a title 16."""
+    wanted = {
+        "fronthaul": "power-and-links",
+        "power control": "power-and-links",
+        "cell-free": "cell-free",
+        "access points": "cell-free",
+    }
+    for page in {"index", *wanted.values()}:
+        site_module("pages").write(tmp_path / "docs" / f"{page}.md", "# A title\n")
+    options = ["--quiet", "-c", str(DOCS / "_site"), str(tmp_path), str(tmp_path / "site")]
+    assert build_main(options) == 0
+
+    script = (tmp_path / "site" / "searchindex.js").read_text(encoding="utf-8")
+    index = json.loads(script.removeprefix("Search.setIndex(").removesuffix(")"))
+    for term, page in wanted.items():
+        ((number, _, is_main),) = index["indexentries"][term]
+        assert index["docnames"][number] == f"docs/{page}" and is_main
+        assert (DOCS / f"{page}.md").is_file()
 
 
 def test_sections_of_a_docstring_become_markdown(site_module):

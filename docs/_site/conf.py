@@ -36,6 +36,13 @@ html_css_files = ["manual.css"]
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = html_use_index = False
 
+# The field's words, and the page that a search for them shows first. A query finds an entry if it
+# is a part of it and at least half as long, so a plural serves for the singular too.
+SEARCH_TERMS = {
+    "docs/power-and-links": ["fronthaul", "power control", "uplink power control"],
+    "docs/cell-free": ["cell-free", "cell free", "cell-free massive MIMO", "access points"],
+}
+
 
 def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
     """Turn LaTeX into MathML, which browsers draw without a script."""
@@ -77,6 +84,15 @@ def link_public_names(app: Sphinx, document: nodes.document) -> None:
             link += nodes.inline("", "", code)
 
 
+def add_search_terms(app: Sphinx, document: nodes.document) -> None:
+    """Make a page's `SEARCH_TERMS` main entries of the index, which outrank every title.
+
+    Titles alone cannot do it: all pages with the word in a heading tie, and are sorted by name.
+    """
+    if terms := SEARCH_TERMS.get(app.env.docname):
+        document += addnodes.index(entries=[("single", term, "", "main", None) for term in terms])
+
+
 def keep_intervals_whole(app: Sphinx, page: str, source: list[str]) -> None:
     """Keep a table from breaking the line inside a result such as 73.6 ± 2.3."""
     source[0] = re.sub(r"(?<=\d) ± (?=\d)", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}", source[0])
@@ -86,3 +102,4 @@ def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", keep_intervals_whole)
     app.connect("doctree-read", link_public_names)
+    app.connect("doctree-read", add_search_terms)
