@@ -71,8 +71,8 @@ def gather_site(
 def decode(site: Site, distortion: np.ndarray) -> Decoding:
     """The LMMSE equalizer of a site whose K links have these distortions."""
     (m, n_users), antennas, n_links = site.H.shape, site.antennas, len(distortion)
-    order, heard = _heard_first(distortion, antennas)
-    L = _factored(site, distortion, order, heard)
+    order, heard = heard_first(distortion, antennas)
+    L = factored(site, distortion, order, heard)
     found = Decoding(
         np.zeros((n_users, m), np.complex128),
         np.ones(n_users),
@@ -103,7 +103,7 @@ def decode(site: Site, distortion: np.ndarray) -> Decoding:
 
 
 @kernel
-def _heard_first(distortion: np.ndarray, antennas: int) -> tuple[np.ndarray, int]:
+def heard_first(distortion: np.ndarray, antennas: int) -> tuple[np.ndarray, int]:
     """The site's antennas with those that it hears first, and how many those are."""
     heard = antennas
     for link in range(len(distortion)):
@@ -120,7 +120,7 @@ def _heard_first(distortion: np.ndarray, antennas: int) -> tuple[np.ndarray, int
 
 
 @kernel
-def _factored(site: Site, distortion: np.ndarray, order: np.ndarray, heard: int) -> np.ndarray:
+def factored(site: Site, distortion: np.ndarray, order: np.ndarray, heard: int) -> np.ndarray:
     """The Cholesky columns for the heard samples: a row for each antenna, then for each user."""
     m, n_users = site.H.shape
     L = np.empty((m + n_users, heard), np.complex128)

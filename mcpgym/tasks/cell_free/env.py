@@ -97,11 +97,42 @@ class MCPCellFreeEnv(SingleEnv):
 
     Of a shared queue, capacity and room are one N_B-th.
 
-    The mode "global" adds 11 features: what the last powers and links would do on the whole present
+    The mode "global" adds 22 features: what the last powers and links would do on the whole present
     estimate. A user that was off or below −30 dB is taken to send at −30 dB. The first 8 are those
     of `MCPLinksEnv`, with the worth of this user's rate as the utility. `present_sinr`,
-    `present_harm` and `present_best_power` are as `last_sinr`, `harm` and `best_power`. The mode
-    "channel" gives the Dict of `MCPLinksEnv`.
+    `present_harm` and `present_best_power` are as `last_sinr`, `harm` and `best_power`.
+
+    The others help users who all decide at once. Let T be the sum of v log2(1 + SINR) over the
+    users that were on, once this user alone has moved to some power. The *regret* of that power is
+    how far its T lies below the largest, of the six powers in the table.
+
+    | `feature_names`          | Value                                                             |
+    |--------------------------|-------------------------------------------------------------------|
+    | `regret_off`             | √(the regret of being off)                                        |
+    | `regret_20_db`           | The same at −20 dB                                                |
+    | `regret_10_db`           | At −10 dB                                                         |
+    | `regret_5_db`            | At −5 dB                                                          |
+    | `regret_full`            | At full power                                                     |
+    | `regret_last`            | At its last power                                                 |
+    | `neighbours_regret`      | √(a weighted mean of the other users' regrets at their last power)|
+    | `rival_gain_given_last`  | The largest `gain_given_last` of another user at this sender      |
+    | `gain_share_given_last`  | This row's share of the squares of that feature at this sender    |
+    | `rival_gain_given_all`   | The same two for `gain_given_all`                                 |
+    | `gain_share_given_all`   |                                                                   |
+
+    A neighbour's weight is the square of a sum: what it loses as this user goes from off to full
+    power, and what this user loses as it does so. A mover that was off counts in T, with 2 bits
+    from each candidate.
+
+    T is an estimate, which is exact if estimates and links are. Take a user with the power p, the
+    channel h and the MSE m, whose samples have the covariance R. Its combiner is R⁻¹ h. At full
+    power, a mover with the channel x adds c = |hᴴ R⁻¹ x|² to that combiner's output, and n more
+    through its error and through quantisation. Let d = xᴴ R⁻¹ x. If the mover's power rises by δ,
+    m becomes (m + p δ c / (1 + δ d)) (1 + z / m), or at most 1. Here z is p δ n, divided by
+    1 + p δ n / (1 − m) if δ > 0. If the user itself moves to the power q, its SINR becomes
+    q d / m / (1 − f + f q / p), where f = p n / (d m).
+
+    The mode "channel" gives the Dict of `MCPLinksEnv`.
 
     ## Info
 

@@ -163,14 +163,67 @@ def global_features(again, user):
         yield row
 
 
+TRIED = {"off": 0, "20_db": 0.01, "10_db": 0.1, "5_db": 10**-0.5, "full": 1}
+
+
+def worth_after_move(again, is_on, user, mover, tried):
+    """The docstring's estimate of a user's worth."""
+    now, p = again.interval, again.power
+    links = again.links[user] if is_on[user] else dict.fromkeys(now.candidates[user], 2)
+    rows, R = now.heard(now.covariance(p), user, links)
+    added = now.heard(now.covariance(p + (np.arange(len(p)) == mover)), user, links)[1] - R
+    own, h = now.H[rows, user], now.H[rows, mover]
+    v = np.linalg.solve(R, own)
+    m, c = 1 - p[user] * np.vdot(v, own).real, abs(np.vdot(v, h)) ** 2
+    d, n = np.vdot(h, np.linalg.solve(R, h)).real, np.vdot(v, added @ v).real - c
+    worth, change = again.weights[user] * now.data_share, tried - p[mover]
+    if mover == user:
+        f = p[user] * n / (d * m)
+        return worth * np.log2(1 + tried * d / m / (1 - f + f * tried / p[user]))
+    z = p[user] * change * n
+    z /= 1 + max(z, 0) / (1 - m)
+    return -worth * np.log2(min((m + p[user] * change * c / (1 + change * d)) * (1 + z / m), 1))
+
+
+def regret_features(again, is_on):
+    """For each user."""
+    users = range(len(is_on))
+
+    def worths(mover, tried):
+        counted = [is_on[user] or user == mover for user in users]
+        return np.array([worth_after_move(again, is_on, u, mover, tried) for u in users]) * counted
+
+    last = [worths(u, again.power[u] * is_on[u]).sum() for u in users]
+    tried = np.array([[worths(u, power) for power in TRIED.values()] for u in users])
+    best = np.maximum(tried.sum(axis=2).max(axis=1), last)
+    swing = (tried[:, 0] - tried[:, -1]) * (1 - np.eye(len(is_on)))
+    closeness = (swing + swing.T) ** 2
+    for u in users:
+        regrets = dict(zip(TRIED, best[u] - tried[u].sum(axis=1), strict=True))
+        row = {f"regret_{name}": value for name, value in regrets.items()}
+        row["regret_last"] = best[u] - last[u]
+        row["neighbours_regret"] = closeness[u] @ (best - last) / closeness[u].sum()
+        yield {name: np.sqrt(value) for name, value in row.items()}
+
+
+def add_contests(rows, senders):
+    for name in ("given_last", "given_all"):
+        gains = np.minimum([row[f"gain_{name}"] for row in rows], 5)
+        for k, row in enumerate(rows):
+            rivals = gains[(senders == senders[k]) & (np.arange(len(rows)) != k)]
+            row[f"rival_gain_{name}"] = rivals.max(initial=0)
+            row[f"gain_share_{name}"] = gains[k] ** 2 / (gains[k] ** 2 + rivals @ rivals + 1e-9)
+
+
 def expected_rows(env, last):
     now = Interval(env)
     kept = zip(last.links, now.candidates, strict=True)
     links = [{site: links.get(site, 0) for site in sites} for links, sites in kept]
     power = np.maximum(last.power, 0.001)
     again = last._replace(interval=now, weights=env.weights, power=power, links=links)
+    regrets = regret_features(again, last.power > 0)
     for user, sites in enumerate(now.candidates):
-        own = own_features(env, now, last, user)
+        own = own_features(env, now, last, user) | next(regrets)
         for site, row in zip(sites, global_features(again, user), strict=True):
             row |= hearing_features(env, now, last, user, site)
             row |= sender_features(env, now, last, user, site)
@@ -179,6 +232,7 @@ def expected_rows(env, last):
 
 def assert_documented(env, observation, last):
     rows = list(expected_rows(env, last))
+    add_contests(rows, env.candidates.ravel())
     assert set(rows[0]) == set(env.feature_names)
     for column, name in enumerate(env.feature_names):
         expected = np.clip([row[name] for row in rows], -5, 5)
@@ -207,6 +261,21 @@ def test_every_feature_is_as_documented(case):
     assert_documented(env, observation, last)
     if case == "handover":
         assert not np.array_equal(env.candidates, then.candidates)
+
+
+def test_with_exact_estimates_and_links_the_regrets_are_those_of_real_moves():
+    exact = {"bits": (0, np.inf), "capacity_per_site": np.inf, "link_price": 0}
+    env = make(network={"rings": 1}, backhaul=exact, utility="sum_rate", observation_mode="global")
+    power, rng = np.array([1, 0.1, 1, 0.01, 1, 1, 0.001]), np.random.default_rng(0)
+    bits = rng.choice([0, np.inf], env.candidates.shape)
+    before = env.candidates
+    rows = env.step(env.encode_action(power, bits))[0][:, 0]
+    assert np.array_equal(env.candidates, before)
+    for user in range(env.n_users):
+        moved = [np.where(np.arange(7) == user, p, power) for p in (*TRIED.values(), power[user])]
+        rewards = np.array([env.preview(env.encode_action(p, bits))[0] for p in moved])
+        columns = [env.feature_names.index(f"regret_{name}") for name in (*TRIED, "last")]
+        assert rows[user, columns] ** 2 == pytest.approx(rewards.max() - rewards, abs=1e-4)
 
 
 def test_each_mode_adds_to_the_one_before():
