@@ -1,64 +1,81 @@
 """Stable-Baselines3's ``VecEnv`` in which each agent of each network is an env."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mcpgym import _checks
+from mcpgym.agents.agent_batch import AgentBatch
 from mcpgym.agents.memory import require_memory, space_bytes
+from mcpgym.agents.mixture import Mixture, mixed_scenarios
 from mcpgym.agents.vec_env import (
     Options,
-    SB3VecEnv,
     VecEnv,
     VecEnvIndices,
     VecEnvObs,
     VecEnvStepReturn,
+    options_by_env,
 )
-from mcpgym.envs import BatchEnv, make_env
-from mcpgym.envs.agent_form import AgentForm, agent_spaces, split_observation, task_with_agents
+from mcpgym.envs import make_env
+from mcpgym.envs.agent_form import AgentForm, agent_spaces, task_with_agents
 from mcpgym.envs.batch import limited_to
 from mcpgym.envs.outcome import FIELDS
 from mcpgym.scenario import Scenario, scenario_of_task
 
 
 class AgentVecEnv(VecEnv):
-    """See `agent_vec_env`."""
+    """See `agent_vec_env`. It has a batch for each entry of the mixture."""
 
-    def __init__(self, networks: "_Networks", reward: str, info_keys: Sequence[str]) -> None:
-        self._networks, self._form = networks, AgentForm(networks.batch, reward)
-        self._info_keys = info_keys
-        self._team_returns, self._steps = np.zeros((2, networks.num_envs))
-        super().__init__(networks.num_envs * self._form.count, *agent_spaces(networks.batch))
-        self.metadata = networks.metadata
+    def __init__(self, scenario: Scenario, batches: Sequence[AgentBatch]) -> None:
+        self._scenario, self._batches = scenario, batches
+        agents = [batch.agents_each for batch in batches for _ in range(batch.num_envs)]
+        self._network_of = np.arange(len(agents)).repeat(agents)  # by env
+        self._networks = _slices([batch.num_envs for batch in batches])
+        self._envs = _slices([batch.num_envs * batch.agents_each for batch in batches])
+        self._actions = np.empty(0)
+        super().__init__(sum(agents), *batches[0].agent_spaces)
+        self.metadata = batches[0].metadata
 
     @property
     def scenario(self) -> Scenario:
-        """The options that the networks were made with."""
-        return self._networks.scenario
+        """The options that the networks were made with, before any changes of a mixture."""
+        return self._scenario
 
     @property
     def feature_names(self) -> tuple[str, ...]:
         """The name of each entry along the last axis of an observation."""
-        return self._networks.batch.feature_names
+        return self._batches[0].get_attr("feature_names", 0)[0]
 
     def seed(self, seed: int | None = None) -> Sequence[None | int]:
         """At the next reset, network i gets the seed `seed + i`. Returns each agent's."""
-        return [one for one in self._networks.seed(seed) for _ in range(self._form.count)]
+        seeds = list(self._batches[0].seed(seed))
+        for batch in self._batches[1:]:
+            seeds += batch.seed(seeds[0] + len(seeds))  # type: ignore[operator]
+        return [seeds[network] for network in self._network_of]
 
     def set_options(self, options: Options = None) -> None:
         """As in `SB3VecEnv`. A list has an entry for each network."""
-        self._networks.set_options(options)
+        for batch, own in self._checked(options):
+            batch.set_options(own)
 
     def set_episode_options(self, options: Options = None) -> None:
         """As in `SB3VecEnv`. A list has an entry for each network."""
-        self._networks.set_episode_options(options)
+        for batch, own in self._checked(options):
+            batch.set_episode_options(own)
+
+    def _checked(self, options: Options) -> Iterator[tuple[AgentBatch, Options]]:
+        """Each batch with its options, once none has refused them."""
+        listed = options_by_env(options, self._networks[-1].stop)
+        pairs = zip(self._batches, self._networks, strict=True)
+        return zip(
+            self._batches, [one.checked_options(listed[rows]) for one, rows in pairs], strict=True
+        )
 
     def reset(self) -> VecEnvObs:
         """Start a new episode in every network."""
-        observations = self._networks.reset()
-        self._team_returns[:] = self._steps[:] = 0
-        return _by_agent(observations)
+        return _joined([batch.reset_agents() for batch in self._batches])
 
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions, one an agent, for ``step_wait``."""
@@ -67,63 +84,36 @@ class AgentVecEnv(VecEnv):
             raise ValueError(
                 f"the actions have shape {np.shape(actions)}; give one for each agent, {wanted}"
             )
-        self._networks.step_async(np.reshape(actions, (self._networks.num_envs, -1)))
+        self._actions = np.asarray(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         """Step every network, and restart those that finish."""
-        form, own_users = self._form, self._form.own_users()
-        observations, _, dones, by_network = self._networks.step_wait()
-        info = self._networks.info
-        team = info["utility"] - info["backhaul_cost"]
-        rewards = np.where(own_users.any(axis=2), form.rewards(team, info), 0.0)
-        infos = [
-            {"team_reward": reward, "TimeLimit.truncated": done}
-            for reward, done in zip(team.tolist(), dones.tolist(), strict=True)
-            for _ in range(form.count)
-        ]
-        for key in self._info_keys:
-            for own, value in zip(infos, self._column(key, own_users), strict=True):
-                own[key] = value
-        self._team_returns += team
-        self._steps += 1
-        for row in np.flatnonzero(dones).tolist():
-            agents = infos[row * form.count : (row + 1) * form.count]
-            self._end_episode(row, by_network[row]["terminal_observation"], agents)
-        rewards = rewards.astype(np.float32).ravel()
-        return _by_agent(observations), rewards, dones.repeat(form.count), infos
-
-    def _column(self, key: str, own_users: np.ndarray) -> Any:
-        """The last step's entry of `info`, for each env."""
-        values = self._networks.info[key]
-        if key in FIELDS:
-            return values.repeat(self._form.count).tolist()
-        values = self._form.column(key, values, own_users)
-        return values.ravel().tolist() if values.ndim == 2 else np.concatenate(values)
-
-    def _end_episode(self, row: int, last: Any, infos: list[dict[str, Any]]) -> None:
-        team_return, steps = self._team_returns[row].item(), int(self._steps[row])
-        self._team_returns[row] = self._steps[row] = 0
-        for info, observation in zip(infos, split_observation(last), strict=True):
-            info["terminal_observation"], info["team_return"] = observation, team_return
-            info["episode"] = {"r": team_return, "l": steps}
+        pairs = list(zip(self._batches, [self._actions[envs] for envs in self._envs], strict=True))
+        for batch, actions in pairs[1:]:  # a refusal must come before the first batch has stepped
+            batch.check_actions(actions)
+        steps = [batch.step_agents(actions) for batch, actions in pairs]
+        observations, rewards, dones, infos = zip(*steps, strict=True)
+        return _joined(observations), _joined(rewards), _joined(dones), [*itertools.chain(*infos)]
 
     def close(self) -> None:
         """Release the networks' figures."""
-        self._networks.close()
+        for batch in self._batches:
+            batch.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         """One picture a network, under ``render_mode="rgb_array"``."""
-        return self._networks.get_images()
+        return [frame for batch in self._batches for frame in batch.get_images()]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute that the agents share, such as ``scenario``, once for each env."""
-        is_own = attr_name in ("observation_space", "action_space")
-        value = getattr(self, attr_name) if is_own else self._networks.get_attr(attr_name, 0)[0]
-        return [value for _ in self._get_indices(indices)]
+        """An attribute such as ``scenario``, once for each env."""
+        if attr_name in ("observation_space", "action_space", "scenario"):
+            return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        by_network = [value for batch in self._batches for value in batch.get_attr(attr_name)]
+        return [by_network[self._network_of[i]] for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Refused: a batch has no single env objects."""
-        self._networks.set_attr(attr_name, value)
+        self._batches[0].set_attr(attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -134,36 +124,25 @@ class AgentVecEnv(VecEnv):
                 f"a batch cannot call {method_name!r} on single agents; use mcpgym.parallel_env"
             )
         frames = self.get_images()
-        return [frames[i // self._form.count] for i in self._get_indices(indices)]
+        return [frames[self._network_of[i]] for i in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """False for every env: Gymnasium's single-env wrappers cannot go inside a batch."""
         return [False for _ in self._get_indices(indices)]
 
 
-class _Networks(SB3VecEnv):
-    """Keeps the `info` of the last step as the batch gave it: an array for each key."""
-
-    info: dict[str, np.ndarray]
-
-    @property
-    def batch(self) -> BatchEnv:
-        return self._batch
-
-    def _step_infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        self.info = info
-        return [{} for _ in range(self.num_envs)]
+def _slices(lengths: Sequence[int]) -> list[slice]:
+    """Of parts with these lengths, one after another."""
+    return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(lengths, initial=0))]
 
 
-def _by_agent(observations: Any) -> Any:
-    """The observations of a batch of networks, as those of all their agents."""
-    if not isinstance(observations, Mapping):
-        return observations.reshape(-1, *observations.shape[2:])
-    count = observations["summary"].shape[1]
-    return {
-        key: _by_agent(part) if key == "summary" else part.repeat(count, axis=0)
-        for key, part in observations.items()
-    }
+def _joined(parts: Sequence[Any]) -> Any:
+    """The arrays, or the Dict observations, of all batches as one."""
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], Mapping):
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    return np.concatenate(parts)
 
 
 def agent_vec_env(
@@ -171,6 +150,7 @@ def agent_vec_env(
     n_envs: int = 6,
     *,
     reward: str = "difference",
+    mixture: Mixture = (),
     info_keys: Sequence[str] = (),
     threads: int | None = None,
     max_episode_steps: int | None = None,
@@ -189,8 +169,11 @@ def agent_vec_env(
 
     Args:
         env: "MCPSites-v0", "MCPLinks-v0" or "MCPCellFree-v0".
-        n_envs: The number of networks. The `VecEnv` has this many times their agents.
+        n_envs: The number of networks. The `VecEnv` has an env for each of their agents.
         reward: "team", "own" or "difference", as in `parallel_env`.
+        mixture: Changes to the scenario's `network`, `channel` and `backhaul`, such as
+            `[{}, {"network": {"users": 20}}]`. The networks are divided evenly among these
+            entries, in their order. An agent must have the same spaces in all of them.
         info_keys: Further entries for the infos, of those that `parallel_env` gives an agent.
         threads: The threads that step the networks. Default: one for each core.
         max_episode_steps: Ends episodes sooner than the scenario does.
@@ -210,6 +193,18 @@ def agent_vec_env(
     keys = [info_keys] if isinstance(info_keys, str) else list(info_keys)
     if keys:
         _checks.known_keys("info key", keys, [*FIELDS, *form.keys_by_agent(trial.reset(seed=0)[1])])
-    require_memory(trial, n_envs, 2 * form.count * space_bytes(observations))
-    networks = _Networks(n_envs, scenario, threads=threads, render_mode=render_mode)
-    return AgentVecEnv(networks, reward, keys)
+    scenarios = mixed_scenarios(scenario, mixture) or [scenario]
+    if n_envs < len(scenarios):
+        raise ValueError(
+            f"n_envs={n_envs} leaves some of the {len(scenarios)} entries of the mixture without a "
+            f"network; set n_envs to {len(scenarios)} or more"
+        )
+    for member in map(make_env, scenarios) if mixture else [trial]:
+        kept_bytes = 2 * AgentForm(member, reward).count * space_bytes(observations)
+        require_memory(member, n_envs, kept_bytes)
+    shares = np.array_split(range(n_envs), len(scenarios))
+    batches = [
+        AgentBatch(len(share), member, reward, keys, threads=threads, render_mode=render_mode)
+        for share, member in zip(shares, scenarios, strict=True)
+    ]
+    return AgentVecEnv(scenario, batches)

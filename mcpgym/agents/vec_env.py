@@ -25,6 +25,18 @@ from stable_baselines3.common.vec_env.base_vec_env import (  # noqa: E402
 Options = dict[str, Any] | list[dict[str, Any]] | None
 
 
+def options_by_env(options: Options, n_envs: int) -> list[dict[str, Any]]:
+    """One dict for each env, from one for all of them or from such a list."""
+    if options is None or isinstance(options, Mapping):
+        return [dict(options or {})] * n_envs
+    if len(options) != n_envs:
+        raise ValueError(
+            f"{len(options)} sets of options were given; give one dict, or a list of one for "
+            f"each of the {n_envs} envs"
+        )
+    return list(options)
+
+
 class SB3VecEnv(VecEnv):
     """A batch of envs of any task, as a `VecEnv` of Stable-Baselines3.
 
@@ -95,16 +107,10 @@ class SB3VecEnv(VecEnv):
 
     def _checked(self, options: Options) -> list[dict[str, Any]]:
         """A copy of the options for each env. Bad ones are refused now, not in a later step."""
-        if options is None or isinstance(options, Mapping):
-            options = [dict(options or {})] * self.num_envs
-        if len(options) != self.num_envs:
-            raise ValueError(
-                f"{len(options)} sets of options were given; give one dict, or a list of one for "
-                f"each of the {self.num_envs} envs"
-            )
+        options = options_by_env(options, self.num_envs)
         for distinct in {id(one): one for one in options if one}.values():
             make_env(self.scenario).reset(seed=0, options=distinct)
-        return [one or {} for one in copy.deepcopy(list(options))]
+        return [one or {} for one in copy.deepcopy(options)]
 
     def _split(self, info: dict[str, Any], keys: Sequence[str] | None) -> list[dict[str, Any]]:
         """Gymnasium's dict of arrays as one dict an env."""

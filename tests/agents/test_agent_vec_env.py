@@ -86,6 +86,28 @@ def test_episode_options_reach_each_network():
     assert [info["capacity"] for info in vec.step(sample(vec))[3]] == [7] * 7 + [14] * 7
 
 
+MIXTURE = [{"network": {"users": 3}}, {"network": {"users": 5, "antennas": 2}}]
+
+
+def test_a_mixture_plays_the_episodes_of_its_entries_side_by_side():
+    options = {"episode_steps": 2, "info_keys": ["power"]}
+    mixed = mcpgym.agent_vec_env(CELL_FREE, 3, mixture=MIXTURE, **options)
+    apart = [mcpgym.agent_vec_env(CELL_FREE, n, **options, **MIXTURE[2 - n]) for n in (2, 1)]
+    assert mixed.seed(7) == [7] * 3 + [8] * 3 + [9] * 5 == apart[0].seed(7) + apart[1].seed(9)
+    assert mixed.scenario == mcpgym.load_scenario(env=CELL_FREE, episode_steps=2)
+    capacities = [{"backhaul": {"capacity_per_site": c}} for c in (1, 2, 3)]
+    for vec, own in zip([mixed, *apart], [capacities, capacities[:2], capacities[2:]], strict=True):
+        vec.set_episode_options(own)
+    np.testing.assert_equal(mixed.reset(), np.concatenate([vec.reset() for vec in apart]))
+    for _ in range(3):
+        actions = sample(mixed)
+        with pytest.raises(ValueError, match="out of range"):  # and no network has stepped
+            mixed.step(np.vstack([actions[:-1], actions[-1] + 9]))
+        steps = zip(apart[0].step(actions[:6]), apart[1].step(actions[6:]), strict=True)
+        for joined, (first, second) in zip(mixed.step(actions), steps, strict=True):
+            np.testing.assert_equal(list(joined), [*first, *second])
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -94,6 +116,13 @@ def test_episode_options_reach_each_network():
         ({"n_envs": 0}, "n_envs=0"),
         ({"info_keys": ["powr"]}, "did you mean 'power'"),
         ({"env": LINKS, "network": {"rings": 0}}, "one site"),
+        ({"mixture": MIXTURE, "n_envs": 1}, "set n_envs to 2"),
+        ({"mixture": [{"utility": "sum_rate"}]}, "unknown group in mixture 'utility'"),
+        ({"mixture": [{}, {"network": {"users": 0}}]}, r"mixture\[1\]: network.users=0"),
+        ({"mixture": [{"network": {"sites": 5}}]}, "set cooperation.candidates"),
+        ({"mixture": [{"backhaul": {"bits": (0, 1, 2, 3, 4, 5)}}]}, "mean something else"),
+        ({"mixture": MIXTURE, "observation_mode": "channel"}, "keep that size"),
+        ({"env": LINKS, "mixture": [{"channel": {"trace": uneven_trace()}}]}, "in the scenario"),
     ],
 )
 def test_bad_arguments_are_named(options, message):
