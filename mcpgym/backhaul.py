@@ -21,7 +21,7 @@ class CostModel(Protocol):
     """Your own backhaul cost, given as `backhaul={"cost_model": function}`.
 
     It takes the place of the prices; the queue stays. It must depend on its arguments alone,
-    because previews and baselines call it too. In `MCPLinks-v0` it is called for each queue.
+    because previews and baselines call it too. With many queues, it is called for each.
     """
 
     def __call__(

@@ -64,7 +64,7 @@ class CandidatePolicy(ActorCriticPolicy):
         self.mlp_extractor = _ActorAndCritic(actor, critic)  # type: ignore[assignment]
         own, link = widths[0] if self._n_own else 0, widths[-1] if self._n_links else 0
         self.action_net = nn.Linear(actor.width, own + link)
-        self._own_width = own
+        self.own_outputs = own
         self.value_net = nn.Linear(critic.width, 1)
         if isinstance(self.action_space, spaces.Box):
             self.log_std = nn.Parameter(torch.full((own + link,), float(self.log_std_init)))
@@ -87,7 +87,7 @@ class CandidatePolicy(ActorCriticPolicy):
 
     def _in_order_of_action(self, by_row: torch.Tensor) -> torch.Tensor:
         """From (batch, rows, outputs): the mean of the agent's own outputs, then those of links."""
-        own, links = by_row[..., : self._own_width], by_row[..., self._own_width :]
+        own, links = by_row[..., : self.own_outputs], by_row[..., self.own_outputs :]
         return torch.cat([own.mean(dim=1), links.flatten(1)], dim=1)
 
     def predict(self, observation: Any, *args: Any, **options: Any) -> tuple[np.ndarray, Any]:

@@ -13,7 +13,7 @@ from mcpgym.agents.central_policy import interface
 from mcpgym.agents.checkpoint import observation_moments
 from mcpgym.agents.recipe import ACTIVATIONS, CentralRecipe
 from mcpgym.agents.rewards import INFO_KEYS, TrainingReward
-from mcpgym.agents.sb3_arguments import checked_arguments
+from mcpgym.agents.sb3_arguments import make_model
 from mcpgym.agents.storage import Arrays
 from mcpgym.agents.trainer import Trainer
 from mcpgym.agents.vec_env import SB3VecEnv
@@ -30,36 +30,25 @@ class CentralTrainer(Trainer):
         env = TrainingReward(
             envs, recipe.subtract_reference, recipe.reward_scale, recipe.backlog_price
         )
-        return env, _make_model(recipe, env, seed)
+        return env, _normalised_model(recipe, env, seed)
 
     def export(self) -> tuple[dict[str, Any], Arrays]:
         entries, arrays = _export_actor(self.model)
         return entries | {"interface": interface(self.env)}, arrays
 
 
-def _make_model(recipe: CentralRecipe, env: VecEnv, seed: int) -> BaseAlgorithm:
+def _normalised_model(recipe: CentralRecipe, env: VecEnv, seed: int) -> BaseAlgorithm:
     """An untrained model on ``env``, which is normalised as the recipe says."""
     algorithm = _CLASSES[recipe.algo]
     policy = "MultiInputPolicy" if isinstance(env.observation_space, spaces.Dict) else "MlpPolicy"
-    arguments = checked_arguments("sb3", recipe.sb3, algorithm)
-    network = checked_arguments(
-        "sb3.policy_kwargs", arguments.pop("policy_kwargs", {}), algorithm.policy_aliases[policy]
-    )
-    network["net_arch"] = list(recipe.net_arch)
-    network["activation_fn"] = getattr(torch.nn, ACTIVATIONS[recipe.activation])
-    if "optimizer_kwargs" in network:  # SB3 may add to it, and the recipe must stay as it is
-        network["optimizer_kwargs"] = dict(network["optimizer_kwargs"])
     if recipe.normalize_observations or recipe.normalize_rewards:
         env = VecNormalize(
             env,
             norm_obs=recipe.normalize_observations,
             norm_reward=recipe.normalize_rewards,
-            gamma=arguments.get("gamma", 0.99),
+            gamma=recipe.sb3.get("gamma", 0.99),
         )
-    try:
-        return algorithm(policy, env, policy_kwargs=network, seed=seed, device="cpu", **arguments)
-    except (AssertionError, TypeError, ValueError, MemoryError) as error:
-        raise ValueError(f"Stable-Baselines3 refuses the recipe's sb3 values: {error}") from error
+    return make_model(algorithm, algorithm.policy_aliases[policy], recipe, env, seed)
 
 
 def _export_actor(model: Any) -> tuple[dict[str, Any], Arrays]:

@@ -6,6 +6,7 @@ from typing import Any
 from mcpgym._files import PathLike
 from mcpgym.agents import storage
 from mcpgym.agents.central_policy import CentralPolicy
+from mcpgym.agents.independent_policy import IndependentPolicy
 from mcpgym.agents.policy import DESCRIPTION, TrainedPolicy
 from mcpgym.agents.shared.policy import SitePolicy
 from mcpgym.agents.shipped import policy_folder
@@ -46,10 +47,11 @@ def load_policy(
             )
         raise FileNotFoundError(f"{path} holds no {DESCRIPTION}; name a folder made by train")
     policy: TrainedPolicy
-    if "network" in storage.read_json(path / DESCRIPTION):
+    described = storage.read_json(path / DESCRIPTION)
+    if "network" in described:
         policy = SitePolicy(path, env, network)
     elif network is None:
-        policy = CentralPolicy(path, env)
+        policy = (IndependentPolicy if "own_outputs" in described else CentralPolicy)(path, env)
     else:
         raise ValueError(f"the policy in {path} has no network of your own; leave out network=")
     if env is not None:

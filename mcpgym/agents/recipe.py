@@ -8,14 +8,17 @@ from typing import Any, ClassVar
 from mcpgym import _checks
 from mcpgym._checks import option
 from mcpgym._files import PathLike, read_toml, user_path
+from mcpgym.agents.mixture import checked_mixture
 from mcpgym.agents.storage import FORMAT
 from mcpgym.envs import TASKS
+from mcpgym.envs.agent_form import REWARDS
 from mcpgym.scenario import Scenario
 from mcpgym.scenario.tasks import DEFAULT_ENV
 
 ALGORITHMS = ("ppo", "sac", "dqn")
 ACTIVATIONS = {"tanh": "Tanh", "relu": "ReLU", "elu": "ELU", "silu": "SiLU"}  # in torch.nn
 POOLED = "pooled"  # the default network of a shared policy
+_UNSET = "none"  # in a mixture it stands for None, which TOML lacks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +33,6 @@ class Recipe:
         action_mode: used unless the scenario asks for one.
         net_arch: widths of the hidden layers, of the policy and of each value network.
         activation: a key of ``ACTIVATIONS``.
-        backlog_price: a charge for each stream of backlog, in the reward that the agent learns on.
         sb3: keyword arguments of the Stable-Baselines3 class.
     """
 
@@ -44,7 +46,6 @@ class Recipe:
     action_mode: str
     net_arch: list[int]
     activation: str = option(MISSING, _checks.choice, ACTIVATIONS)
-    backlog_price: float = option(MISSING, _checks.number, 0)
     sb3: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -69,8 +70,8 @@ class CentralRecipe(Recipe):
         normalize_observations: standardise them by running statistics, saved with the policy.
         normalize_rewards: divide them by the running spread of the discounted return.
         subtract_reference: learn from reward - info["reference_utility"].
-        backlog_price: is charged for the backlog's growth. In a file it may be "auto", which
-            `make_recipe` measures on the scenario.
+        backlog_price: is charged for each stream by which the backlog grows. In a file it may be
+            "auto", which `make_recipe` measures on the scenario.
         reward_scale: a factor on the reward that the agent learns from.
     """
 
@@ -84,6 +85,7 @@ class CentralRecipe(Recipe):
     normalize_observations: bool = option(MISSING, _checks.flag)
     normalize_rewards: bool = option(MISSING, _checks.flag)
     subtract_reference: bool = option(MISSING, _checks.flag)
+    backlog_price: float = option(MISSING, _checks.number, 0)
     reward_scale: float = option(MISSING, _checks.number, 0, strict=True)
 
 
@@ -103,6 +105,7 @@ class SharedRecipe(Recipe):
     action_modes = {"ppo": ("multidiscrete",)}
 
     network: Any
+    backlog_price: float = option(MISSING, _checks.number, 0)
     price_growth: float = option(MISSING, _checks.number, 0)
     scarcity: float = option(MISSING, _checks.number, 0, 10)
 
@@ -125,7 +128,44 @@ class SharedRecipe(Recipe):
         return asdict(replace(self, network=POOLED)) | {"network": network_name(self.network)}
 
 
-_KINDS: dict[str, type[Recipe]] = {"central": CentralRecipe, "shared": SharedRecipe}
+@dataclass(frozen=True, kw_only=True)
+class IndependentRecipe(Recipe):
+    """For stock PPO with a `CandidatePolicy` on `agent_vec_env`.
+
+    Attributes:
+        steps, checkpoint_steps: count the decisions of single agents.
+        n_envs, reward, mixture: the arguments of `agent_vec_env`.
+    """
+
+    trainer = "mcpgym.agents.independent_trainer:IndependentTrainer"
+    action_modes = {"ppo": ("multidiscrete", "box")}
+
+    reward: str = option(MISSING, _checks.choice, REWARDS)
+    mixture: list[dict[str, Any]] = option(MISSING, checked_mixture)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.store(self, mixture=_storable("mixture", _replaced(self.mixture, None, _UNSET)))
+
+    def mixture_changes(self) -> list[dict[str, Any]]:
+        """The mixture as `agent_vec_env` takes it."""
+        return _replaced(self.mixture, _UNSET, None)
+
+
+def _replaced(tree: Any, old: str | None, new: str | None) -> Any:
+    """A copy of nested lists and tables, with `new` in the place of `old`."""
+    if isinstance(tree, Mapping):
+        return {key: _replaced(item, old, new) for key, item in tree.items()}
+    if isinstance(tree, list):
+        return [_replaced(item, old, new) for item in tree]
+    return new if isinstance(tree, str | None) and tree == old else tree
+
+
+_KINDS: dict[str, type[Recipe]] = {
+    "central": CentralRecipe,
+    "shared": SharedRecipe,
+    "independent": IndependentRecipe,
+}
 
 
 def network_name(network: Any) -> str:
@@ -217,6 +257,6 @@ def make_recipe(base: Mapping[str, Any], changes: Mapping[str, Any], scenario: S
                 f"{{'sb3': {{{argument!r}: ...}}}}); {_checks.suggestion(key, known)}"
             )
     values = merged({} if len(changes) == len(known) else base, changes)
-    if values["backlog_price"] == "auto" and training.link_worth:
+    if values.get("backlog_price") == "auto" and training.link_worth:
         values["backlog_price"] = training.link_worth(scenario)
     return kind(**values)

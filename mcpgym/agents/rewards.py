@@ -19,7 +19,7 @@ class TrainingReward(VecEnvWrapper):
     the agent learn with a short horizon and so with little noise.
 
     ``finished`` collects (steps, sum of rewards, sum of references) of each episode. These and
-    ``info["episode"]`` are in the env's own reward.
+    ``info["episode"]`` are in the env's own reward, which for an agent is that of its team.
     """
 
     def __init__(
@@ -44,7 +44,8 @@ class TrainingReward(VecEnvWrapper):
         observations, rewards, dones, infos = self.venv.step_wait()
         reference, backlog = (np.array([info[key] for info in infos]) for key in INFO_KEYS)
         self._sums[:, 0] += 1
-        self._sums[:, 1] += rewards
+        by_agent = "team_reward" in infos[0]
+        self._sums[:, 1] += [info["team_reward"] for info in infos] if by_agent else rewards
         self._sums[:, 2] += reference
         for i in np.flatnonzero(dones):
             self.finished.append(self._sums[i].tolist())

@@ -5,9 +5,12 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import torch
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
 
 from mcpgym import _checks
+from mcpgym.agents.recipe import ACTIVATIONS, Recipe
 
 # Arguments that train sets itself, or that take objects or keep state which a run cannot store.
 _NOT_OFFERED = {
@@ -46,6 +49,13 @@ def _checked(name: str, value: Any, default: Any, scheduled: tuple[str, ...]) ->
     return _checks.number(name, value, low, 1 if key in _FRACTIONS else math.inf)
 
 
+def _parameters(target: Any) -> dict[str, inspect.Parameter]:
+    """Of a class's constructor. One that takes any keyword passes it on to its base class."""
+    own = inspect.signature(target).parameters
+    named = {name: one for name, one in own.items() if one.kind is not one.VAR_KEYWORD}
+    return named if len(named) == len(own) else _parameters(target.__base__) | named
+
+
 def checked_arguments(
     prefix: str,
     given: dict[str, Any],
@@ -55,7 +65,7 @@ def checked_arguments(
     withheld: Collection[str] = (),
 ) -> dict[str, Any]:
     """The recipe's values for the constructor of ``target``. Errors put `prefix` before a name."""
-    parameters, scheduled = inspect.signature(target).parameters, (*_SCHEDULED, *also_scheduled)
+    parameters, scheduled = _parameters(target), (*_SCHEDULED, *also_scheduled)
     _checks.known_keys(
         f"{prefix} argument", given, sorted(parameters.keys() - {*_NOT_OFFERED, *withheld})
     )
@@ -63,3 +73,17 @@ def checked_arguments(
         key: _checked(f"{prefix}.{key}", value, parameters[key].default, scheduled)
         for key, value in given.items()
     }
+
+
+def make_model(algorithm: Any, policy: Any, recipe: Recipe, env: VecEnv, seed: int) -> Any:
+    """An untrained model of a stock `algorithm`, with the class `policy`, as the recipe says."""
+    arguments = checked_arguments("sb3", recipe.sb3, algorithm)
+    network = checked_arguments("sb3.policy_kwargs", arguments.pop("policy_kwargs", {}), policy)
+    network["net_arch"] = list(recipe.net_arch)
+    network["activation_fn"] = getattr(torch.nn, ACTIVATIONS[recipe.activation])
+    if "optimizer_kwargs" in network:  # SB3 may add to it, and the recipe must stay as it is
+        network["optimizer_kwargs"] = dict(network["optimizer_kwargs"])
+    try:
+        return algorithm(policy, env, policy_kwargs=network, seed=seed, device="cpu", **arguments)
+    except (AssertionError, TypeError, ValueError, MemoryError) as error:
+        raise ValueError(f"Stable-Baselines3 refuses the recipe's sb3 values: {error}") from error

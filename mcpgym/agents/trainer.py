@@ -120,9 +120,9 @@ class Trainer:
 
     def fit(self, folder: Path, record: dict[str, Any] | None, progress: bool) -> None:
         """Train to the recipe's steps, from the last checkpoint in ``folder`` if there is one."""
-        recipe, model, n_envs = self.recipe, self.model, self.recipe.n_envs
+        recipe, model, n_envs = self.recipe, self.model, self.model.n_envs
         record = self._open(folder, record)
-        length = max(recipe.checkpoint_steps, recipe.n_envs * self.scenario.episode_steps)
+        length = max(recipe.checkpoint_steps, n_envs * self.scenario.episode_steps)
         board = _ResumingTensorBoard(folder / run.TENSORBOARD, model.num_timesteps)
         model.set_logger(Logger(None, [board]))
         label = f"Training {recipe.algo.upper()} ({self.scenario.action_mode} actions)"
@@ -209,7 +209,7 @@ class Trainer:
     def note_progress(self) -> None:
         """Add a point to the learning curve once as many episodes have ended as there are envs."""
         finished = self.env.finished
-        if len(finished) >= self.recipe.n_envs:
+        if len(finished) >= self.model.n_envs:
             self.add_point(len(finished), np.sum(finished, axis=0))
             finished.clear()
 

@@ -10,6 +10,7 @@ from mcpgym import _checks
 from mcpgym._files import PathLike, check_writable, writing_to
 from mcpgym.agents import action_modes, run, storage
 from mcpgym.agents.loading import load_policy
+from mcpgym.agents.mixture import carried_over
 from mcpgym.agents.outside_models import TRAINED_ON
 from mcpgym.agents.policy import DESCRIPTION, WEIGHTS, scenario_of, stored_scenario
 from mcpgym.agents.recipe import (
@@ -43,17 +44,17 @@ def train(
 ) -> Path:
     """Train an agent with Stable-Baselines3, and return the folder of the run.
 
-    In MCPSites-v0 and MCPLinks-v0 the agent is one policy that all sites share. A seed repeats a
-    run exactly on the same machine and libraries, however often it is interrupted and resumed. On
-    resuming, every argument left at None is the run's own.
+    In a task with many agents, they all share one policy. A seed repeats a run exactly on the same
+    machine and libraries, however often it is interrupted and resumed. On resuming, every argument
+    left at None is the run's own.
 
     Args:
         out: A new or empty folder. A run that exists is never overwritten.
         scenario: A name, a TOML file, a dict or a `Scenario`. Its `env` chooses the task, as in
             `{"env": "MCPLinks-v0"}`. None is the default scenario of MCPBackhaul-v0.
         algo: "ppo", which is the default. MCPBackhaul-v0 also takes "sac" and "dqn".
-        steps: The env steps of all envs together, rounded up to whole rollouts. Default: the
-            recipe's. A larger number extends a resumed run.
+        steps: The env steps of all envs together, rounded up to whole rollouts. In MCPCellFree-v0
+            each user is an env. Default: the recipe's. A larger number extends a resumed run.
         seed: Decides the first weights, the exploration and the episodes. Default: 0.
         recipe: A TOML file or a dict with changes to the default hyperparameters.
         resume: Whether to go on from the last checkpoint. A finished run is left as it is, and a
@@ -85,7 +86,7 @@ def train(
     request = action_modes.request_of(scenario, {})
     task = request.scenario.env
     if record is None:
-        base = default_recipe(changes.get("algo", "ppo"), task)
+        base = _default_for(request.scenario, changes)
     elif task != env_of(record["scenario"]):
         raise _resume_refusal(folder, [f"env: {env_of(record['scenario'])} against {task}"])
     else:
@@ -120,6 +121,15 @@ def train(
                 raise FileExistsError(f"another process has just trained in {folder}; try again")
             trainer.fit(folder, record, progress)
     return folder
+
+
+def _default_for(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The task's recipe, with no more of any mixture than suits the scenario and the `changes`."""
+    default = default_recipe(changes.get("algo", "ppo"), scenario.env)
+    values = carried_over(default, load_scenario(env=scenario.env), scenario)
+    if "mixture" in values and "n_envs" in changes:
+        values["mixture"] = values["mixture"][: _checks.integer("n_envs", changes["n_envs"], 1)]
+    return values
 
 
 def _warn_of_unpriced_signalling(recipe: Recipe, scenario: Scenario) -> None:
@@ -207,7 +217,8 @@ def load_model(
         policy.scenario if env is None else scenario_of(env),
         action_mode=record["scenario"]["action_mode"],
     )
-    recipe = make_recipe(record["recipe"], {"network": network} if network else {}, scenario)
+    values = carried_over(record["recipe"], record["scenario"], scenario)
+    recipe = make_recipe(values, {"network": network} if network else {}, scenario)
     trainer = pkgutil.resolve_name(recipe.trainer)(recipe, scenario, record["seed"], None)
     if (path / run.STATE).is_file():
         checkpoint.restore(trainer.model, storage.read_arrays(path / run.STATE))

@@ -25,7 +25,7 @@ from mcpgym.cli.common import ListCommand, override_options, scoring_options
     multiple=True,
     metavar="NAME_OR_FOLDER...",
     callback=own_code.with_own_code,
-    help="Baselines, run folders and shipped:NAME to score. 'all' stands for every baseline. "
+    help="Baselines, run folders and shipped:NAME to score. 'all' adds the usual baselines. "
     + own_code.HELP,
 )
 @click.option("--algo", "algos", multiple=True, metavar="ALGO...", help="Train ppo, sac or dqn.")

@@ -50,7 +50,8 @@ class Training(NamedTuple):
     Attributes:
         recipes: the default recipe's file, by algorithm.
         learner: "central" is a stock algorithm on the whole observation. "shared" is one policy
-            for all rows of it, which needs the receivers' `level_effects`.
+            for all rows of it, which needs the receivers' `level_effects`. "independent" is stock
+            PPO on `agent_vec_env`.
         idle_level: for "shared", the level of an action's entry that asks for nothing.
         link_worth: for "central", measures the recipe's `backlog_price="auto"` on a scenario.
     """

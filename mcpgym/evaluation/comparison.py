@@ -55,8 +55,9 @@ def evaluate(
         episodes: The number of episodes that each policy plays.
         first_seed: Episode k is that of `reset(seed=first_seed + k)`. Training uses seeds below
             the default, and tuning keeps clear of the seeds that you choose.
-        reference: The policy that paired differences are taken from. Default: "best-fixed", or in
-            MCPLinks-v0 "posted-price", if it takes part. Otherwise the first policy.
+        reference: The policy that paired differences are taken from. Default: "best-fixed", in
+            MCPLinks-v0 "posted-price" and in MCPCellFree-v0 "dcc-fractional", if it takes part.
+            Otherwise the first policy.
         tuning_episodes: The most episodes on which a baseline is tuned. Default: 192 for a
             network of up to 19 antennas, and fewer for a larger one. Many rules take only a share
             of them, and the result says how many each took.

@@ -15,8 +15,8 @@ from mcpgym._files import PathLike
 from mcpgym.agents.acting import POLICY_FORMS, actor_of
 from mcpgym.agents.outside_models import OutsideModel, is_model
 from mcpgym.agents.per_agent import PerAgent
+from mcpgym.agents.rows_policy import RowsPolicy
 from mcpgym.agents.run import read_record
-from mcpgym.agents.shared.policy import SitePolicy
 from mcpgym.agents.shipped import policy_folder, shipped_folders
 from mcpgym.baselines import registry, seeds
 from mcpgym.baselines.base import Baseline, BaselineSpec
@@ -238,7 +238,7 @@ def _trained_entrant(name: str, policy: agents.TrainedPolicy, scenario: Scenario
         {"algo": policy.algo, "seed": policy.seed, "steps": policy.steps},
         identity=digest and ["run", digest],
         portable=digest is not None or _can_be_pickled(lambda env: policy),
-        by_agent=isinstance(policy, SitePolicy),
+        by_agent=isinstance(policy, RowsPolicy),
         trained_on=[policy.trained_on],
     )
     if record := read_record(policy.folder):

@@ -2,26 +2,18 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from mcpgym.agents import storage
-from mcpgym.agents.policy import WEIGHTS, TrainedPolicy, meanings, scenario_of
+from mcpgym.agents.policy import WEIGHTS
 from mcpgym.agents.recipe import POOLED, network_name
+from mcpgym.agents.rows_policy import RowsPolicy
 from mcpgym.agents.shared.pooling import pooled_scores, sender_columns
-from mcpgym.envs import TASKS, make_env
-from mcpgym.envs.task import Agents
-from mcpgym.scenario import Scenario
-from mcpgym.scenario.tasks import env_of
 
 
-def shared_interface(scenario: Scenario) -> dict[str, Any]:
-    """What must be equal in two scenarios for a row and its levels to mean the same."""
-    return meanings(scenario, on_grid=True) | {"features": list(make_env(scenario).feature_names)}
-
-
-class SitePolicy(TrainedPolicy):
+class SitePolicy(RowsPolicy):
     """The policy of a run of the shared learner."""
 
     def __init__(self, folder: Path, env: Any = None, network: Any = None) -> None:
@@ -64,31 +56,16 @@ class SitePolicy(TrainedPolicy):
     def digest(self) -> str | None:
         return None if self._module is not None else super().digest()
 
-    def _interface_of(self, env: Any) -> dict[str, Any]:
-        found = shared_interface(scenario_of(env))
-        if found["observation_mode"] != self.modes["observation_mode"]:
-            found["features"] = self._interface["features"]  # the mode alone tells the difference
-        return found
-
     def _actions(self, observation: Any) -> np.ndarray:
         """For an env's observation or a batch of them; in the mode "local" also for one site's."""
-        mode = self.modes["observation_mode"]
-        if isinstance(observation, Mapping) != (mode == "channel"):
-            raise self._refusal("a Dict" if isinstance(observation, Mapping) else "an array")
-        rows = np.asarray(observation["summary"] if mode == "channel" else observation, np.float32)
-        missing_axes = len(self._row_axes()) + 2 - rows.ndim  # of a batch
-        allowed = (0, 1, 2) if self._local else (0, 1)
-        if missing_axes not in allowed or rows.shape[-1] != self._n_features:
-            raise self._refusal(f"the shape {rows.shape}")
-        if not np.isfinite(rows).all():
-            raise ValueError("the observation contains NaN or infinity")
+        rows, missing_axes = self._rows(observation, of_one_agent=self._local)
         batch: Any = _with_axes(rows, missing_axes)
         if self._module is None:
             scores = self._scores(batch)
         else:
             from mcpgym.agents.shared.own_network import scores_of
 
-            if mode == "channel":
+            if isinstance(observation, Mapping):
                 batch = {key: _with_axes(part, missing_axes) for key, part in observation.items()}
             scores = scores_of(self._module, batch, self._local)
         # A network may rule out a level with a score of −∞.
@@ -98,20 +75,9 @@ class SitePolicy(TrainedPolicy):
         levels = levels.ravel() if missing_axes else levels.reshape(len(rows), -1)
         return levels if self._grid_in_box is None else self._grid_in_box[levels]
 
-    def _row_axes(self) -> tuple[str, ...]:
-        return cast(Agents, TASKS[env_of(self.trained_on)].agents).axes
-
     def _scores(self, rows: np.ndarray) -> np.ndarray:
         columns = sender_columns(self.modes["observation_mode"], self._interface["features"])
         return pooled_scores(self._weights, self._activation, columns, rows)
-
-    def _refusal(self, given: str) -> ValueError:
-        axes = ", ".join(self._row_axes())
-        return ValueError(
-            f"the policy takes observations of mode {self.modes['observation_mode']!r}, with rows "
-            f"of shape ({axes}, {self._n_features}), and got {given}; "
-            "load_policy(folder, env) names the setting that differs"
-        )
 
 
 def _with_axes(array: Any, count: int) -> np.ndarray:

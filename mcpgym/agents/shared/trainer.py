@@ -8,10 +8,10 @@ import numpy as np
 
 from mcpgym.agents.recipe import POOLED, SharedRecipe, network_name
 from mcpgym.agents.rewards import TrainingReward
+from mcpgym.agents.rows_policy import rows_interface
 from mcpgym.agents.sb3_arguments import checked_arguments
 from mcpgym.agents.shared import own_network
 from mcpgym.agents.shared.network import PooledNetwork
-from mcpgym.agents.shared.policy import shared_interface
 from mcpgym.agents.shared.pooling import sender_columns
 from mcpgym.agents.shared.ppo import SharedPolicy, SharedPPO
 from mcpgym.agents.shared.rewards import LevelRewardsVecEnv
@@ -55,7 +55,7 @@ class SharedTrainer(Trainer):
             "network": network_name(self.recipe.network),
             "activation": self.recipe.activation,
             "levels": int(self.model.action_space.nvec[0]),
-            "interface": shared_interface(self.scenario),
+            "interface": rows_interface(self.scenario),
         }
         arrays = {name: tensor.numpy() for name, tensor in self.model.policy.state_dict().items()}
         if self.recipe.network != POOLED:

@@ -70,6 +70,17 @@ class CellFreeActions(AgentActions):
         parts += [self._bits_entries(asked)] * self._has_bits
         return np.hstack(parts).ravel().astype(self.space.dtype)
 
+    def grid_in_box(self) -> np.ndarray:
+        """The points of the levels of power, and after them those of the levels of bits."""
+        if self._has_bits and math.inf in (levels := self.bit_levels[0]):
+            raise ValueError(
+                f"a Box has no exact link, as backhaul.bits={levels.tolist()} has; use "
+                "action_mode='multidiscrete'"
+            )
+        parts = [self._power_entries(POWER_LEVELS)] * self._has_power
+        parts += [self._bits_entries(self.bit_levels[0])] * self._has_bits
+        return np.concatenate(parts).astype(np.float32)
+
     def _power_entries(self, shares: np.ndarray) -> np.ndarray:
         points = 1 + 20 * np.log10(np.maximum(shares, 1e-300)) / BOX_DB
         if self._box:

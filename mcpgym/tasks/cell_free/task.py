@@ -68,7 +68,7 @@ TASK = Task(
         reference="dcc-fractional",
         shown="search",
     ),
-    training=Training({"ppo": Path(__file__).with_name("recipe.toml")}, "central"),
+    training=Training({"ppo": Path(__file__).with_name("recipe.toml")}, "independent"),
     text=CellFreeText,
     picture="mcpgym.tasks.cell_free.picture:CellFreePicture",
 )

@@ -37,7 +37,7 @@ class MCPLinksEnv(SingleEnv):
     of all queues.
 
     Arguments and attributes are those of `MCPBackhaulEnv`. The options that concern λ, clusters and
-    solvers are refused. The task's own options are `backhaul.bits`, `backhaul.topology`,
+    solvers are refused. The options for links are `backhaul.bits`, `backhaul.topology`,
     `backhaul.overflow` and `cooperation.candidates`.
 
     ## Actions
