@@ -199,12 +199,12 @@ def agent_vec_env(
             f"n_envs={n_envs} leaves some of the {len(scenarios)} entries of the mixture without a "
             f"network; set n_envs to {len(scenarios)} or more"
         )
-    for member in map(make_env, scenarios) if mixture else [trial]:
-        kept_bytes = 2 * AgentForm(member, reward).count * space_bytes(observations)
-        require_memory(member, n_envs, kept_bytes)
-    shares = np.array_split(range(n_envs), len(scenarios))
-    batches = [
-        AgentBatch(len(share), member, reward, keys, threads=threads, render_mode=render_mode)
-        for share, member in zip(shares, scenarios, strict=True)
-    ]
+    batches = []
+    for share, member in zip(np.array_split(range(n_envs), len(scenarios)), scenarios, strict=True):
+        one = trial if member is scenario else make_env(member)
+        kept_bytes = 2 * AgentForm(one, reward).count * space_bytes(observations)
+        require_memory(one, len(share), kept_bytes)
+        batches.append(
+            AgentBatch(len(share), member, reward, keys, threads=threads, render_mode=render_mode)
+        )
     return AgentVecEnv(scenario, batches)

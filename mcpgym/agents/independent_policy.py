@@ -1,6 +1,5 @@
 """A trained `CandidatePolicy`, run with NumPy alone. Each agent decides from its own rows."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +10,7 @@ from mcpgym.agents.rows_policy import RowsPolicy
 from mcpgym.agents.storage import Arrays
 
 ACTOR, HEAD = "mlp_extractor.actor", "action_net"  # the torch modules whose weights it needs
+_ROW_LAYERS = f"{ACTOR}.from_row"
 
 
 class IndependentPolicy(RowsPolicy):
@@ -22,11 +22,10 @@ class IndependentPolicy(RowsPolicy):
     def _load(self, stored: Mapping[str, Any], arrays: Arrays) -> None:
         self._activation, self._own_outputs = stored["activation"], stored["own_outputs"]
         self._layers: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]] = []
-        for depth in itertools.count():
-            if (name := f"{ACTOR}.from_row.{depth}") + ".weight" not in arrays:
-                break
+        depths = [int(name.split(".")[-2]) for name in arrays if name.startswith(_ROW_LAYERS)]
+        for depth in range(max(depths, default=-1) + 1):
             from_mean = arrays[f"{ACTOR}.from_mean.{depth - 1}.weight"].T.copy() if depth else None
-            self._layers.append((*_linear(arrays, name), from_mean))
+            self._layers.append((*_linear(arrays, f"{_ROW_LAYERS}.{depth}"), from_mean))
         self._head = _linear(arrays, HEAD)
         trial = self._outputs(np.zeros((1, 1, len(self._interface["features"])), np.float32))
         if trial.shape[-1] != self._own_outputs + stored["link_outputs"]:
@@ -57,6 +56,8 @@ class IndependentPolicy(RowsPolicy):
         entries = [self._choices(own.mean(axis=1, keepdims=True), 0)] if own.size else []
         entries += [self._choices(links, self._own_outputs)] if links.size else []
         actions = np.hstack(entries)
+        if missing_axes == 2 and not links.size and actions.dtype.kind == "i":
+            return actions[0, 0]  # the space of an agent with one choice of levels is a Discrete
         return actions.ravel() if missing_axes else actions.reshape(len(rows), -1)
 
     def _choices(self, outputs: np.ndarray, first: int) -> np.ndarray:

@@ -40,10 +40,16 @@ class IndependentTrainer(Trainer):
 
     def export(self) -> tuple[dict[str, Any], Arrays]:
         policy = self.model.policy
+        # With one candidate, the policy cannot tell an agent's only entry from that of a link.
+        outputs, has_links = (
+            policy.action_net.out_features,
+            self.scenario.cooperation.control != "power",
+        )
+        own_outputs = policy.own_outputs if has_links else outputs
         entries = {
             "activation": self.recipe.activation,
-            "own_outputs": policy.own_outputs,
-            "link_outputs": policy.action_net.out_features - policy.own_outputs,
+            "own_outputs": own_outputs,
+            "link_outputs": outputs - own_outputs,
             "interface": rows_interface(self.scenario),
         }
         weights = policy.state_dict().items()

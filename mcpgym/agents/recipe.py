@@ -1,6 +1,7 @@
 """Recipes: everything about a training run but its scenario and seed."""
 
 import functools
+import numbers
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, dataclass, field, fields, replace
 from typing import Any, ClassVar
@@ -13,6 +14,7 @@ from mcpgym.agents.storage import FORMAT
 from mcpgym.envs import TASKS
 from mcpgym.envs.agent_form import REWARDS
 from mcpgym.scenario import Scenario
+from mcpgym.scenario.network import Network
 from mcpgym.scenario.tasks import DEFAULT_ENV
 
 ALGORITHMS = ("ppo", "sac", "dqn")
@@ -145,11 +147,21 @@ class IndependentRecipe(Recipe):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _checks.store(self, mixture=_storable("mixture", _replaced(self.mixture, None, _UNSET)))
+        entries = [_with_positions(entry) for entry in self.mixture]
+        _checks.store(self, mixture=_storable("mixture", _replaced(entries, None, _UNSET)))
 
     def mixture_changes(self) -> list[dict[str, Any]]:
         """The mixture as `agent_vec_env` takes it."""
         return _replaced(self.mixture, _UNSET, None)
+
+
+def _with_positions(entry: Mapping[str, Any]) -> Mapping[str, Any]:
+    """An entry of a mixture with any site list spelled out, since its file may move or change."""
+    network = entry.get("network")
+    sites = network.get("sites") if isinstance(network, Mapping) else None
+    if isinstance(sites, numbers.Number | None):
+        return entry
+    return {**entry, "network": {**entry["network"], "sites": Network(sites=sites).sites}}
 
 
 def _replaced(tree: Any, old: str | None, new: str | None) -> Any:

@@ -127,6 +127,8 @@ def _default_for(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, An
     """The task's recipe, with no more of any mixture than suits the scenario and the `changes`."""
     default = default_recipe(changes.get("algo", "ppo"), scenario.env)
     values = carried_over(default, load_scenario(env=scenario.env), scenario)
+    if "mixture" in values and plug_ins(scenario):  # a user's code may assume the network's size
+        values["mixture"] = []
     if "mixture" in values and "n_envs" in changes:
         values["mixture"] = values["mixture"][: _checks.integer("n_envs", changes["n_envs"], 1)]
     return values

@@ -75,8 +75,10 @@ def train(
         raise KeyboardInterrupt(hint) from None
     record = read_record(folder) or {}
     state = "already holds" if record == before else "holds"
+    entries = len(record["recipe"].get("mixture", ()))
+    mixed = f", on a mixture with {entries} entries" if entries else ""
     click.echo(
         f"{folder} {state} {record['algo'].upper()} after {record['trained_steps']:,} steps "
-        f"({record['seconds']:.0f} s), with {record['scenario']['action_mode']} actions. "
+        f"({record['seconds']:.0f} s), with {record['scenario']['action_mode']} actions{mixed}. "
         f"Score it: mcpgym evaluate --policy {quoted}"
     )

@@ -19,7 +19,7 @@ from mcpgym._files import (
     write_text,
 )
 from mcpgym.agents.action_modes import ScenarioRequest, request_of
-from mcpgym.agents.recipe import check_action_mode, check_algorithm
+from mcpgym.agents.recipe import check_action_mode, check_algorithm, default_recipe, read_recipe
 from mcpgym.agents.run import read_record, refuse_to_overwrite
 from mcpgym.baselines.seeds import EVALUATION, trace_part
 from mcpgym.evaluation.comparison import EPISODES, Comparison
@@ -65,7 +65,8 @@ def sweep(
             in the other tasks. Without any, the sweep only scores.
         seeds: The training seeds. Each algorithm gets one run for each seed.
         steps: The length of each training run. Default: the recipe's.
-        recipe: The hyperparameters of the runs, as for `train`.
+        recipe: The hyperparameters of the runs, as for `train`. Each run trains on its scenario
+            alone, unless this names a mixture.
         episodes: The number of episodes on which each policy and run is scored.
         first_seed: Episode k is that of `reset(seed=first_seed + k)`.
         tuning_episodes: The number of episodes on which baselines are tuned, as for `evaluate`.
@@ -114,7 +115,8 @@ def sweep(
             passed_over = (algo, request.action_mode) == ("dqn", "box")
             if request.action_mode and not passed_over and read_record(folder / name / run) is None:
                 check_action_mode(scored.env, algo, request.action_mode)
-            options = {"algo": algo, "seed": seed, "steps": steps, "recipe": recipe}
+            changes = _unmixed(recipe, algo, scored.env)
+            options = {"algo": algo, "seed": seed, "steps": steps, "recipe": changes}
             training_jobs.append((folder / name / run, training, options))
 
     results = {}
@@ -154,6 +156,16 @@ def named_scenarios(scenarios: Any) -> dict[str, Any]:
             raise ValueError(f"the name {name!r} is taken in the sweep's folder; rename a scenario")
         seen.add(name.casefold())
     return dict(pairs)
+
+
+def _unmixed(recipe: Any, algo: str, env: str) -> Any:
+    """`recipe`, with no mixture unless it names one.
+
+    The default mixture would reach only the default scenario, and set it apart from the others.
+    """
+    if "mixture" not in default_recipe(algo, env):
+        return recipe
+    return {"mixture": []} | read_recipe(recipe)
 
 
 def _train(witness: Path, run: Path, request: ScenarioRequest, options: dict[str, Any]) -> None:

@@ -96,7 +96,9 @@ def test_the_stored_policy_acts_as_the_torch_model_does(tmp_path, control, actio
         assert policy.predict(batch)[0] == pytest.approx(expected, abs=1e-5)
         assert policy.predict(batch[1])[0] in env.action_space
         of_user = expected[1].reshape(12, -1)[5]
-        assert policy.predict(batch[1, 5])[0] == pytest.approx(of_user, abs=1e-5)
+        own = policy.predict(batch[1, 5])[0]
+        assert np.ravel(own) == pytest.approx(of_user, abs=1e-5)
+        assert own in mcpgym.parallel_env(CELL_FREE, **options).action_space("user_5")
 
 
 @pytest.mark.parametrize("control", ["both", "power", "links"])
@@ -135,6 +137,7 @@ assert "torch" not in sys.modules"""
         ({"observation_mode": "global", "utility": "min_rate"}, 2),
         ({"cooperation": {"control": "power"}}, 2),
         ({"network": {"users": 8}}, 0),
+        ({"utility": lambda rates: rates @ np.arange(12)}, 0),
         ({"backhaul": {"capacity_per_site": 2}}, 0),
         ({"cooperation": {"candidates": 20}}, 0),
         ({"channel": {"trace": uneven_trace()}}, 0),
@@ -144,6 +147,37 @@ def test_the_default_mixture_gives_way_to_a_users_own_network(tmp_path, options,
     scenario, few = {"env": CELL_FREE} | options, {"n_envs": 2, "sb3": {"batch_size": 2}}
     run = mcpgym.train(tmp_path / "run", scenario, steps=1, recipe=few, **QUIET)
     assert recipe_of(run)["mixture"] == default_recipe("ppo", CELL_FREE)["mixture"][:entries]
+
+
+def test_a_sweep_trains_the_default_scenario_as_it_does_the_others(tmp_path):
+    options = {"env": CELL_FREE, "episode_steps": 2, "episodes": 1, "workers": 1, "progress": False}
+    few = {"n_envs": 2, "sb3": {"batch_size": 96}}
+    mcpgym.sweep(tmp_path, {"usual": {}}, algos="ppo", steps=1, recipe=few, **options)
+    assert recipe_of(tmp_path / "usual" / "ppo-0")["mixture"] == []
+
+
+def test_a_run_keeps_the_positions_of_a_site_list_in_its_mixture(tmp_path):
+    file, positions = tmp_path / "sites.csv", np.random.default_rng(0).integers(0, 300, (10, 2))
+    np.savetxt(file, positions, "%d", ",", header="x,y", comments="")
+    mixture = [{"network": {"sites": {"path": str(file)}}}, MIXTURE[1]]
+    run, sites = train(tmp_path / "run", {"steps": 40, "mixture": mixture}), mcpgym.load_sites(file)
+    file.unlink()
+    assert recipe_of(run)["mixture"][0]["network"]["sites"] == np.asarray(sites).tolist()
+    assert mcpgym.load_model(run).n_envs == 10
+
+
+def test_power_control_with_one_candidate_plays_with_more(tmp_path):
+    run = train(tmp_path / "run", {"steps": 40}, cooperation={"control": "power", "candidates": 1})
+    assert mcpgym.load_policy(run).predict(np.zeros((12, 8, 29)))[0].shape == (12,)
+
+
+def test_weights_that_lack_a_layer_are_refused(run, tmp_path):
+    (tmp_path / "policy.json").write_bytes((run / "policy.json").read_bytes())
+    arrays = dict(np.load(run / "policy.npz"))
+    del arrays["mlp_extractor.actor.from_row.1.weight"]
+    np.savez(tmp_path / "policy.npz", **arrays)
+    with pytest.raises(ValueError, match="damaged.*from_row.1.weight"):
+        mcpgym.load_policy(tmp_path)
 
 
 def test_the_model_of_a_run_goes_on_in_the_network_that_it_is_given(run):
