@@ -14,6 +14,12 @@ _CEILINGS = {
     "hindsight": "`hindsight` is a bound: no sequence of grid actions earns more.",
     "search": "`search` is the strongest rule, and no bound.",
 }
+_CURVES_OF_MIXTURE = (
+    "A point is the team's reward in one round of training episodes, exploration included, above "
+    "what each step would have paid without cooperation. It is a mean over the users of all "
+    "networks of the mixture, so it cannot be compared with the table. The seeds are averaged. "
+    "[learning_curves.csv](learning_curves.csv) has each of them."
+)
 _CURVES = (
     "A point is the reward of one round of training episodes, exploration included, above that of "
     "no cooperation on the same channels. A policy that all sites share also has points within "
@@ -41,7 +47,7 @@ def agent_page(job: Job, scores: dict[str, Any]) -> str:
         _spread(scores),
         "## Learning",
         "![Learning curves](learning_curves.png)",
-        _CURVES,
+        _CURVES_OF_MIXTURE if job.on_mixture else _CURVES,
         "## What the policy does",
         "![The policy's choices](policy_map.png)",
         CAPTIONS[job.env],

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jobs import Job
+from matplotlib.axes import Axes
 
 from mcpgym._files import write_text
 from mcpgym.evaluation.formats import csv_text
@@ -28,7 +30,7 @@ def write_curves(runs: Mapping[str, Path], path: Path) -> None:
     write_text(path, csv_text(rows))
 
 
-def draw_curves(path: Path, scores: Mapping[str, Any], title: str) -> None:
+def draw_curves(path: Path, scores: Mapping[str, Any], job: Job) -> None:
     """Draw the curves in `path` beside it. `scores` is the content of scores.json."""
     rows = _rows(path)
     seeds = [
@@ -38,8 +40,14 @@ def draw_curves(path: Path, scores: Mapping[str, Any], title: str) -> None:
     figure = learning.draw({"training": seeds}, f"{learning.LABELS['gain']} (bit/s/Hz)")
     figure.set_size_inches(5, 3.2)
     ax = figure.axes[0]
-    ax.set_title(title, fontsize=column.FONT_PT + 1)
+    ax.set_title(job.title, fontsize=column.FONT_PT + 1)
+    if not job.on_mixture:
+        _draw_scores(ax, scores)
+    style.save_figure(figure, path.with_suffix(".png"))
 
+
+def _draw_scores(ax: Axes, scores: Mapping[str, Any]) -> None:
+    """Add the published agent and the rules, as they scored on the evaluation episodes."""
     # The evaluation episodes may be luckier than most, so the agent's own score on them is shown.
     rules, picked = scores["baselines"], scores["runs"][scores["picked"]]
     alone = rules["no-cooperation"][0]
@@ -57,4 +65,3 @@ def draw_curves(path: Path, scores: Mapping[str, Any], title: str) -> None:
     if lowest < -abs(top) / 2:
         ax.set_ylim(-abs(top) / 2, top + 0.08 * abs(top))
         legend.set_title(f"Its lowest point is {lowest:.0f}".replace("-", "−"))
-    style.save_figure(figure, path.with_suffix(".png"))

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import mcpgym
+from mcpgym.envs import TASKS
 
 HERE = Path(__file__).resolve().parent
-_PACKAGE_RECIPES = Path(mcpgym.agents.__file__).with_name("recipes")
 _TRACKER = ("best-fixed", "tracker")
 
 
@@ -27,6 +27,7 @@ class Job:
         seeds: how many runs to train.
         runs_of: another job whose runs serve, so that this one trains none.
         remark: a paragraph for its page.
+        on_mixture: whether it trains on other networks than it is scored on.
     """
 
     folder: str
@@ -41,20 +42,25 @@ class Job:
     episodes: int = 100
     runs_of: str | None = None
     remark: str = ""
+    on_mixture: bool = False
 
     def scenario(self, **overrides: Any) -> mcpgym.Scenario:
         """The scenario that it is scored in."""
         return mcpgym.load_scenario(self.preset, env=self.env, **overrides)
 
 
+def _default_recipe(env: str = "MCPBackhaul-v0", algo: str = "ppo") -> Path:
+    return TASKS[env].training.recipes[algo]
+
+
 def _algorithm(algo: str) -> Job:
-    recipe = _PACKAGE_RECIPES / f"{algo}.toml"
+    recipe = _default_recipe(algo=algo)
     title = f"{algo.upper()} on the default scenario"
     return Job(algo, title, (*_TRACKER, "hindsight"), recipe)
 
 
 def _scenario(preset: str, rules: tuple[str, ...], episodes: int, **settings: Any) -> Job:
-    settings = {"recipe": _PACKAGE_RECIPES / "ppo.toml", "seeds": 1} | settings
+    settings = {"recipe": _default_recipe(), "seeds": 1} | settings
     title = f"PPO on the {preset} scenario"
     return Job(f"scenarios/{preset}", title, rules, preset=preset, episodes=episodes, **settings)
 
@@ -64,9 +70,24 @@ def _links(mode: str) -> Job:
         f"links-{mode}",
         f"PPO on MCPLinks-v0, with {mode} observations",
         ("posted-price", "auction", "search"),
-        _PACKAGE_RECIPES / "links.toml",
+        _default_recipe("MCPLinks-v0"),
         env="MCPLinks-v0",
         modes={"observation_mode": mode},
+    )
+
+
+def _cell_free(mode: str) -> Job:
+    return Job(
+        f"cell-free-{mode}",
+        f"PPO on MCPCellFree-v0, with {mode} observations",
+        ("dcc-fractional", "local", "dcc-wmmse", "search"),
+        _default_recipe("MCPCellFree-v0"),
+        preset="cell-free",
+        env="MCPCellFree-v0",
+        modes={"observation_mode": mode},
+        remark="It is stock PPO, [trained on a mixture of networks](../../docs/own-learner.md"
+        "#the-shipped-agents). A step is one decision of one user.",
+        on_mixture=True,
     )
 
 
@@ -99,9 +120,10 @@ _JOBS = (
         "sites",
         "PPO on MCPSites-v0",
         ("lookahead", "scaled", "search"),
-        _PACKAGE_RECIPES / "sites.toml",
+        _default_recipe("MCPSites-v0"),
         env="MCPSites-v0",
     ),
     *map(_links, ("local", "global")),
+    *map(_cell_free, ("local", "global")),
 )
 JOBS = {Path(job.folder).name: job for job in _JOBS}

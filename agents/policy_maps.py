@@ -33,6 +33,11 @@ CAPTIONS = {
         "estimate of the share of its error that this link alone would remove. The sender's free "
         f"capacity is its capacity less its backlog. {_BLANK}"
     ),
+    "MCPCellFree-v0": (
+        "A sample is one user in one step of the default scenario. Its weight is above 1 if its "
+        "average rate is below the geometric mean of all users' averages. Its SNR is the long-term "
+        f"one at its master, at full power. {_BLANK}"
+    ),
 }
 
 
@@ -141,6 +146,25 @@ def _links_maps(policy: TrainedPolicy, env: SingleEnv, first_seed: int) -> Maps:
     )
 
 
+def _cell_free_maps(policy: TrainedPolicy, env: SingleEnv, first_seed: int) -> Maps:
+    steps = list(steps_of(policy, env, range(first_seed, first_seed + 20)))
+    weight, master_gain = (
+        np.ravel([step.observation[:, 0, env.feature_names.index(name)] for step in steps])
+        for name in ("weight", "master_gain")
+    )
+    power, load = (np.ravel([step.info[key] for step in steps]) for key in ("power", "user_load"))
+    snr_edges = np.array([-np.inf, 15, 20, 25, 30, 35, 40, np.inf])
+    return (
+        Axis("the user's weight", 2**weight, np.array([0, 0.6, 0.8, 1, 1.25, 1.5, 2, np.inf])),
+        Axis("its SNR (dB)", 10 * (master_gain + 2.5), snr_edges),
+        [
+            Panel("steps in which it is off (%)", 100.0 * (power == 0), "mean", Normalize(0)),
+            Panel("mean power (share of full power)", power, "mean", Normalize(0, 1)),
+            Panel("mean load of its links (streams)", load, "mean", Normalize(0)),
+        ],
+    )
+
+
 def _mean_of_links(bits: np.ndarray) -> float:
     asked = bits[bits > 0]
     return float(asked.mean()) if len(asked) >= FEWEST_SAMPLES else np.nan
@@ -150,7 +174,12 @@ def _feature(env: SingleEnv, steps: list[Step], name: str) -> np.ndarray:
     return np.ravel([step.observation[..., env.feature_names.index(name)] for step in steps])
 
 
-_MAPS = {"MCPBackhaul-v0": _backhaul_maps, "MCPSites-v0": _sites_maps, "MCPLinks-v0": _links_maps}
+_MAPS = {
+    "MCPBackhaul-v0": _backhaul_maps,
+    "MCPSites-v0": _sites_maps,
+    "MCPLinks-v0": _links_maps,
+    "MCPCellFree-v0": _cell_free_maps,
+}
 
 
 def _bin_names(edges: np.ndarray) -> list[str]:

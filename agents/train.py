@@ -101,7 +101,7 @@ def publish(job: Job, folder: Path, runs: dict[str, Path], scores: dict[str, Any
 def present(job: Job, folder: Path) -> None:
     """Make the page and the pictures of a published folder, from that folder alone."""
     scores = json.loads((folder / "scores.json").read_bytes())
-    curves.draw_curves(folder / "learning_curves.csv", scores, job.title)
+    curves.draw_curves(folder / "learning_curves.csv", scores, job)
     policy_maps.draw_policy(folder, job.title, VALIDATION_SEED, folder / "policy_map.png")
     page = agent_page(job, scores)
     write_text(folder / "README.md", page)

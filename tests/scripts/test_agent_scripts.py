@@ -27,6 +27,7 @@ def home_of(name):
 
 def test_every_shipped_agent_has_a_job():
     assert set(shipped_folders().values()) == {HERE / job.folder for job in JOBS.values()}
+    assert all(job.recipe.is_file() for job in JOBS.values())
 
 
 @pytest.mark.parametrize("name", JOBS)

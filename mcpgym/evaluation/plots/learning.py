@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from mcpgym.evaluation.plots import column
@@ -24,6 +25,11 @@ def draw(curves: Mapping[str, Sequence[np.ndarray]], label: str) -> Figure:
         band = values.min(axis=0), values.max(axis=0)
         ax.fill_between(steps, *band, color=look["color"], alpha=0.25, linewidth=0)
     ax.set(xscale="log", xlabel="training steps", ylabel=label)
+    first, last = ax.get_xlim()
+    if 3 < last / first < 100:  # Matplotlib would label 2, 3, 4 and 6, and those labels collide
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     column.add_legend(figure, keys)
     banded = any(len(seeds) > 1 for seeds in curves.values())
     remarks = ["Training episodes, exploration included."]
