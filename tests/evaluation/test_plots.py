@@ -114,6 +114,17 @@ def test_seeds_share_a_curve_as_far_as_all_have_come(tmp_path):
     assert legend(named) == ["all (3 seeds)"]
 
 
+@pytest.mark.parametrize("ratio", [4, 16, 60, 1000])
+def test_the_labels_of_a_learning_curves_steps_do_not_collide(ratio):
+    steps = np.geomspace(153_600, 153_600 * ratio, 12)
+    figure = learning.draw({"run": [np.column_stack([steps, np.log(steps)])]}, "gain")
+    figure.draw_without_rendering()
+    (ax,), (first, last) = figure.axes, figure.axes[0].get_xlim()
+    labels = [one for one in ax.get_xticklabels(which="both") if one.get_text()]
+    boxes = [one.get_window_extent() for one in labels if first <= one.get_position()[0] <= last]
+    assert len(boxes) >= 2 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_thinning_keeps_the_first_points_and_averages_the_late_ones():
     steps = 6400.0 * np.arange(1, 201)
     kept_steps, kept_gains = learning.thinned(steps, 2 * steps)

@@ -7,9 +7,7 @@ import numpy as np
 from mcpgym._numba import copy_into, inlined, kernel, next_job
 from mcpgym.algorithms.linear import back_substitute, factor
 from mcpgym.algorithms.linear import power as squared
-from mcpgym.envs.link_features import (
-    gain_feature,
-)
+from mcpgym.envs.link_features import gain_feature
 from mcpgym.envs.observations import BOUND, clip_features, feature_record
 from mcpgym.envs.sender_queues import load_of
 from mcpgym.tasks.cell_free.actions import POWER_LEVELS
