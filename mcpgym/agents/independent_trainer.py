@@ -40,11 +40,9 @@ class IndependentTrainer(Trainer):
 
     def export(self) -> tuple[dict[str, Any], Arrays]:
         policy = self.model.policy
+        outputs = policy.action_net.out_features
         # With one candidate, the policy cannot tell an agent's only entry from that of a link.
-        outputs, has_links = (
-            policy.action_net.out_features,
-            self.scenario.cooperation.control != "power",
-        )
+        has_links = self.scenario.cooperation.control != "power"
         own_outputs = policy.own_outputs if has_links else outputs
         entries = {
             "activation": self.recipe.activation,
