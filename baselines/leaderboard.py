@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 import tables
-from protocol import BOARDS, MELBOURNE, MELBOURNE_SITES, ROOT, SIONNA, Board
+from protocol import BOARDS, MELBOURNE, ROOT, SIONNA, Board
 
 import mcpgym
 from mcpgym.agents.shipped import PREFIX
@@ -21,10 +21,14 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 def measure(board: Board, file: Path | None, rules_only: bool, **shared: Any) -> mcpgym.Evaluation:
     """Play what the cache lacks of one board."""
-    agents = {} if rules_only else {row: PREFIX + name for row, name in board.agents.items()}
+    scenario = board.scenario(file)
+    policies: dict[str, Any] = {name: name for name in board.rules}
+    if not rules_only:
+        policies |= {row: PREFIX + name for row, name in board.agents.items()}
+        policies |= {row: learn(scenario) for row, learn in board.learners.items()}
     result = mcpgym.evaluate(
-        {name: name for name in board.rules} | agents,
-        board.scenario(file),
+        policies,
+        scenario,
         episodes=board.episodes,
         reference=board.task.reference,
         tuning_episodes=board.tuning_episodes,
@@ -42,7 +46,7 @@ def without_outside_data(
         trace = scenario["channel"]["trace"] | {"path": file_name}
         scenario["channel"] = scenario["channel"] | {"trace": trace}
     else:
-        sites = {"path": file_name, "nearest": MELBOURNE_SITES}
+        sites = {"path": file_name, "nearest": board.sites}
         scenario["network"] = scenario["network"] | {"sites": sites}
     # This note lists the options that differ, and so quotes both.
     listing = " was trained on another scenario"

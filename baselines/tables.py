@@ -8,7 +8,21 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from protocol import BACKHAUL, BOARDS, LINKS, MAIN, OTHERS, SITES, Board, Task, by_kind, kind_of
+from protocol import (
+    BACKHAUL,
+    BOARDS,
+    CELL_FREE,
+    LINKS,
+    MAIN,
+    NEWCOMERS,
+    OTHERS,
+    SITES,
+    VARIANTS,
+    Board,
+    Task,
+    by_kind,
+    kind_of,
+)
 from targets import RIVALS, TARGETS, share_of_gap, winner
 
 import mcpgym
@@ -20,7 +34,7 @@ from mcpgym.evaluation.statistics import estimate
 from mcpgym.evaluation.tables import low_rate_metric, mark, plus_minus, undelivered
 from mcpgym.rendering import style
 
-PAGES = ("README.md", "other-scenarios.md")
+PAGES = ("README.md", "other-scenarios.md", "other-problems.md")
 # They lose so much that the other rows of a picture would shrink to one spot.
 _NOT_DRAWN = ("random", "full-cooperation")
 Results = Mapping[str, mcpgym.Evaluation]
@@ -40,6 +54,8 @@ def markdown(rows: Sequence[Sequence[str]], text_columns: int) -> str:
 
 def label(board: Board, policy: str) -> str:
     """A row's name. That of an agent is bold, and leads to its page."""
+    if policy in board.learners:
+        return f"**{policy}**"
     if policy not in board.agents:
         return f"`{policy}`"
     folder = policy_folder(PREFIX + board.agents[policy])
@@ -53,12 +69,15 @@ def paired(result: mcpgym.Evaluation, policy: str, other: str) -> str:
 
 
 def main_table(board: Board, result: mcpgym.Evaluation) -> str:
-    """Every policy of a task in the default scenario."""
-    others = (board.task.reference, board.task.ceiling)
+    """Every policy of a board. A task with a hard limit has no overflow, but power."""
+    others = [name for name in (board.task.reference, board.task.ceiling) if name in board.rules]
+    low_rate, has_overflow = low_rate_metric(result), board.task is not CELL_FREE
+    means = {"Sum rate": ("sum_rate", ".1f"), METRICS[low_rate].label: (low_rate, ".2f")}
+    means["Load"] = ("load", ".0f")
+    if not has_overflow:
+        means |= {"Power": ("power", ".2f"), "ms to decide": ("decision_ms", ".2f")}
     rows = [["Policy", "Kind", "Knows", "Reward", *(f"Against `{name}`" for name in others)]]
-    low_rate = low_rate_metric(result)
-    rows[0] += ["Sum rate", METRICS[low_rate].label, "Load", "Overflow"]
-    means = (("sum_rate", ".1f"), (low_rate, ".2f"), ("load", ".0f"))
+    rows[0] += [*means, *["Overflow"] * has_overflow]
     for policy in by_kind(board, result):
         row = [
             label(board, policy) + mark(result, policy),
@@ -67,9 +86,20 @@ def main_table(board: Board, result: mcpgym.Evaluation) -> str:
         ]
         row.append(plus_minus(result.mean(policy), ".2f"))
         row += [paired(result, policy, other) for other in others]
-        row += [f"{result.mean(policy, key).mean:{digits}}" for key, digits in means]
-        rows.append([*row, percent(undelivered(result, policy).overflow_share)])
+        row += [f"{result.mean(policy, key).mean:{digits}}" for key, digits in means.values()]
+        rows.append(row + [percent(undelivered(result, policy).overflow_share)] * has_overflow)
     return markdown(rows, 3)
+
+
+def newcomers_table(results: Results) -> str:
+    """A column for each task with many agents, with each stock learner against its usual rule."""
+    columns = [(board, results[board.name]) for board in NEWCOMERS if board.name in results]
+    rows = [["", *(board.heading for board, _ in columns)]]
+    rows.append(["The rule", *(f"`{board.task.reference}`" for board, _ in columns)])
+    for policy in (*NEWCOMERS[0].learners, "no-cooperation"):
+        cells = (paired(one, policy, one.reference) + mark(one, policy) for _, one in columns)
+        rows.append([label(NEWCOMERS[0], policy), *cells])
+    return markdown(rows, 1)
 
 
 def unbeaten_rules(board: Board, result: mcpgym.Evaluation) -> str:
@@ -158,18 +188,18 @@ def contests(task: Task, results: Results) -> str:
     )
 
 
-def transfer_count(results: Results) -> str:
+def transfer_count(results: Results, *tasks: Task) -> str:
     """How the agents that are not retrained fare against their rules in the other scenarios."""
     winners = [
         winner(results[board.name].difference(agent, RIVALS[agent]))
-        for board in other_boards(SITES, results) + other_boards(LINKS, results)
+        for task in tasks
+        for board in other_boards(task, results)
         for agent in board.agents
     ]
     return (
-        f"In [other scenarios](other-scenarios.md), the agents of `{SITES.env}` and `{LINKS.env}` "
-        f"meet their rules {len(winners)} times without retraining. Wins of the agent: "
-        f"{winners.count('agent')}. Draws: {winners.count('level')}. Wins of the rule: "
-        f"{winners.count('rule')}."
+        f"- The agents of {' and '.join(f'`{task.env}`' for task in tasks)} meet their rules "
+        f"{len(winners)} times. Wins of the agent: {winners.count('agent')}. Draws: "
+        f"{winners.count('level')}. Wins of the rule: {winners.count('rule')}."
     )
 
 
@@ -191,14 +221,19 @@ def distances_from_bound(results: Results) -> str:
 def blocks(results: Results) -> dict[str, str]:
     """By the name of its marker, each generated part of the pages."""
     found = {"targets": targets_table(results), "seeds": seeds_table(results)}
-    found |= {"distances": distances_from_bound(results), "transfers": transfer_count(results)}
+    found |= {"distances": distances_from_bound(results), "newcomers": newcomers_table(results)}
+    counts = transfer_count(results, SITES, LINKS), transfer_count(results, CELL_FREE)
+    found["transfers"] = "\n".join(counts)
+    for board in VARIANTS:
+        result = results.get(board.name)
+        found[board.name] = "Not measured." if result is None else main_table(board, result)
     for board in MAIN:
         found[board.task.env] = "Not measured."
         if board.name in results:
             picture = f"![Each policy's reward less that of {board.task.reference}]"
             texts = [write(board, results[board.name]) for write in (main_table, unbeaten_rules)]
             found[board.task.env] = "\n\n".join([f"{picture}({picture_name(board)})", *texts])
-    for task in (BACKHAUL, SITES, LINKS):
+    for task in (BACKHAUL, SITES, LINKS, CELL_FREE):
         found[f"{task.env} elsewhere"] = scenarios_table(task, results)
         found[f"{task.env} contests"] = contests(task, results)
     return found

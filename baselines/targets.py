@@ -13,6 +13,8 @@ RIVALS = {
     "sites": "scaled",
     "links-local": "posted-price",
     "links-global": "auction",
+    "cell-free-local": "local",
+    "cell-free-global": "dcc-wmmse",
 }
 
 
@@ -22,6 +24,7 @@ class Target(NamedTuple):
     Attributes:
         required: False for an aim, which an agent may miss and still be shipped.
         draw_suffices: whether it is enough that the rule does not win.
+        lead: a share of the rule's reward that the agent must earn on top of it.
     """
 
     board: str
@@ -30,11 +33,14 @@ class Target(NamedTuple):
     share: float = 0.0
     required: bool = True
     draw_suffices: bool = False
+    lead: float = 0.0
 
     def wording(self) -> str:
         """The target as the page states it."""
         board = BOARDS[self.board]
         text = f"{'draw level with' if self.draw_suffices else 'beat'} `{self.rule}`"
+        if self.lead:
+            text += f" by {100 * self.lead:.0f} %"
         if self.share:
             text += f" by {100 * self.share:.0f} % of its gap to `{board.task.ceiling}`"
         if board.heading != "default":
@@ -43,7 +49,7 @@ class Target(NamedTuple):
 
     def margin(self, result: mcpgym.Evaluation) -> Estimate:
         """The agent's reward above the one that the target asks for, episode by episode."""
-        asked = result.values(self.rule)
+        asked = result.values(self.rule) + self.lead * abs(result.values(self.rule))
         if self.share:
             ceiling = result.values(BOARDS[self.board].task.ceiling)
             asked = asked + self.share * (ceiling - asked)
@@ -68,6 +74,11 @@ TARGETS = [
     Target("links", "links-global", "auction", 0.9, required=False),
     Target("61-cells", "ppo", "tracker", draw_suffices=True),
     Target("decentralized", "ppo", "tracker", draw_suffices=True),
+    Target("cell-free", "cell-free-local", "dcc-fractional", lead=0.03),
+    Target("cell-free", "cell-free-local", "local"),
+    Target("cell-free", "cell-free-local", "dcc-wmmse", required=False, draw_suffices=True),
+    Target("cell-free", "cell-free-global", "dcc-wmmse"),
+    Target("cell-free", "cell-free-global", "dcc-wmmse", 0.8, required=False),
 ]
 
 

@@ -19,6 +19,7 @@ SHIPPED += [
 ]
 SHIPPED += [("sites", "sites", "sites")]
 SHIPPED += [(name, "links", name) for name in ("links-local", "links-global")]
+SHIPPED += [(name, "cell-free", name) for name in ("cell-free-local", "cell-free-global")]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

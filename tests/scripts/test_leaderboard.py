@@ -6,6 +6,7 @@ import re
 import shutil
 
 import leaderboard
+import learners
 import numpy as np
 import pytest
 import tables
@@ -32,7 +33,7 @@ def test_every_board_has_a_result_and_every_result_a_board():
 def test_stored_results_follow_the_protocol(name):
     board, result = BOARDS[name], RESULTS[name]
     assert result.seeds == tuple(range(1_000_000, 1_000_000 + board.episodes))
-    assert result.policies == (*board.rules, *board.agents)
+    assert result.policies == (*board.rules, *board.agents, *board.learners)
     assert result.env == board.task.env
     if board.data is None:
         assert mcpgym.load_scenario(result.scenario) == board.scenario()
@@ -40,6 +41,7 @@ def test_stored_results_follow_the_protocol(name):
 
 RULES = [("default", name) for name in ("best-fixed", "tracker", "greedy", "static", "forward")]
 RULES += [("sites", "scaled"), ("links", "posted-price"), ("links", "auction")]
+RULES += [("cell-free", name) for name in ("dcc-fractional", "local", "dcc-wmmse")]
 
 
 @pytest.mark.parametrize(("board", "name"), RULES)
@@ -92,6 +94,8 @@ def test_a_target_is_judged_by_the_paired_interval_of_its_margin():
     assert share_of_gap(result, "agent", "rule", "search") == pytest.approx(0.75)
     verdicts = [target._replace(share=share).verdict(result) for share in (0.5, 0.72, 0.78, 0.9)]
     assert verdicts == ["met", "too close to call", "too close to call", "missed"]
+    # 10 % of the rule's rewards are 1, 5 and 3.
+    assert target._replace(share=0, lead=0.1).margin(result).mean == pytest.approx(0)
     level = target._replace(draw_suffices=True)
     assert [level._replace(share=s).verdict(result) for s in (0.78, 0.9)] == ["met", "missed"]
     pairs = [("agent", "rule"), ("agent", "search"), ("agent", "agent")]
@@ -122,3 +126,18 @@ def test_a_result_on_outside_sites_keeps_neither_path_nor_positions(tmp_path):
 def test_a_board_without_its_data_is_skipped():
     outcome = CliRunner().invoke(leaderboard.main, ["links-sionna", "--rules-only"])
     assert outcome.exit_code == 0 and "needs --sionna" in outcome.stdout
+
+
+@pytest.mark.parametrize("task", ["sites", "links", "cell-free"])
+def test_the_stock_learners_train_and_play_from_their_own_observations(task, monkeypatch):
+    pytest.importorskip("torchrl")
+    monkeypatch.setattr(learners, "NEWCOMER_STEPS", 1200)
+    small = {"episode_steps": 2, "network": {"users": 7} if task == "cell-free" else {"rings": 1}}
+    board = BOARDS[f"{task}-newcomers"]
+    rows = {row: board.learners[row] for row in ("PPO, own reward", "MAPPO, difference reward")}
+    board = dataclasses.replace(
+        board, episodes=1, tuning_episodes=1, overrides=small, learners=rows
+    )
+    result = leaderboard.measure(board, None, False, workers=1, progress=False)
+    mode = board.scenario().observation_mode
+    assert [result.knows[row] for row in rows] == [f"{mode} observation"] * 2
