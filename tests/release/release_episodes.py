@@ -204,7 +204,7 @@ def batch(autoreset_mode, **changes):
 
 
 def site_task(env_id, **changes):
-    """Three steps of MCPSites-v0 or MCPLinks-v0 on five sites, whose distances have no ties."""
+    """Three steps of a task with many agents. Its default five sites have no ties in distance."""
     env = gym.make(env_id, **SMALL | {"network": {"sites": SITES_M}} | changes)
     observation, info = env.reset(seed=SEED)
     levels, entries = env.action_space.nvec, np.arange(env.action_space.nvec.size)
@@ -223,6 +223,38 @@ def many_agents():
     env.reset(seed=SEED)
     observations, rewards, *_ = env.step({agent: [3, 0, 1, 5] for agent in env.agents})
     return typed({"observation": observations["site_2"], "rewards": rewards})
+
+
+CELL_FREE = {"network": {"sites": 6, "users": 4, "side_m": 200}, "channel": {"pilots": 2}}
+
+
+def estimated_trace():
+    H = rayleigh(np.random.default_rng(6), (6, 4, 3))
+    return mcpgym.ChannelTrace(H, estimate=0.9 * H, error_covariance=np.full((4, 3, 1, 1), 0.1))
+
+
+def rewards_of_levels(scenario):
+    """Of three steps in MCPCellFree-v0, whose observations are too large to keep."""
+    env = gym.make("MCPCellFree-v0", scenario=scenario)
+    env.reset(seed=SEED)
+    levels, entries = env.action_space.nvec, np.arange(env.action_space.nvec.size)
+    return [env.step((entries**2 + 5 * step) % levels)[1] for step in range(3)]
+
+
+def users_as_envs(reward):
+    mixture = [{}, {"network": {"users": 3, "antennas": 2}}]
+    vec = mcpgym.agent_vec_env(n_envs=2, reward=reward, mixture=mixture, threads=1, **CELL_FREE)
+    vec.seed(SEED)
+    vec.reset()
+    observations, rewards, _, infos = vec.step(np.arange(7 * 6).reshape(7, 6) ** 2 % 5)
+    return typed({"observation": observations[5], "rewards": rewards, "info": infos[5]})
+
+
+def cell_free_on_arrays():
+    H, bits = 3 * rayleigh(np.random.default_rng(7), (3, 2)), [[np.inf, 0], [4, np.inf], [2, 6]]
+    known = {"error_covariance": np.full((3, 2, 1, 1), 0.2), "power": [1, 0.3]}
+    combiners = ("mmse", "partial_mmse", "mr")
+    return {name: mcpgym.cell_free_rates(H, bits, combiner=name, **known) for name in combiners}
 
 
 def functions_on_arrays():
@@ -311,6 +343,24 @@ PROGRAMS = {
     "links-global": partial(site_task, "MCPLinks-v0", observation_mode="global", channel=IMPERFECT),
     "links-shared": partial(site_task, "MCPLinks-v0", backhaul={"topology": "shared"}),
     "many-agents": many_agents,
+    "pilots": partial(episode, channel={"pilots": 3}),
+    "links-cut": partial(site_task, "MCPLinks-v0", backhaul={"overflow": "cut"}),
+    "links-pilots": partial(site_task, "MCPLinks-v0", channel={"pilots": 3}),
+    "cell-free-task": partial(site_task, "MCPCellFree-v0", **CELL_FREE),
+    "cell-free-global": partial(
+        site_task, "MCPCellFree-v0", **CELL_FREE, observation_mode="global", utility="min_rate"
+    ),
+    "cell-free-power": partial(
+        site_task,
+        "MCPCellFree-v0",
+        scenario="cell-free-book",
+        cooperation={"control": "power"},
+        **CELL_FREE,
+    ),
+    "cell-free-default": partial(rewards_of_levels, "cell-free"),
+    "cell-free-book": partial(rewards_of_levels, "cell-free-book"),
+    "cell-free-on-arrays": cell_free_on_arrays,
+    **{f"users-{name}": partial(users_as_envs, name) for name in ("team", "own", "difference")},
 }
 
 

@@ -11,15 +11,18 @@ from gymnasium.envs.registration import EnvSpec
 from recordings import TIGHT, plain, typed
 from release_episodes import (
     ACTIONS,
+    CELL_FREE,
     ENV_ID,
     PRICES,
     SEED,
     SITES_M,
     cost_model,
+    estimated_trace,
     gains_trace,
     play,
     play_batch,
     rayleigh,
+    rewards_of_levels,
     small,
     small_trace,
 )
@@ -47,6 +50,10 @@ SHARED_RUNS = {
 _SHARED_RECIPE = RECIPES["ppo"] | {"net_arch": [4, 4], "activation": "tanh"}
 # So high that two updates already make the choices differ from row to row.
 _SHARED_RECIPE["sb3"] = _SHARED_RECIPE["sb3"] | {"learning_rate": 0.3}
+# Two networks of 4 and 12 users make STEPS in two steps.
+_MIXTURE = [{}, {"network": {"users": 12}, "channel": {"pilots": None}}]
+_USERS_RECIPE = _SHARED_RECIPE | {"mixture": _MIXTURE}
+_USERS_RECIPE["sb3"] = _SHARED_RECIPE["sb3"] | {"n_steps": 1, "learning_rate": 0.03}
 
 _QUIET = {"workers": 1, "progress": False}
 SCORING = {"episodes": 2, "tuning_episodes": 2} | _QUIET
@@ -92,6 +99,8 @@ def _write_scenarios(folder):
     folder.mkdir(parents=True)
     gym.make(ENV_ID, **small()).unwrapped.record_episode(SEED).save(folder / "episode.npz")
     gains_trace().save(folder / "gains.npz")
+    estimated_trace().save(folder / "estimated.npz")
+    mcpgym.load_scenario(CELL_FREE, env="MCPCellFree-v0").save(folder / "cell-free.toml")
     np.save(folder / "measured.npy", 1e-5 * rayleigh(np.random.default_rng(4), (4, 12, 3)))
     measured = mcpgym.load_channels(
         folder / "measured.npy", axes="antenna,time,user", antennas=2, gain_db=105, part="train"
@@ -125,6 +134,8 @@ def _write_runs(folder):
     train(folder / "ppo-on-a-trace", traced | {"episode_steps": 4}, recipe=normalised)
     for name, task in SHARED_RUNS.items():
         train(folder / name, small() | task, recipe=_SHARED_RECIPE)
+    of_users = CELL_FREE | {"env": "MCPCellFree-v0", "episode_steps": 1}
+    train(folder / "cell-free", of_users, recipe=_USERS_RECIPE)
 
 
 def rewards(scenario):
@@ -278,12 +289,13 @@ READERS = {
     "scenario-cost-model": partial(
         open_scenario, "cost-model", backhaul={"cost_model": cost_model}
     ),
-    **{f"trace-{name}": partial(open_trace, name) for name in ("episode", "gains")},
+    **{f"trace-{name}": partial(open_trace, name) for name in ("episode", "gains", "estimated")},
     **{f"policy-{run}": partial(open_policy, run) for run in RUNS},
     **{f"resume-{run}": partial(resume, run) for run in RUNS},
     **{f"repeat-{run}": partial(repeat, run) for run in RECIPES},
-    **{f"policy-{run}": partial(open_shared_policy, run) for run in SHARED_RUNS},
-    **{f"resume-{run}": partial(resume, run) for run in SHARED_RUNS},
+    **{f"policy-{run}": partial(open_shared_policy, run) for run in (*SHARED_RUNS, "cell-free")},
+    **{f"resume-{run}": partial(resume, run) for run in (*SHARED_RUNS, "cell-free")},
+    "scenario-cell-free": lambda folder: rewards_of_levels(folder / "scenarios" / "cell-free.toml"),
     "partial-recipe": train_on_partial_recipe,
     "results": partial(open_results, "results.json"),
     "sweep-results": partial(open_results, "sweep/small/results.json"),

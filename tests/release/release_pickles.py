@@ -67,6 +67,9 @@ if mcpgym.__version__ != "1.0.0":
         "link-history": lambda: links_env().link_history,
     }
     MODELS = ("links-local", "sites")
+if mcpgym.__version__ not in ("1.0.0", "1.1.0"):
+    OPTIONS["scenario-cell-free-task"] = scenario(env="MCPCellFree-v0", utility="min_rate")
+    MODELS += ("cell-free",)
 
 
 def write_pickles(folder, runs):

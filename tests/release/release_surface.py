@@ -24,6 +24,9 @@ MEMBERS = {
     " n_sites antennas n_users elapsed encode_action decode_action preview sweep record_episode",
     "MCPSitesEnv": "feature_names episode_scenario encode_action decode_action sweep",
     "MCPLinksEnv": "feature_names candidates gains belief link_history encode_action decode_action",
+    "MCPCellFreeEnv": "feature_names candidates gains dcc pilot error_covariance average_rates"
+    " weights encode_action decode_action",
+    "agent_vec_env": "scenario feature_names set_options set_episode_options",
     "MCPBackhaulVectorEnv": "reset step render close num_envs",
     "Scenario": "save",
     "ChannelTrace": "n_episodes n_sites antennas n_users H serving episode episodes lengths"
@@ -31,14 +34,17 @@ MEMBERS = {
     "Solution": "W clusters inter_links intra_links converged iterations rounds disagreement"
     " signalling history",
     "Evaluation": "values mean difference table to_json load to_csv policies seeds scenario"
-    " reference parameters tuning notes version knows env bounds",
+    " reference parameters tuning notes version knows env bounds user_rates to_latex"
+    " to_records",
     "baseline": "predict parameters",
     "eigenvectors": "values vectors shift converged iterations signalling history",
 }
 
 
 def public_names():
-    return sorted({*mcpgym.__all__, "MCPBackhaulVecEnv"} - {"__version__"})
+    needing_torch = ("MCPBackhaulVecEnv", "SB3VecEnv", "agent_vec_env", "CandidatePolicy")
+    offered = {name for name in needing_torch if hasattr(mcpgym, name)}
+    return sorted({*mcpgym.__all__, *offered} - {"__version__"})
 
 
 def started_env(name="MCPBackhaulEnv"):
@@ -51,6 +57,8 @@ INSTANCES = {
     "MCPBackhaulEnv": started_env,
     "MCPSitesEnv": lambda: started_env("MCPSitesEnv"),
     "MCPLinksEnv": lambda: started_env("MCPLinksEnv"),
+    "MCPCellFreeEnv": lambda: started_env("MCPCellFreeEnv"),
+    "agent_vec_env": lambda: mcpgym.agent_vec_env(n_envs=1),
     "MCPBackhaulVectorEnv": lambda: mcpgym.MCPBackhaulVectorEnv(2, threads=1, **small()),
     "Scenario": mcpgym.Scenario,
     "ChannelTrace": small_trace,
