@@ -19,6 +19,7 @@ from mcpgym.tasks.cell_free.decoding import leaks
 
 # Off, −20, −10 and −5 dB, and full power.
 TRIED_POWERS = np.array([0.0, 0.01, 0.1, 10**-0.5, 1.0])
+_OFF_LESS_FULL = np.array([1.0, 0.0, 0.0, 0.0, -1.0])
 _TINY = 1e-300
 
 
@@ -72,7 +73,7 @@ def add_listener(
             moved = _mse_after(combiner, mover, tried - moves.power[mover], power, mse)
             gain = worth * np.log2(mse / moved)
             moves.worth[mover, level] += gain
-            moves.swing[mover, user] += gain * ((tried == 0) - (tried == 1))
+            moves.swing[mover, user] += gain * _OFF_LESS_FULL[level]
 
 
 @kernel
