@@ -33,6 +33,12 @@ def first_reward(scenario):
 @pytest.mark.parametrize(("release", "name"), [entry for entry in STORED if entry[1] in OPTIONS])
 def test_loaded_options_equal_new_ones(release, name):
     loaded, new = load(release, name), OPTIONS[name]()
+    if name == "trace-of-gains":  # the last digit of a power of ten depends on the processor
+        assert repr(loaded) == repr(new)
+        for index in range(new.n_episodes):
+            for stored, made in zip(loaded.episode(index), new.episode(index), strict=True):
+                assert stored == pytest.approx(made, rel=1e-14)
+        return
     if isinstance(new, dict):  # which gains no later option until it is loaded
         loaded, new = mcpgym.load_scenario(loaded), mcpgym.load_scenario(new)
     assert loaded == new
