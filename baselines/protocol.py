@@ -107,10 +107,10 @@ def _larger(cells: int, rings: int, episodes: int, tuning_episodes: int) -> Boar
     )
 
 
-def _cell_free(name: str, heading: str, episodes: int = 100, **settings: Any) -> Board:
+def _cell_free(name: str, heading: str, **settings: Any) -> Board:
     """MCPCellFree-v0 with changes. By default the shipped agents play, without retraining."""
     usual = {"rules": _STRONG_CELL_FREE_RULES, "agents": _CELL_FREE_AGENTS, "preset": "cell-free"}
-    return Board(f"cell-free-{name}", CELL_FREE, heading, episodes, **usual | settings)
+    return Board(f"cell-free-{name}", CELL_FREE, heading, 100, **usual | settings)
 
 
 def _newcomers(name: str, task: Task, preset: str = "default") -> Board:

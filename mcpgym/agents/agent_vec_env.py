@@ -1,7 +1,7 @@
 """Stable-Baselines3's ``VecEnv`` in which each agent of each network is an env."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,13 +65,13 @@ class AgentVecEnv(VecEnv):
         for batch, own in self._checked(options):
             batch.set_episode_options(own)
 
-    def _checked(self, options: Options) -> Iterator[tuple[AgentBatch, Options]]:
+    def _checked(self, options: Options) -> list[tuple[AgentBatch, Options]]:
         """Each batch with its options, once none has refused them."""
         listed = options_by_env(options, self._networks[-1].stop)
-        pairs = zip(self._batches, self._networks, strict=True)
-        return zip(
-            self._batches, [one.checked_options(listed[rows]) for one, rows in pairs], strict=True
-        )
+        return [
+            (batch, batch.checked_options(listed[rows]))
+            for batch, rows in zip(self._batches, self._networks, strict=True)
+        ]
 
     def reset(self) -> VecEnvObs:
         """Start a new episode in every network."""

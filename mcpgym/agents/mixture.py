@@ -64,6 +64,9 @@ def carried_over(
 
     Any mixture stays only if both have the same networks. It would overrule a user's own.
     """
-    names = (*_GROUPS, "cooperation.candidates")
-    changed = any(line.startswith(names) for line in differences(made_for, scenario))
-    return {**recipe, "mixture": []} if changed and "mixture" in recipe else dict(recipe)
+    values, names = dict(recipe), (*_GROUPS, "cooperation.candidates")
+    if values.get("mixture") and any(
+        line.startswith(names) for line in differences(made_for, scenario)
+    ):
+        values["mixture"] = []
+    return values
